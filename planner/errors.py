@@ -1,6 +1,5 @@
 """The two ways in which a request can fail."""
 
-import difflib
 from collections.abc import Iterable
 
 
@@ -18,6 +17,8 @@ class NoAnswerError(PlannerError):
 
 def suggest(name: str, known: Iterable[str]) -> str:
     """Return a sentence that offers the nearest known name, or else lists them."""
+    import difflib
+
     choices = list(known)
     by_lower_case = {choice.lower(): choice for choice in choices}
     near = difflib.get_close_matches(name.lower()[:100], by_lower_case, n=1, cutoff=0.6)

@@ -1,14 +1,13 @@
 """Frozen results and their strict JSON form."""
 
 import math
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, ItemsView, Iterator, Mapping, ValuesView
 from dataclasses import dataclass, field, fields, is_dataclass
 from typing import Any, ClassVar, TypeVar
 
 import numpy as np
-from numpy.typing import NDArray
 
-Array = NDArray[Any]
+Array = np.ndarray[tuple[Any, ...], np.dtype[Any]]  # NDArray[Any], without importing numpy.typing
 Value = TypeVar("Value")
 
 # Field metadata for what figures and later analyses need but JSON leaves out.
@@ -30,6 +29,16 @@ class FrozenMap(Mapping[str, Value]):
     def __len__(self) -> int:
         return len(self._items)
 
+    # Mapping would supply the next three, but several times slower.
+    def __contains__(self, key: object) -> bool:
+        return key in self._items
+
+    def items(self) -> ItemsView[str, Value]:
+        return self._items.items()
+
+    def values(self) -> ValuesView[Value]:
+        return self._items.values()
+
     def __repr__(self) -> str:
         return repr(self._items)
 
@@ -48,11 +57,14 @@ def freeze(value: Any) -> Any:
     return value
 
 
+def _public(record: Any) -> dict[str, Any]:
+    return {f.name: getattr(record, f.name) for f in fields(record) if not f.metadata.get("internal")}
+
+
 def plain(value: Any) -> Any:
     """Convert to JSON's types. What is not finite becomes None, a complex number [re, im]."""
     if is_dataclass(value):
-        public = (f.name for f in fields(value) if not f.metadata.get("internal"))
-        return {name.removesuffix("_"): plain(getattr(value, name)) for name in public}
+        return {name.removesuffix("_"): plain(item) for name, item in _public(value).items()}
     if isinstance(value, Mapping):
         return {str(key): plain(item) for key, item in value.items()}
     if isinstance(value, np.ndarray | np.generic):
@@ -66,13 +78,14 @@ def plain(value: Any) -> Any:
     return value
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Record:
     """Base of frozen data. A field `yield_` has the JSON key `yield`."""
 
     def __post_init__(self) -> None:
-        for entry in fields(self):
-            object.__setattr__(self, entry.name, freeze(getattr(self, entry.name)))
+        for name, value in vars(self).items():
+            if type(value) not in (float, str, bool):
+                object.__setattr__(self, name, freeze(value))
 
     def to_dict(self) -> dict[str, Any]:
         """Return the data as `--json` prints it."""
@@ -87,7 +100,7 @@ class Notice:
     message: str
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Result(Record):
     """The answer to one question."""
 
@@ -104,7 +117,7 @@ class Result(Record):
 
     def __repr__(self) -> str:
         """Show the plain numbers, and name the other attributes."""
-        public = {f.name: getattr(self, f.name) for f in fields(self) if not f.metadata.get("internal")}
+        public = _public(self)
         shown = [f"{name}={value:.6g}" for name, value in public.items() if isinstance(value, float)]
         others = [name for name, value in public.items() if not isinstance(value, float)]
         return f"<{type(self).__name__}: {', '.join([*shown, *others])}; print() shows its tables>"

@@ -51,10 +51,9 @@ class DynamicsMethods(Loaded):
         step = None if step is None else require_between("step", step, 1e-100, 1e100)
         result = self._answer(simulate(self._model, until, _rule(self._model, policy), step=step))
         if csv is not None:
-            from planner.report.csv_text import render_csv
-            from planner.report.views.simulation import series_table
+            from planner.report.series import simulation_csv
 
-            write_atomically(csv, render_csv(*series_table(result)), [self.origin])
+            write_atomically(csv, simulation_csv(result), [self.origin])
         return result
 
     def scan(self, vary: str, start: float, stop: float, *, delay: str = "exact") -> "Scan":

@@ -43,7 +43,7 @@ class PathMethods(Loaded):
             raise InputError("near must be the result of an earlier call of path().")
         result = self._answer(optimal_path(self._model, horizon, backend, near))
         if csv is not None:
-            from planner.report.views.optimal_path import path_csv
+            from planner.report.series import path_csv
 
             write_atomically(csv, path_csv(result), [self.origin])
         return result

@@ -24,23 +24,15 @@ def check_folder(folder: PathLike, origin: str) -> None:
 
 
 def store_advice(advice: "Advice", folder: PathLike) -> None:
-    from planner.report.csv_text import render_csv
     from planner.report.html import render_page
+    from planner.report.series import advice_csv
     from planner.report.views import view
-    from planner.report.views.optimal_path import path_csv
 
-    if advice.path:
-        rows = path_csv(advice.path)
-    else:
-        course = advice.outlook
-        columns = [course.t, *course.stocks.values(), *course.controls.values()] if course else []
-        header = ["t", *advice.model.stock_names, *advice.model.fleet_names]
-        rows = render_csv(header, zip(*(column.tolist() for column in columns), strict=True))
     # All three are made before any is written, so that a failure leaves an earlier set whole.
     contents = (
         render_page(advice.title, view(advice)),
         json.dumps(advice.to_dict(), allow_nan=False, indent=1),
-        rows,
+        advice_csv(advice),
     )
     for name, content in zip(FILES, contents, strict=True):
         write_atomically(Path(folder) / name, content, [advice.model.scenario.origin])

@@ -1,11 +1,11 @@
 """Parsing the command line, printing the answer, and choosing the exit status."""
 
 import argparse
+import atexit
 import contextlib
 import gc
 import importlib
 import io
-import json
 import os
 import re
 import sys
@@ -103,18 +103,28 @@ def _answer(command: Any, arguments: argparse.Namespace) -> str:
     if getattr(arguments, "figure", None):
         print("Wrote", printable(str(save_figure(result, arguments.figure, input_files(arguments)))))
     if arguments.json:
+        import json
+
         return json.dumps(result.to_dict(), allow_nan=False)
     return str(command.summary(result, arguments) if hasattr(command, "summary") else result)
 
 
-def main(words: Sequence[str] | None = None) -> int:
+def _tune_process() -> None:
     # The matrices are small, so BLAS threads only cost start-up time and fight with worker processes.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    gc.set_threshold(50_000)  # imports make many objects and next to no garbage
+    gc.set_threshold(100_000)  # imports make many objects and next to no garbage
+    atexit.register(gc.freeze)  # spares Python's searches of every module for garbage as it shuts down
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")
+
+
+def main(words: Sequence[str] | None = None) -> int:
+    """Run a command and return its exit status. Without `words`, this process is the command."""
+    if words is None:
+        _tune_process()
+        words = sys.argv[1:]
     try:
-        command, arguments = _parse(sys.argv[1:] if words is None else words)
+        command, arguments = _parse(words)
         with _chatter_to_stderr():
             answer = _answer(command, arguments)
         print(answer, flush=True)

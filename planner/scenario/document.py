@@ -8,16 +8,15 @@ from planner.errors import InputError
 
 MAX_KEY_DEPTH = 20
 
-_PIECE = re.compile(
-    r'''(?P<kept>"""(?:\\.|[^\\])*?"""|\'\'\'.*?\'\'\'|"(?:\\.|[^"\\\n])*"|'[^'\n]*'|\#[^\n]*)'''
+_PIECE = (
+    r'''(?s)(?P<kept>"""(?:\\.|[^\\])*?"""|\'\'\'.*?\'\'\'|"(?:\\.|[^"\\\n])*"|'[^'\n]*'|\#[^\n]*)'''
     r"""|[“„](?P<curly>[^"“”\n]*)[”“"]|‘(?P<single>[^"‘’\n]*)’"""
     r"""|(?P<space>[\u00a0\u2000-\u200b\u202f\u3000])|(?P<minus>[−–])"""
-    r"""|(?P<word>[^\s"'#=.,\[\]{}“”„‘’−–\u200b]+)""",
-    re.DOTALL,
+    r"""|(?P<word>[^\s"'#=.,\[\]{}“”„‘’−–\u200b]+)"""
 )
 _DEEP_KEY = re.compile(rf"\.(?:[ \t]*(?:[\w-]+|\"[^\"\n]*\"|'[^'\n]*')[ \t]*\.){{{MAX_KEY_DEPTH}}}")
-_FENCE = re.compile(r"^[ \t]*```\w*[ \t]*$", re.MULTILINE)  # left over from a chat or a README
-_ESCAPE = re.compile(r'(\\(?:[btnfr"\\\n]|u[\da-fA-F]{4}|U000[\da-fA-F]{5}))|\\')
+_FENCE = r"(?m)^[ \t]*```\w*[ \t]*$"  # left over from a chat or a README
+_ESCAPE = r'(\\(?:[btnfr"\\\n]|u[\da-fA-F]{4}|U000[\da-fA-F]{5}))|\\'
 _NUMBER = re.compile(r"\s*[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?\s*")
 _NUMERIC_TABLES = ("parameters", "uncertainty")  # elsewhere a quoted number is an expression anyway
 _HINTS = (
@@ -38,7 +37,7 @@ def parse_document(text: str, origin: str) -> dict[str, Any]:
     if _DEEP_KEY.search(text):
         raise too_deep
     try:
-        document = tomllib.loads(_PIECE.sub(_mend, _FENCE.sub("", text)))
+        document = tomllib.loads(_mended(text))
         return document | {key: _unquoted(document[key]) for key in _NUMERIC_TABLES if key in document}
     except RecursionError:
         raise too_deep from None
@@ -52,11 +51,19 @@ def _unquoted(value: Any) -> Any:
     return float(value) if isinstance(value, str) and _NUMBER.fullmatch(value) else value
 
 
-def _mend(match: re.Match[str]) -> str:
+def _mended(text: str) -> str:
     """Outside strings and comments, undo typography and quote names that TOML wants quoted."""
+    if text.isascii() and "\\" not in text and "`" not in text:
+        return text
+    return re.sub(_PIECE, _mend_piece, re.sub(_FENCE, "", text))
+
+
+def _mend_piece(match: re.Match[str]) -> str:
     kind = match.lastgroup
     if kind == "kept" and match[0].startswith('"') and not match[0].startswith('"""'):
-        return _ESCAPE.sub(lambda found: found[1] or "\\\\", match[0])  # a lone backslash stands for itself
+        return re.sub(
+            _ESCAPE, lambda found: found[1] or "\\\\", match[0]
+        )  # a lone backslash stands for itself
     if kind in ("curly", "single"):
         return f'"{match[kind]}"'
     if kind == "word" and not match[0].isascii() and match[0].isidentifier():

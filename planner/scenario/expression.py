@@ -1,40 +1,36 @@
 """Expression trees, and their evaluation in any algebra (floats, numpy, CasADi, Pyomo)."""
 
 import math
+import operator
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import reduce
-from typing import Any
+from typing import Any, NamedTuple
 
 
-@dataclass(frozen=True)
-class Number:
+class Number(NamedTuple):
     value: float
 
 
-@dataclass(frozen=True)
-class Name:
+class Name(NamedTuple):
     name: str
 
 
-@dataclass(frozen=True)
-class Past:
+class Past(NamedTuple):
     """A stock's level `delay` ago."""
 
     stock: str
     delay: "Node"
 
 
-@dataclass(frozen=True)
-class Call:
+class Call(NamedTuple):
     """A function of its arguments. A power is the function `pow`."""
 
     function: str
     arguments: tuple["Node", ...]
 
 
-@dataclass(frozen=True)
-class Chain:
+class Chain(NamedTuple):
     """A sum or a product, kept flat so that long ones need no deep recursion."""
 
     first: "Node"
@@ -59,12 +55,7 @@ FLOATS: Algebra = {
 FUNCTIONS = tuple(name for name in FLOATS if name != "pow")
 TIME = "t"
 
-_OPERATORS: Algebra = {
-    "+": lambda a, b: a + b,
-    "-": lambda a, b: a - b,
-    "*": lambda a, b: a * b,
-    "/": lambda a, b: a / b,
-}
+_OPERATORS: Algebra = {"+": operator.add, "-": operator.sub, "*": operator.mul, "/": operator.truediv}
 
 
 @dataclass(frozen=True)
@@ -102,7 +93,10 @@ def walk(node: Node) -> Iterator[Node]:
 
 
 def names_in(node: Node) -> set[str]:
-    return {n.name if isinstance(n, Name) else n.stock for n in walk(node) if isinstance(n, Name | Past)}
+    if isinstance(node, Name):
+        return {node.name}
+    names = {node.stock} if isinstance(node, Past) else set()
+    return names.union(*map(names_in, children(node)))
 
 
 def evaluate(
@@ -120,8 +114,8 @@ def evaluate(
             return item.value
         if isinstance(item, Chain):
             total = value(item.first)
-            for operator, operand in item.rest:
-                total = _OPERATORS[operator](total, value(operand))
+            for sign, operand in item.rest:
+                total = _OPERATORS[sign](total, value(operand))
             return total
         if isinstance(item, Past):
             return past(item) if past else names[item.stock]

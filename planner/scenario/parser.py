@@ -61,17 +61,15 @@ class _Parser:
         self.text, self.vocabulary, self.place, self.allowed = text, vocabulary, place, allowed
         self.tokens = tokenize(text)
         self.position = self.depth = 0
-
-    @property
-    def next(self) -> Token:
-        return self.tokens[self.position]
+        self.next = self.tokens[0]
 
     def take(self) -> Token:
         self.position += 1
-        return self.tokens[self.position - 1]
+        taken, self.next = self.next, self.tokens[self.position]
+        return taken
 
     def sees(self, *symbols: str) -> bool:
-        return self.next.kind == "symbol" and self.next.text in symbols
+        return self.next.text in symbols
 
     def fail(self, token: Token, problem: str) -> NoReturn:
         start = max(0, token.column - 41)

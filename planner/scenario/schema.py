@@ -16,6 +16,8 @@ STOCK_NUMBERS = ("initial", "minimum")  # set as STOCK.KEY
 
 @dataclass(frozen=True)
 class Stock:
+    """A [stocks.NAME] table."""
+
     growth: Expression
     initial: Expression
     price: Expression
@@ -26,6 +28,8 @@ class Stock:
 
 @dataclass(frozen=True)
 class Fleet(Record):
+    """A [fleets.NAME] table."""
+
     catch: Mapping[str, Expression]
     cost: Expression
     min: Expression
@@ -37,6 +41,8 @@ class Fleet(Record):
 
 @dataclass(frozen=True)
 class Economics:
+    """The [economics] table."""
+
     discount_rate: Expression
     fixed_cost: Expression
     horizon: Expression | None
@@ -58,6 +64,8 @@ class Spread(Record):
 
 @dataclass(frozen=True)
 class Scenario(Record):
+    """A whole file, with defaults for what it leaves out."""
+
     origin: str  # the file, for messages and to keep outputs from overwriting it
     title: str
     source: str
@@ -83,6 +91,8 @@ class Scenario(Record):
 
     def settable(self, name: str) -> str:
         """Return the scenario's spelling of a name that `with_values` takes."""
+        if name in self.parameters:
+            return name
         of_stocks = (f"{stock}.{key}" for stock in self.stocks for key in STOCK_NUMBERS)
         known = {canonical(key): key for key in (*self.parameters, *self.fleets, "discount_rate", *of_stocks)}
         if canonical(name) in known:
@@ -100,8 +110,10 @@ class Scenario(Record):
 
     def with_values(self, values: Mapping[str, float]) -> "Scenario":
         """Override parameters, fleets' current levels, the discount rate, or stocks' starts and floors."""
-        stocks = dict(self.stocks)
-        parameters, fleets, economics = dict(self.parameters), dict(self.fleets), self.economics
+        if not values:
+            return self
+        parameters, stocks, fleets = dict(self.parameters), dict(self.stocks), dict(self.fleets)
+        economics = self.economics
         given: set[str] = set()
         for key, value in values.items():
             name = self.settable(str(key))

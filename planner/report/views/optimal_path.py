@@ -5,7 +5,6 @@ from typing import Any
 
 from planner.paths.optimal import OptimalPath
 from planner.report.blocks import Block, Bullets, Cell, Figure, Heading, Paragraph, Table
-from planner.report.csv_text import render_csv
 from planner.report.views import warning_block
 from planner.report.views.plan_words import plan_sentences
 from planner.report.views.point import titled
@@ -77,9 +76,3 @@ def check_table(path: OptimalPath) -> Table:
         for name, check in path.checks.items()
     ]
     return Table(["Check", "Relative error", "Limit", "Passed"], rows)
-
-
-def path_csv(path: OptimalPath) -> str:
-    columns = [path.t, *path.stocks.values(), *path.controls.values(), *path.costates.values()]
-    header = ["t", *path.stocks, *path.controls, *(f"costate({name})" for name in path.costates)]
-    return render_csv(header, zip(*(column.tolist() for column in columns), strict=True))

@@ -37,16 +37,3 @@ def blocks(result: Simulation) -> list[Block]:
         Table(["Stock", "Start", "Lowest", "Highest", "End", "Total catch"], rows),
         Figure(f"The stocks{' and their catch' * caught} through time.", draw, 1 + caught, stacked=True),
     ]
-
-
-def series_table(result: Simulation) -> tuple[list[str], list[tuple[float, ...]]]:
-    """Return the header and the rows of the course, one row per time."""
-    header = ["t", *result.stocks, *result.controls, *(f"catch.{name}" for name in result.catch), "profit"]
-    series = [
-        result.t,
-        *result.stocks.values(),
-        *result.controls.values(),
-        *result.catch.values(),
-        result.profit,
-    ]
-    return header, list(zip(*series, strict=True))
