@@ -8,6 +8,7 @@ from typing import Any, ClassVar, TypeVar
 import numpy as np
 
 Array = np.ndarray[tuple[Any, ...], np.dtype[Any]]  # NDArray[Any], without importing numpy.typing
+Interval = tuple[float, float]
 Value = TypeVar("Value")
 
 # Field metadata for what figures and later analyses need but JSON leaves out.
@@ -41,6 +42,11 @@ class FrozenMap(Mapping[str, Value]):
 
     def __repr__(self) -> str:
         return repr(self._items)
+
+
+def significant(value: float, digits: int) -> float:
+    """Round to that many significant digits."""
+    return float(f"{value:.{digits}g}")
 
 
 def freeze(value: Any) -> Any:

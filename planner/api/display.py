@@ -41,12 +41,10 @@ def plot(result: Result, ax: Any = None, *, figure: int = 0) -> Any:
     from planner.report.figures.canvas import draw
 
     block = _figure(result, figure)
-    if ax is not None:
-        axes = list(np.ravel(ax))
-        if len(axes) != block.panels:
-            raise InputError(f"This figure has {block.panels} panels. Pass as many axes, or none.")
-        ax = axes[0] if block.panels == 1 else axes
-    return draw(block, ax, managed=True)
+    axes = None if ax is None else list(np.ravel(ax))
+    if axes is not None and len(axes) != block.panels:
+        raise InputError(f"This figure has {block.panels} panels. Pass as many axes, or none.")
+    return draw(block, axes)
 
 
 def save_figure(result: Result, path: PathLike, inputs: Iterable[PathLike] = ()) -> Path:

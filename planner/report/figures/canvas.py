@@ -2,10 +2,13 @@
 
 import io
 import warnings
+from collections.abc import Sequence
 from typing import Any
 
 import matplotlib
 import matplotlib.figure
+from matplotlib.backend_bases import get_registered_canvas_class
+from matplotlib.layout_engine import ConstrainedLayoutEngine
 
 from planner.report.blocks import Figure
 from planner.report.words import printable
@@ -19,10 +22,15 @@ STYLE: Any = {
     "axes.spines.top": False,
     "axes.spines.right": False,
     "axes.titlesize": 10.5,
+    "axes.titley": 1.0,  # or each pass of the layout measures the axes again to place the title
     "axes.formatter.useoffset": False,
+    "figure.autolayout": False,
+    "figure.constrained_layout.use": False,
     "font.size": 10,
     "legend.frameon": False,
     "legend.fontsize": 9,
+    "savefig.bbox": "standard",
+    "svg.fonttype": "none",  # the viewer draws the text, in scripts too that matplotlib's font lacks
     "svg.hashsalt": "planner",
     "text.usetex": False,
 }
@@ -38,37 +46,45 @@ def literal(text: str) -> str:
     return f" {text}" if text.startswith("_") else text
 
 
-def draw(block: Figure, ax: Any = None, managed: bool = False) -> Any:
-    """Draw on `ax`, or on a new figure, which pyplot knows of only if `managed`. Return the axes."""
+def legend_below(ax: Any, handles: Sequence[Any], columns: int = 3) -> None:
+    ax.legend(handles=handles, loc="upper center", bbox_to_anchor=(0.5, -0.16), ncols=columns)
+
+
+def draw(block: Figure, axes: Sequence[Any] | None = None) -> Any:
+    """Draw on one Axes for each panel, or on a new pyplot figure. Return the Axes, or a list of several."""
     with matplotlib.rc_context(STYLE):
-        if ax is None:
-            ax = _new_axes(block, managed)
-        block.draw(ax)
-    return ax
+        if axes is None:
+            from matplotlib import pyplot
 
-
-def _new_axes(block: Figure, managed: bool) -> Any:
-    columns = 1 if block.stacked or block.panels == 1 else 2
-    rows = -(-block.panels // columns)
-    size = (7.2, 4.2 if block.panels == 1 else 0.5 + rows * (1.9 if block.stacked else 2.8))
-    if managed:
-        from matplotlib import pyplot
-
-        figure = pyplot.figure(figsize=size, layout="constrained")
-    else:
-        figure = matplotlib.figure.Figure(figsize=size, layout="constrained")
-    axes = list(figure.subplots(rows, columns, sharex=block.stacked, squeeze=False).flat)
-    for spare in axes[block.panels :]:
-        spare.remove()
-    return axes[0] if block.panels == 1 else axes[: block.panels]
+            axes = _lay_out(pyplot.figure(layout="constrained"), block)
+        return _draw_on(axes, block)
 
 
 def figure_bytes(block: Figure, kind: str) -> bytes:
     """Return the figure as the content of an svg, png or pdf file."""
-    axes = draw(block)
-    content = io.BytesIO()
+    layout, content = ConstrainedLayoutEngine(), io.BytesIO()
     with matplotlib.rc_context(STYLE), warnings.catch_warnings():
         warnings.filterwarnings("ignore", message=".*(Glyph|does not support).*")
-        figure = (axes if block.panels == 1 else axes[0]).figure
-        figure.savefig(content, format=kind, dpi=130, metadata={"Date": None} if kind == "svg" else None)
+        figure = matplotlib.figure.Figure(dpi=130 if kind == "png" else 72, layout=layout)
+        get_registered_canvas_class(kind)(figure)
+        _draw_on(_lay_out(figure, block), block)
+        layout.execute(figure)
+        figure.set_layout_engine(None)  # with one, savefig would draw everything twice
+        figure.savefig(content, format=kind, dpi="figure", metadata={"Date": None} if kind == "svg" else None)
     return content.getvalue()
+
+
+def _lay_out(figure: matplotlib.figure.Figure, block: Figure) -> list[Any]:
+    columns = 1 if block.stacked or block.panels == 1 else 2
+    rows = -(-block.panels // columns)
+    figure.set_size_inches(7.2, 4.2 if block.panels == 1 else 0.5 + rows * (1.9 if block.stacked else 2.8))
+    axes = list(figure.subplots(rows, columns, sharex=block.stacked, squeeze=False).flat)
+    for spare in axes[block.panels :]:
+        spare.remove()
+    return axes[: block.panels]
+
+
+def _draw_on(axes: Sequence[Any], block: Figure) -> Any:
+    given = axes[0] if block.panels == 1 else list(axes)
+    block.draw(given)
+    return given
