@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from planner.dynamics.continuation import Deadline
+from planner.dynamics.deadline import Deadline
 from planner.dynamics.flow import Flow, slow_rate
 from planner.dynamics.grid import map_regions
 from planner.dynamics.point import Point
@@ -51,7 +51,7 @@ def map_basins(
     # A basin can be too small for the grid, so look beside each steady state as well.
     beside = [point.x * (1 + shift) for point in points if point.x.all() for shift in (-0.02, 0.02)]
     today = judge.classify(np.array([model.initial, *beside]))[0]
-    map_regions(judge.classify, corners, 3, 0)
+    map_regions(judge.classify, corners, 3, 0)  # a first look, for whether there is anything to map
     if len(judge.seen_from_inside) < 2:
         return None
     cells, halvings = ((8, 3) if fine else (4, 2)) if model.has_delay else ((16, 3) if fine else (8, 2))
@@ -111,9 +111,8 @@ class _Judge:
 
     def _reached(self, late: Array) -> Point | None:
         for point in self._stable:
-            if np.all(
-                np.abs(late[-4:] - point.x) <= np.where(point.x > 0, 0.1 * point.x, 1e-3 * self._extent)
-            ):
+            near = np.where(point.x > 0, 0.1 * point.x, 1e-3 * self._extent)
+            if np.all(np.abs(late[-4:] - point.x) <= near):
                 return point
         return None
 
@@ -127,7 +126,7 @@ def _inflows(model: Model, saddle: Point, extent: Array) -> list[Array]:
     if system is None:
         return []
     values, vectors = np.linalg.eig(system.now)
-    direction, u = vectors[:, values.real.argmin()].real / extent, saddle.u
+    origin, direction, u = saddle.x / extent, vectors[:, values.real.argmin()].real / extent, saddle.u
 
     def backwards(place: Array) -> Array:
         velocity = model.flows(place * extent, u)[0] / extent
@@ -135,10 +134,7 @@ def _inflows(model: Model, saddle: Point, extent: Array) -> list[Array]:
 
     paths = []
     for sign in (1, -1):
-        path = [
-            saddle.x / extent,
-            saddle.x / extent + sign * _ARC_STEP / 2 * direction / np.hypot(*direction),
-        ]
+        path = [origin, origin + sign * _ARC_STEP / 2 * direction / np.hypot(*direction)]
         while len(path) < 1000 and np.all((path[-1] > 0) & (path[-1] < 20)):
             step = backwards(path[-1] + backwards(path[-1]) / 2)
             if not step @ (path[-1] - path[-2]) > 0:  # it has reached the state that it came from

@@ -6,7 +6,8 @@ from itertools import pairwise
 
 import numpy as np
 
-from planner.dynamics.continuation import Deadline, Sample, Tracer, lies_on
+from planner.dynamics.continuation import TAIL, Sample, Tracer, lies_on
+from planner.dynamics.deadline import Deadline
 from planner.dynamics.events import Event, crossings, ending_event, refine
 from planner.dynamics.seeds import find_seeds
 from planner.results import Array, Record
@@ -35,21 +36,23 @@ class Traced:
 def trace_all(tracer: Tracer, seeds: int, deadline: Deadline) -> Iterator[Traced]:
     """Follow every branch that has the tracer's stocks present."""
     lines: list[Array] = []
-    for x, value in zip(
-        *find_seeds(tracer.family, tracer.present, tracer.low, tracer.high, seeds), strict=True
-    ):
+    states, values = find_seeds(tracer.family, tracer.present, tracer.low, tracer.high, seeds)
+    for x, value in zip(states, values, strict=True):
         position = tracer.position(x, value)
-        if any(lies_on(position, line) for line in lines) or (lines and position[:-1].min(initial=0) < -14):
+        in_a_tail = position[:-1].min(initial=0) < TAIL  # beyond where the lines so far were followed
+        if lines and (in_a_tail or any(lies_on(position, line) for line in lines)):
             continue
         if len(lines) >= _MAX_BRANCHES or deadline.passed():
             yield Traced([], [], False)
             return
         first = tracer.start(x, value)
         samples, endings = _both_ways(tracer, first, deadline) if first else ([], ("stuck", "stuck"))
-        lines.append(np.array([sample.position for sample in samples] if samples[1:] else [position] * 2))
-        yield (
-            _cut(tracer, refine(tracer, samples, deadline), endings) if samples[1:] else Traced([], [], False)
-        )
+        if len(samples) > 1:
+            lines.append(np.array([sample.position for sample in samples]))
+            yield _cut(tracer, refine(tracer, samples, deadline), endings)
+        else:
+            lines.append(np.array([position, position]))
+            yield Traced([], [], False)
 
 
 def _both_ways(tracer: Tracer, first: Sample, deadline: Deadline) -> tuple[list[Sample], tuple[str, str]]:

@@ -5,16 +5,17 @@ covered. A branch on which a stock runs out therefore ends in a straight tail, w
 """
 
 import math
-import time
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
 import numpy as np
 
+from planner.dynamics.deadline import Deadline
 from planner.dynamics.family import Family
 from planner.dynamics.newton import smallest_sizes
 from planner.results import Array
 
+TAIL = -14  # the logarithm below which a falling stock is on its way out
 _MAX_SAMPLES = 20_000
 _MAX_TURN = math.cos(0.2)
 _SHORTEST = 1e-9
@@ -40,18 +41,6 @@ class Sample:
         return bool(self.roots[0].real < -100 * rounding)
 
 
-class Deadline:
-    """A limit on processor time, so that a busy machine gives the same answers as an idle one."""
-
-    def __init__(self, seconds: float) -> None:
-        self._end = time.process_time() + seconds
-        self.missed = False
-
-    def passed(self) -> bool:
-        self.missed = time.process_time() > self._end
-        return self.missed
-
-
 class Tracer:
     """Follows the steady states with a given set of stocks present, in at least `steps` steps per range."""
 
@@ -66,8 +55,8 @@ class Tracer:
     def position(self, x: Array, value: float) -> Array:
         return np.append(np.log(x[self.present] / self._size), (value - self.low) / (self.high - self.low))
 
-    def start(self, x: Array, value: float, heading: float = 1.0) -> Sample | None:
-        """Return the sample at a steady state, with its tangent towards higher values if `heading` is 1."""
+    def start(self, x: Array, value: float) -> Sample | None:
+        """Return the sample at a steady state, with its tangent pointing from `low` to `high`."""
         position = self.position(x, value)
         _, matrix = self._equations(position)
         if not np.isfinite(matrix).all():
@@ -76,11 +65,8 @@ class Tracer:
         _, strengths, directions = np.linalg.svd(matrix / size)
         if strengths.min(initial=1) < 1e-13:
             return None  # a continuum of steady states is a surface, not a branch
-        tangent = directions[-1]
-        tangent = tangent * math.copysign(1, tangent[-1] * heading)
-        return self._sample(
-            self._correct(position, self._along * heading) or self._correct(position, tangent)
-        )
+        tangent = directions[-1] * math.copysign(1, directions[-1, -1])
+        return self._sample(self._correct(position, self._along) or self._correct(position, tangent))
 
     def between(self, a: Sample, b: Sample, share: float) -> Sample | None:
         chord = b.position - a.position
@@ -119,10 +105,9 @@ class Tracer:
         if (share >= 1 and heading > 0) or (share <= 0 and heading < 0):
             return "edge"
         flat = abs(heading) < _FLAT
-        for logarithm, slope, level in zip(
-            logarithms, slopes, sample.x[self.present] / self._scale, strict=True
-        ):
-            if slope < -0.01 and logarithm < (-14 if flat else -200):
+        levels = sample.x[self.present] / self._scale
+        for logarithm, slope, level in zip(logarithms, slopes, levels, strict=True):
+            if slope < -0.01 and logarithm < (TAIL if flat else -200):
                 return "lost"
             if slope > 0.01 and level > (1e6 if flat else 1e60):
                 return "unbounded"

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from planner.dynamics.branches import Branch
-from planner.dynamics.continuation import Deadline
+from planner.dynamics.deadline import Deadline
 from planner.dynamics.flow import Flow
 from planner.dynamics.scan import Scan
 from planner.errors import InputError
@@ -32,12 +32,12 @@ def cycle_sizes(scan: Scan) -> list[Cycles]:
     """Simulate from just beside each state that an oscillation leaves."""
     if scan.delay == "taylor" or scan.axis.group == "delays":
         return []
-    found, deadline = [], Deadline(_MAX_SECONDS)
-    coexistence = any(branch.coexisting for branch in scan.branches)
-    for branch in scan.branches:
-        if not branch.stable and branch.coexisting == coexistence and np.any(branch.leading.imag):
-            found.append(_along(scan, branch, deadline))
-    return found
+    deadline, coexistence = Deadline(_MAX_SECONDS), any(branch.coexisting for branch in scan.branches)
+    return [
+        _along(scan, branch, deadline)
+        for branch in scan.branches
+        if not branch.stable and branch.coexisting == coexistence and np.any(branch.leading.imag)
+    ]
 
 
 def _along(scan: Scan, branch: Branch, deadline: Deadline) -> Cycles:
@@ -49,8 +49,7 @@ def _along(scan: Scan, branch: Branch, deadline: Deadline) -> Cycles:
     chosen = np.unique(np.searchsorted(travelled, places).clip(0, len(x) - 1))
     extremes = np.full((len(chosen), 2, x.shape[1]), np.nan)
     reached = np.ones(len(chosen), bool)
-    # Coarse to fine, so that running out of time thins the band instead of cutting it short.
-    for place in sorted(range(len(chosen)), key=lambda i: (0 < i < len(chosen) - 1, -(i & -i))):
+    for place in _coarse_to_fine(len(chosen)):  # running out of time then thins the band, not shortens it
         row, k = extremes[place], chosen[place]
         root = branch.leading[k]
         if root.imag and abs(root.real) < 1e-8 * abs(root) and k in (0, len(x) - 1):
@@ -67,6 +66,11 @@ def _along(scan: Scan, branch: Branch, deadline: Deadline) -> Cycles:
     collapses = np.any(extremes[:, 0] < _COLLAPSE * x[chosen], axis=1)
     extremes[collapses] = np.nan
     return Cycles(branch.values[chosen], extremes[:, 0], extremes[:, 1], collapses)
+
+
+def _coarse_to_fine(count: int) -> list[int]:
+    """Order the places: both ends, then the others by the highest power of two that divides them."""
+    return sorted(range(count), key=lambda i: (0 < i < count - 1, -(i & -i)))
 
 
 def _extremes(model: Model, x: Array, root: complex) -> Array:

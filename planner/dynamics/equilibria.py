@@ -7,7 +7,7 @@ import numpy as np
 
 from planner.dynamics.interactions import Interaction, find_interactions
 from planner.dynamics.point import Point, make_point
-from planner.dynamics.search import Search, require_constant_rates, search_steady_states
+from planner.dynamics.search import SteadyStates, require_constant_rates, search_steady_states
 from planner.dynamics.stability import Stability, assess_stability
 from planner.model.model import Model
 from planner.results import INTERNAL, Array, Notice, Result
@@ -79,7 +79,7 @@ def _describe(model: Model, x: Array, u: Array, delay: str, isolated: bool) -> E
     )
 
 
-def _search_notices(search: Search) -> list[Notice]:
+def _search_notices(search: SteadyStates) -> list[Notice]:
     notices = []
     if search.on_continuum.any():
         message = (

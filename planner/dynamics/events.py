@@ -8,7 +8,9 @@ from itertools import pairwise
 
 import numpy as np
 
-from planner.dynamics.continuation import Deadline, Sample, Tracer
+from planner.dynamics.bracket import sign_change
+from planner.dynamics.continuation import Sample, Tracer
+from planner.dynamics.deadline import Deadline
 from planner.results import Record
 
 
@@ -50,9 +52,8 @@ def _doubtful(samples: list[Sample]) -> list[bool]:
         roots = sample.roots[nearest]
         row[nearest] = np.where(np.abs(roots.real) > 1e-9 * np.abs(sample.roots).max(), roots.real, np.nan)
     lengths = np.linalg.norm(np.diff([sample.position for sample in samples], axis=0), axis=1)[:, None]
-    slopes = np.pad(
-        np.nan_to_num(np.abs(np.diff(real, axis=0))) / np.maximum(lengths, 1e-300), ((1, 1), (0, 0))
-    )
+    rises = np.nan_to_num(np.abs(np.diff(real, axis=0)))
+    slopes = np.pad(rises / np.maximum(lengths, 1e-300), ((1, 1), (0, 0)))
     steepest = np.max([slopes[:-2], slopes[1:-1], slopes[2:]], axis=0)
     within_reach = np.abs(real[:-1]) + np.abs(real[1:]) < 1.8 * steepest * lengths
     return (within_reach.any(1) & (lengths[:, 0] > 1e-6)).tolist()
@@ -75,8 +76,6 @@ def _excess(k: int, sample: Sample) -> float:
 
 def locate(tracer: Tracer, a: Sample, b: Sample, measure: Callable[[Sample], float]) -> tuple[float, Sample]:
     """Return the share of the way from a to b, and the sample, at which `measure` changes sign."""
-    from scipy.optimize import brentq
-
     seen = {0.0: a, 1.0: b}
 
     def measured(share: float) -> float:
@@ -87,7 +86,7 @@ def locate(tracer: Tracer, a: Sample, b: Sample, measure: Callable[[Sample], flo
         seen[share] = sample
         return float(np.nan_to_num(measure(sample)))
 
-    share = brentq(measured, 0.0, 1.0, xtol=1e-10, disp=False)
+    share = sign_change(measured, 0.0, 1.0, 1e-10)
     nearest = min(seen, key=lambda other: abs(other - share))
     return share, seen[share] if share in seen else _near(tracer, a, b, share) or seen[nearest]
 
@@ -123,8 +122,7 @@ def ending_event(tracer: Tracer, samples: list[Sample], ending: str) -> Event | 
     x, value = tracer.limit(tail)
     stable = any(sample.stable for sample in samples[-8:])
     if ending == "unbounded":
-        return Event(
-            "unbounded", value, model.by_stock(np.where(x > 1e5 * model.scales.stock, np.inf, x)), stable
-        )
+        levels = np.where(x > 1e5 * model.scales.stock, np.inf, x)
+        return Event("unbounded", value, model.by_stock(levels), stable)
     lost = tuple(name for name, level, was in zip(model.stock_names, x, tail.x, strict=True) if was > level)
     return Event("transcritical", value, model.by_stock(x), stable, lost)

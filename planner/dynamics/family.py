@@ -7,7 +7,7 @@ import casadi
 import numpy as np
 
 from planner.dynamics.roots import Linearisation
-from planner.dynamics.stability import TRACE
+from planner.dynamics.stability import off_zero
 from planner.errors import InputError
 from planner.model.equations import Equations, column
 from planner.model.model import Model
@@ -27,9 +27,11 @@ class Axis:
     is_delay: bool = False
 
     def value(self, model: Model, u: Array) -> float:
-        return float(
-            {"controls": u, "parameters": model.parameters, "delays": model.delays}[self.group][self.index]
-        )
+        return float(_groups(model, u)[self.group][self.index])
+
+
+def _groups(model: Model, u: Array) -> dict[str, Array]:
+    return {"controls": u, "parameters": model.parameters, "delays": model.delays}
 
 
 def control_axes(model: Model) -> list[Axis]:
@@ -59,9 +61,8 @@ def named_axis(model: Model, name: str) -> Axis:
     if name in scenario.parameters:
         index = list(scenario.parameters).index(name)
         indirect = (*equations.delays, *(fleet.current.tree for fleet in scenario.fleets.values()))
-        if casadi.depends_on(equations.rates, equations.p[index]) or any(
-            name in names_in(n) for n in indirect
-        ):
+        acts_indirectly = any(name in names_in(node) for node in indirect)
+        if acts_indirectly or casadi.depends_on(equations.rates, equations.p[index]):
             return Axis(name, name, "parameters", index)
     raise InputError(
         f"{scenario.origin}: '{name}' has no effect on the stocks' rates. "
@@ -76,18 +77,10 @@ class Family:
         self.model, self.axis, self._taylor = model, axis, delay == "taylor"
         currents = (fleet.current for fleet in model.scenario.fleets.values())
         linked = tuple((j, c) for j, c in enumerate(currents) if u is None and axis.name in c.names)
-        fixed = {
-            "controls": model.current if u is None else u,
-            "parameters": model.parameters,
-            "delays": model.delays,
-        }
-        moving = np.concatenate(
-            [
-                (np.arange(len(values)) == axis.index) * (group == axis.group)
-                for group, values in fixed.items()
-            ]
-        )
-        self._numbers = (np.concatenate(list(fixed.values())), moving * 1.0)
+        fixed = _groups(model, model.current if u is None else u)
+        moving = {group: np.zeros(len(values)) for group, values in fixed.items()}
+        moving[axis.group][axis.index] = 1
+        self._numbers = [np.concatenate(list(groups.values())) for groups in (fixed, moving)]
         self._rates, self._settings = model.equations.kept(
             ("family", linked), lambda: _build(model.equations, linked)
         )
@@ -99,41 +92,39 @@ class Family:
 
     def slopes(self, x: Array, values: Array) -> Array:
         """Return the rates' derivatives along the axis, with one row per row of x."""
-        near = np.where(x > 0, x, TRACE * self.model.scales.stock)
-        return self._rates.columns(near.T, values[None], *self._numbers)[2].T
+        return self._rates.columns(off_zero(self.model, x).T, values[None], *self._numbers)[2].T
 
     def evaluate(self, x: Array, value: float) -> list[Array]:
         """Return the rates, their derivatives by x and along the axis, and the parts of the linearisation."""
         parts = self._rates(x, value, *self._numbers)
         if not x.all() and not np.isfinite(parts[1].sum() + parts[0].sum() + parts[2].sum()):
-            parts = self._rates(np.where(x > 0, x, TRACE * self.model.scales.stock), value, *self._numbers)
+            parts = self._rates(off_zero(self.model, x), value, *self._numbers)
         return parts
 
     def roots(self, x: Array, value: float) -> Array:
         *_, now, past, delays = self.evaluate(x, value)
-        if not np.isfinite(now.sum() + past.sum()):
-            return np.full(len(x), complex(np.nan))
         system = Linearisation.of_wide(now, past, delays[:, 0])
         return system.taylor_roots() if self._taylor else system.roots()
 
 
 def _build(equations: Equations, linked: tuple[tuple[int, Expression], ...]) -> tuple[Numeric, Numeric]:
+    """`fixed` holds the controls, parameters and delays, and `moving` a 1 where `value` replaces one.
+
+    So one pair of functions serves every axis.
+    """
     edges = np.cumsum([0, equations.u.numel(), equations.p.numel(), len(equations.delays)]).tolist()
     value = casadi.SX.sym("value")
     fixed, moving = casadi.SX.sym("fixed", edges[-1]), casadi.SX.sym("moving", edges[-1])
     u, p, own_delays = casadi.vertsplit(fixed * (1 - moving) + value * moving, edges)
 
     def in_p(expressions: list[Expression]) -> Any:
-        return casadi.Function("of_p", [equations.p], [column([equations.symbolic(e) for e in expressions])])(
-            p
-        )
+        return casadi.substitute(column([equations.symbolic(e) for e in expressions]), equations.p, p)
 
     for j, current in linked:
         u[j] = in_p([current])
     delays = in_p([Expression(node, "") for node in equations.delays])
-    delays = (
-        casadi.if_else(casadi.vertsplit(moving, edges)[2], own_delays, delays) if equations.delays else delays
-    )
+    if equations.delays:
+        delays = casadi.if_else(casadi.vertsplit(moving, edges)[2], own_delays, delays)
     x = equations.x
     arguments = (x, casadi.repmat(x, 1, len(equations.delays)), u, 0, p)
     rates = equations.flows.function(*arguments)[0]

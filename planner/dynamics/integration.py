@@ -1,4 +1,7 @@
-"""Accurate integration of a closed loop, stiff or not, with delays and with stocks that run out."""
+"""Accurate integration of a closed loop, stiff or not, with delays and with stocks that run out.
+
+Stepping from Python allows any rule, exact delays and events. `flow` does without these, to be quick.
+"""
 
 import bisect
 import warnings
@@ -7,6 +10,7 @@ from typing import Any, NoReturn
 
 import numpy as np
 
+from planner.dynamics.bracket import sign_change
 from planner.dynamics.closed_loop import EMPTY, ClosedLoop
 from planner.dynamics.coordinates import Coordinates
 from planner.dynamics.rules import Rule
@@ -64,10 +68,9 @@ class Integration:
     ) -> tuple[float, Array]:
         from scipy.integrate import LSODA
 
-        # A long step could pass over a whole season, or a short closure, without seeing it.
-        longest = (
-            np.clip(0.1 / self._model.scales.rate, until / 20_000, until / 500) if self._timed else until
-        )
+        longest = until
+        if self._timed:  # a long step could pass over a whole season, or a short closure, without seeing it
+            longest = float(np.clip(0.1 / self._model.scales.rate, until / 20_000, until / 500))
         logarithmic = np.append(self._coordinates.logarithmic, np.ones(self._count + 1, bool))
         first = min(1e-6 / self._model.scales.rate, stop - t, longest)
         absolute = self._tolerance * np.where(logarithmic, 1, 1e-3)
@@ -98,12 +101,10 @@ class Integration:
         return bool(losses[1] > 2 * losses[0] > 0)
 
     def _time_emptied(self, stock: int) -> float:
-        from scipy.optimize import brentq
-
         piece = self._pieces[-1]
         if piece(piece.t_old)[stock] <= EMPTY:
             return float(piece.t_old)
-        return float(brentq(lambda t: piece(t)[stock] - EMPTY, piece.t_old, piece.t, xtol=1e-15 * piece.t))
+        return float(sign_change(lambda t: piece(t)[stock] - EMPTY, piece.t_old, piece.t, 1e-15 * piece.t))
 
     def _velocity(self, t: float, state: Array) -> Array:
         return self._loop.velocity(state, self._past(t, state), t, self._alive)[0][:, 0]

@@ -5,7 +5,8 @@ from itertools import pairwise
 
 import numpy as np
 
-from planner.dynamics.continuation import Deadline, Sample, Tracer
+from planner.dynamics.continuation import Sample, Tracer
+from planner.dynamics.deadline import Deadline
 from planner.dynamics.events import crossings, ending_event, locate, refine
 from planner.dynamics.family import Axis, Family, control_axes, delay_axes
 from planner.dynamics.notices import extinction_levels
@@ -48,8 +49,9 @@ def find_margins(model: Model, x: Array, u: Array, deadline: Deadline) -> list[M
     for axis in (*control_axes(model), *delay_axes(model)):
         family, value = Family(model, axis, u), axis.value(model, u)
         with np.errstate(all="ignore"):
-            down, up = (_walk(family, x, value, limit, deadline) for limit in _limits(model, axis, value))
-        margins.append(Margin(axis.name, axis.label, axis.is_delay, value, down[0], up[0], down[1], up[1]))
+            walks = [_walk(family, x, value, limit, deadline) for limit in _limits(model, axis, value)]
+        (down, floor_down), (up, floor_up) = walks
+        margins.append(Margin(axis.name, axis.label, axis.is_delay, value, down, up, floor_down, floor_up))
     return margins
 
 
@@ -81,10 +83,10 @@ def _walk(
             at, event = crossings(tracer, a, b)[0]
             samples = [*samples[: k + 1], at]
             break
-    floor = _first_below(tracer, samples, family.model.minimum, "minimum")
+    floor = _first_below(tracer, samples, model.minimum, "minimum")
     if event and abs(event.value - limit) > 1e-9 * abs(limit - value):
         return Edge(event.kind, event.value, event.value - value, event.lost, event.period), floor
-    if depleted := _first_below(tracer, samples, extinction_levels(family.model), "depleted"):
+    if depleted := _first_below(tracer, samples, extinction_levels(model), "depleted"):
         return depleted, floor
     kind, reached = ("unknown", samples[-1].value) if ending == "stuck" else ("none", limit)
     return Edge(kind, reached, reached - value), floor

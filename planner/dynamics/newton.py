@@ -1,12 +1,13 @@
 """Newton's method for steady states, from many starts at once.
 
 Arrays hold one start per row. A stock that starts at zero stays there, and the others stay positive.
+The controls are given, and unstable states are found as readily as stable ones.
 """
 
 import casadi
 import numpy as np
 
-from planner.dynamics.stability import TRACE
+from planner.dynamics.stability import TRACE, off_zero
 from planner.model.model import Model
 from planner.model.numeric import Numeric
 from planner.results import Array
@@ -26,16 +27,18 @@ def rest_rates(model: Model, x: Array, u: Array, p: Array) -> tuple[Array, Array
 
     def build() -> Numeric:
         rates = equations.at_rest(equations.rates)
-        inputs = [equations.x, equations.u, equations.t, equations.p]
+        if equations.seasonal_rates:  # callers have made sure that time has no effect under their controls
+            rates = casadi.substitute(rates, equations.t, 0)
+        inputs = [equations.x, equations.u, equations.p]
         return Numeric(inputs, [rates, casadi.jacobian(rates, equations.x).T])
 
     function, count = equations.kept("rest rates", build), x.shape[1]
-    rates, slopes = function.columns(x.T, u.T, 0.0, p.T)
-    if np.isnan(rates).any() or not np.isfinite(slopes).all():
-        near, slopes = function.columns(np.where(x > 0, x, TRACE * model.scales.stock).T, u.T, 0.0, p.T)
-        near[np.abs(near) < TRACE**0.5 * model.scales.stock[:, None] * model.scales.rate] = 0
+    rates, slopes = function.over(x, u, p)
+    if not np.isfinite(rates.sum() + slopes.sum()):
+        near, slopes = function.over(off_zero(model, x), u, p)
+        near[np.abs(near) < TRACE**0.5 * model.scales.stock * model.scales.rate] = 0
         rates = np.where(np.isnan(rates), near, rates)
-    return rates.T, slopes.T.reshape(-1, count, count) * x[:, None, :]
+    return rates, slopes.reshape(-1, count, count) * x[:, None, :]
 
 
 def imbalance(model: Model, x: Array, u: Array, p: Array) -> Array:
@@ -43,7 +46,7 @@ def imbalance(model: Model, x: Array, u: Array, p: Array) -> Array:
     with np.errstate(all="ignore"):
         rates, slopes = rest_rates(model, x, u, p)
         # At a fold the derivatives vanish too, so the rate a little way off shows the size.
-        sizes = np.abs(slopes).sum(2) + 10 * np.abs(np.nan_to_num(rest_rates(model, 0.9 * x, u, p)[0]))
+        sizes = np.abs(slopes).sum(2) + 10 * np.fmax(np.abs(rest_rates(model, 0.9 * x, u, p)[0]), 0)
         underflow = (sizes < TRACE * x) & ((sizes > 0) | (x > 100 * smallest_sizes(model)))
         shares = np.where(rates == 0, 0, np.abs(rates) / (sizes + 1e-3 * model.scales.rate * x))
         shares[underflow | (x > _RANGE / 1e3 * model.scales.stock)] = np.inf
@@ -55,24 +58,35 @@ def solve_steady(
 ) -> tuple[Array, Array]:
     """Return where each start leads, and whether that is a steady state. u and p may have a row per start."""
     p = model.parameters if p is None else p
-    x, best, least = starts.astype(float), starts.astype(float), np.full(len(starts), np.inf)
+    best, least = starts.astype(float), np.full(len(starts), np.inf)
     low, high = smallest_sizes(model) / _RANGE**2, model.scales.stock * _RANGE
-    rows = np.arange(len(x))
-    for _ in range(iterations):
-        with np.errstate(all="ignore"):
-            step = _step(model, x[rows], u[rows] if u.ndim == 2 else u, p[rows] if p.ndim == 2 else p)
+    x, rows = starts, np.arange(len(starts))  # of the starts that are still moving
+    with np.errstate(all="ignore"):
+        for _ in range(iterations):
+            step = _step(model, x, u[rows] if u.ndim == 2 else u, p[rows] if p.ndim == 2 else p)
             length = np.abs(step).max(1)
-            x[rows] *= np.clip(1 + step, 0.05, 20)
-        # Rounding throws the iteration about at a double root, so remember its closest approach.
-        closer = length < least[rows]
-        best[rows[closer]], least[rows[closer]] = x[rows[closer]], length[closer]
-        inside = ((x[rows] == 0) | ((x[rows] > low) & (x[rows] < high))).all(1)
-        rows = rows[(length > 1e-11) & inside]
-        if not len(rows):
-            break
+            x = x * (1 + step).clip(0.05, 20)
+            # Rounding throws the iteration about at a double root, so remember its closest approach.
+            closer = length < least[rows]
+            best[rows[closer]], least[rows[closer]] = x[closer], length[closer]
+            moving = (length > 1e-11) & ((x == 0) | ((x > low) & (x < high))).all(1)
+            x, rows = x[moving], rows[moving]
+            if not len(rows):
+                break
     # A rate that merely fades with distance is small too, but Newton's method keeps on travelling.
     arrived = least < 1e-3
     return best, arrived & (imbalance(model, best, u, p) <= RESIDUAL)
+
+
+def is_trace(model: Model, x: Array, u: Array, p: Array) -> Array:
+    """Tell which rows differ from a steady state without some stocks by no more than rounding."""
+    tiny = (x > 0) & (x < 1e-4 * smallest_sizes(model))
+    if not tiny.any():
+        return np.zeros(len(x), bool)
+    halfway = np.where(tiny, x / 2, x)
+    with np.errstate(all="ignore"):
+        idle = np.abs(rest_rates(model, halfway, u, p)[0]) <= 1e-11 * model.scales.rate * halfway
+    return np.any(tiny, axis=1) & np.all(idle, axis=1)
 
 
 def per_capita(rates: Array, slopes: Array, x: Array) -> tuple[Array, Array, Array]:
@@ -90,14 +104,13 @@ def per_capita(rates: Array, slopes: Array, x: Array) -> tuple[Array, Array, Arr
 
 def solve_each(matrices: Array, sides: Array) -> Array:
     """Solve a stack of linear systems whose entries are at most about 1, singular ones included."""
-    usable = np.isfinite(matrices).all((1, 2)) & np.isfinite(sides).all(1)
-    answers = np.full(sides.shape, np.nan)
-    matrices, columns = matrices[usable], sides[usable, :, None]
     try:
-        answers[usable] = np.linalg.solve(matrices + 1e-14 * np.eye(sides.shape[1]), columns)[:, :, 0]
+        return np.linalg.solve(matrices + 1e-14 * np.eye(sides.shape[1]), sides[:, :, None])[:, :, 0]
     except np.linalg.LinAlgError:
-        answers[usable] = (np.linalg.pinv(matrices) @ columns)[:, :, 0]
-    return answers
+        usable = np.isfinite(matrices).all((1, 2))
+        answers = np.full(sides.shape, np.nan)
+        answers[usable] = (np.linalg.pinv(matrices[usable]) @ sides[usable, :, None])[:, :, 0]
+        return answers
 
 
 def _step(model: Model, x: Array, u: Array, p: Array) -> Array:

@@ -37,8 +37,9 @@ def extinction_levels(model: Model) -> Array:
 def extinction_notices(model: Model, x: Array) -> list[Notice]:
     """Warn of each stock that ends below 1% of its unfished level."""
     notices = []
+    limits = extinction_levels(model)
     for name, level, limit, unfished in zip(
-        model.stock_names, x, extinction_levels(model), unfished_levels(model), strict=True
+        model.stock_names, x, limits, unfished_levels(model), strict=True
     ):
         if level >= limit:
             continue

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from planner.dynamics.continuation import Deadline
+from planner.dynamics.deadline import Deadline
 from planner.dynamics.family import Axis, Family, control_axes, delay_axes
 from planner.dynamics.grid import map_regions
-from planner.dynamics.newton import solve_steady
+from planner.dynamics.newton import is_trace, solve_steady
 from planner.dynamics.roots import Linearisation
-from planner.dynamics.search import is_trace, scattered_starts
+from planner.dynamics.starts import scattered_starts
 from planner.model.model import Model
 from planner.results import Array, Record
 
@@ -92,8 +92,7 @@ class _Surveyor:
             if state[k] == SAFE or self._deadline.passed():
                 continue
             now, past, _ = model.equations.jacobians(x, np.tile(x, delays.shape[1]), u[k], 0.0, p[k])
-            system = Linearisation.of_wide(now, past, delays[k])
-            leading = system.roots()[0] if np.isfinite(now.sum() + past.sum()) else np.nan
+            leading = Linearisation.of_wide(now, past, delays[k]).roots()[0]
             stable = leading.real < -1e-9 * abs(leading)
             floors_met = np.all(x >= model.minimum * (1 - 1e-9))
             state[k] = max(state[k], (SAFE if floors_met else BELOW_MINIMUM) if stable else UNSTABLE)

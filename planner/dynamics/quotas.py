@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from planner.dynamics.continuation import Deadline
+from planner.dynamics.deadline import Deadline
 from planner.dynamics.flow import Flow, slow_rate
 from planner.model.model import Model
 from planner.model.numeric import Numeric

@@ -42,14 +42,34 @@ class Linearisation:
         """Take the delays' matrices side by side, as the model's equations give them."""
         return cls.of(now, past.reshape(len(now), -1, len(now)).swapaxes(0, 1), delays)
 
+    def lags(self, roots: Array) -> Array:
+        """Return exp(−λτ) for each of `roots` and each delay, short of overflow."""
+        return np.exp(np.minimum(-roots[:, None] * self.delays, 200))
+
     def characteristic(self, roots: Array) -> tuple[Array, Array]:
         """Return the characteristic matrix and its derivative at each of `roots`."""
-        lags, identity = np.exp(-roots[:, None] * self.delays), np.eye(len(self.now))
+        lags, identity = self.lags(roots), np.eye(len(self.now))
         matrix = roots[:, None, None] * identity - self.now - np.einsum("rk,kij->rij", lags, self.past)
         return matrix, identity + np.einsum("rk,kij->rij", lags * self.delays, self.past)
 
+    def response(self, roots: Array, sizes: Array) -> tuple[Array, Array]:
+        """Return a matrix and a number for each root: their ratio is its derivative by the entries of `now`.
+
+        The number vanishes at a double root. `sizes` are the stocks' typical levels.
+        """
+        matrix, derivative = self.characteristic(roots)
+        balance = sizes / sizes[:, None]
+        left, _, right = np.linalg.svd(matrix * balance)
+        push = (left[:, :, -1:] * right[:, -1:]).conj() * balance  # of the left and the right null vectors
+        return push, (push * derivative).sum((1, 2))
+
     def roots(self) -> Array:
-        """Return all roots, or with delays the rightmost ones, which include every unstable one."""
+        """Return all roots, or with delays the rightmost ones, which include every unstable one.
+
+        They are not numbers if a derivative is not finite.
+        """
+        if not np.isfinite(self.now.sum() + self.past.sum()):
+            return np.full(len(self.now), complex(math.nan))
         if not len(self.delays):
             return _rightmost_first(np.linalg.eigvals(self.now))
         found = [
@@ -63,7 +83,7 @@ class Linearisation:
         mass = np.eye(len(self.now)) + np.einsum("k,kij->ij", self.delays, self.past)
         try:
             return _rightmost_first(np.linalg.eigvals(np.linalg.solve(mass, self.now + self.past.sum(0))))
-        except np.linalg.LinAlgError:  # the approximation leaves dx/dt undetermined
+        except np.linalg.LinAlgError:  # dx/dt is left undetermined, or a derivative is not finite
             return np.full(len(mass), complex(math.nan))
 
     def _feedback_loops(self) -> list["Linearisation"]:
@@ -91,8 +111,9 @@ def _delayed_roots(system: Linearisation) -> Array:
     half = system.delays.max() / 2
     needed = _frequency_bound(system, 0.0)
     reach = min(math.ceil(needed * half) + 3, _WINDOW) / half
-    undelayed = np.linalg.eigvals(system.now + system.past.sum(0))  # the best guess for a tiny delay
-    roots = _confirm(system, np.concatenate([_collocate(system, 0.0, reach), undelayed]))
+    undelayed = np.linalg.eigvals(system.now + system.past.sum(0))
+    slow = undelayed[np.abs(undelayed) * half < 1e-3]  # against the delay: collocation loses them in rounding
+    roots = _confirm(system, np.concatenate([_collocate(system, 0.0, reach), slow]))
     for _ in range(_MAX_WINDOWS if needed * half < 2 * _WINDOW * _MAX_WINDOWS else 0):
         if len(roots) and roots[0].real < 0:
             needed = _frequency_bound(system, roots[0].real)
@@ -150,22 +171,19 @@ def _collocate(system: Linearisation, centre: float, width: float) -> Array:
 def _confirm(system: Linearisation, estimates: Array) -> Array:
     """Return the distinct true roots, in the upper half plane, to which the estimates lead."""
     roots = estimates[(estimates.imag >= 0) & (estimates.real * system.delays.max() > -200)].astype(complex)
-    slow = min(
-        1 / system.delays.max(),
-        np.abs(np.linalg.eigvals(np.abs(system.now) + np.abs(system.past).sum(0))).max(),
-    )
-    error = np.full(len(roots), np.inf)
-    moving = np.arange(len(roots))
+    fastest = np.abs(np.linalg.eigvals(np.abs(system.now) + np.abs(system.past).sum(0))).max()
+    small = min(1 / system.delays.max(), fastest)  # the size against which a root near zero is judged
+    error, moving = np.full(len(roots), np.inf), np.arange(len(roots))
     with np.errstate(all="ignore"):
         for _ in range(8):
             step = _newton_step(system, roots[moving])
             roots[moving] -= step
-            error[moving] = np.abs(step) / (np.abs(roots[moving]) + slow)
-            moving = moving[(error[moving] > 1e-9) & (error[moving] < 0.3)]
+            error[moving] = share = np.abs(step) / (np.abs(roots[moving]) + small)
+            moving = moving[(share > 1e-9) & (share < 0.3)]
             if not len(moving):
                 break
     roots = roots[error < 1e-7]
-    near = 1e-7 * (np.abs(roots) + slow)
+    near = 1e-7 * (np.abs(roots) + small)
     roots = roots.real + 1j * np.where(np.abs(roots.imag) > near, np.abs(roots.imag), 0)
     order = np.argsort(roots.imag + roots.real / math.pi)  # copies of one root become neighbours
     distinct = np.abs(np.diff(roots[order], prepend=np.inf)) > near[order]
@@ -174,11 +192,12 @@ def _confirm(system: Linearisation, estimates: Array) -> Array:
 
 def _newton_step(system: Linearisation, roots: Array) -> Array:
     matrix, derivative = system.characteristic(roots)
-    determinant = np.linalg.det(matrix)
-    step = np.where(determinant == 0, 0j, np.nan)
-    regular = np.isfinite(determinant) & (determinant != 0)
-    step[regular] = 1 / np.einsum("rii->r", np.linalg.solve(matrix[regular], derivative[regular]))
-    return step
+    try:
+        return 1 / np.linalg.solve(matrix, derivative).trace(axis1=1, axis2=2)
+    except np.linalg.LinAlgError:  # one of them is a root to the last digit
+        step, regular = np.zeros_like(roots), np.linalg.slogdet(matrix)[0] != 0
+        step[regular] = _newton_step(system, roots[regular])
+        return step
 
 
 def _leading(system: Linearisation, roots: Array, reach: float) -> Array:

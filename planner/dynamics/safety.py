@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from planner.dynamics.basins import Basins, map_basins
-from planner.dynamics.continuation import Deadline
+from planner.dynamics.deadline import Deadline
 from planner.dynamics.equilibria import find_equilibria
 from planner.dynamics.family import Axis
 from planner.dynamics.margins import Margin, find_margins
@@ -71,9 +71,9 @@ def assess_safety(
     if maps and not model.equations.seasonal_rates:
         axes = axes or _usual_axes(model)
         if axes:
-            policies = {"current": model.current} | (
-                {} if recommended is None else {"recommended": recommended}
-            )
+            policies = {"current": model.current}
+            if recommended is not None:
+                policies["recommended"] = recommended
             space = map_operating_space(model, axes, u, policies, x, fine, allow("operating space"))
         if len(model.stock_names) == 2:
             points = find_equilibria(model, u).equilibria

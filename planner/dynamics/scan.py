@@ -6,13 +6,15 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from planner.dynamics.branches import Branch, trace_all
-from planner.dynamics.continuation import Deadline, Tracer
+from planner.dynamics.continuation import Tracer
+from planner.dynamics.deadline import Deadline
 from planner.dynamics.events import Event
 from planner.dynamics.family import Axis, Family, named_axis
-from planner.dynamics.search import communities, require_constant_rates
+from planner.dynamics.search import require_constant_rates
+from planner.dynamics.starts import possible_communities
 from planner.errors import InputError
 from planner.model.model import Model
-from planner.results import INTERNAL, Array, Notice, Record, Result
+from planner.results import INTERNAL, Notice, Record, Result
 
 MAX_COMMUNITIES = 32
 MAX_SECONDS = 60
@@ -59,11 +61,9 @@ def scan(model: Model, name: str, start: float, stop: float, delay: str = "exact
         model=model,
         warnings=tuple(notices),
     )
-    return (
-        _beside_exact(result, scan(model, name, low, high))
-        if delay == "taylor" and len(model.delays)
-        else result
-    )
+    if delay == "taylor" and len(model.delays):
+        return _beside_exact(result, scan(model, name, low, high))
+    return result
 
 
 def _check_range(family: Family, low: float, high: float) -> None:
@@ -82,7 +82,7 @@ def _check_range(family: Family, low: float, high: float) -> None:
 def _trace(family: Family, low: float, high: float) -> tuple[list[Branch], list[Event], list[Notice]]:
     model, deadline = family.model, Deadline(MAX_SECONDS)
     u = family.settings(np.array([low + 0.37 * (high - low)]))[0][0]
-    masks, every_community = communities(model, u, MAX_COMMUNITIES)
+    masks, every_community = possible_communities(model, u, MAX_COMMUNITIES)
     branches, events, whole = [], [], True
     for present in masks:
         # Stable ranges rest on the states with every stock present, so those get the closest look.
@@ -118,25 +118,23 @@ def _stable_ranges(branches: Iterable[Branch], low: float, high: float) -> tuple
 def _distinct(model: Model, events: list[Event], low: float, high: float) -> list[Event]:
     """Report once what was met on two branches, and leave out tails that only end with the range."""
 
-    def levels(event: Event) -> Array:
-        return np.array(list(event.stocks.values())) / model.scales.stock
+    def same(a: Event, b: Event) -> bool:
+        here, there = (np.array(list(event.stocks.values())) / model.scales.stock for event in (a, b))
+        return bool(
+            abs(a.value - b.value) <= 1e-7 * (high - low)
+            and np.isclose(a.period or 0, b.period or 0)
+            and np.allclose(here, there, atol=1e-3)
+        )
 
     kept: list[Event] = []
     for event in sorted(events, key=lambda event: not event.lost):  # the end of a tail knows what is lost
         if min(event.value - low, high - event.value) < 1e-9 * (high - low):
             continue
-        for k, other in enumerate(kept):
-            coincide = abs(other.value - event.value) <= 1e-7 * (high - low)
-            if (
-                coincide
-                and np.isclose(other.period or 0, event.period or 0)
-                and np.allclose(levels(other), levels(event), atol=1e-3)
-            ):
-                kept[k] = replace(other, changes_stability=other.changes_stability or event.changes_stability)
-                break
-        else:
-            if _matters(event):
-                kept.append(event)
+        twin = next((k for k, other in enumerate(kept) if same(other, event)), None)
+        if twin is None and _matters(event):
+            kept.append(event)
+        elif twin is not None and event.changes_stability:
+            kept[twin] = replace(kept[twin], changes_stability=True)
     return sorted(kept, key=lambda event: event.value)
 
 

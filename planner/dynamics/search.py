@@ -1,12 +1,11 @@
 """The search for all steady states: Newton's method from many starts, for each set of surviving stocks."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import combinations, islice
 
 import numpy as np
 
-from planner.dynamics.newton import RESIDUAL, imbalance, per_capita, rest_rates, smallest_sizes, solve_steady
+from planner.dynamics.newton import RESIDUAL, imbalance, is_trace, per_capita, rest_rates, solve_steady
+from planner.dynamics.starts import possible_communities, scattered_starts
 from planner.errors import NoAnswerError
 from planner.model.model import Model
 from planner.results import Array
@@ -18,7 +17,7 @@ _SAMPLES_OF_CONTINUUM = 3
 
 
 @dataclass(frozen=True, eq=False)
-class Search:
+class SteadyStates:
     states: Array  # one per row
     on_continuum: Array  # by state
     exhaustive: bool  # every equation was linear, so nothing can have been missed
@@ -27,28 +26,21 @@ class Search:
     starts: int
 
 
-def search_steady_states(model: Model, u: Array) -> Search:
+def search_steady_states(model: Model, u: Array) -> SteadyStates:
     count, rng = len(model.stock_names), np.random.default_rng(0)
-    masks, every_community = communities(model, u, min(MAX_COMMUNITIES, 8 * _WORK // count**2))
+    masks, every_community = possible_communities(model, u, min(MAX_COMMUNITIES, 8 * _WORK // count**2))
     linear = _is_lotka_volterra(model, u)
-    each = 1 if linear else int(np.clip(_WORK / count**2 / len(masks), 2, 300))
     states, on_continuum, tried, saturated = np.empty((0, count)), np.empty(0, bool), 0, False
     for _ in range(_MAX_ROUNDS):
-        starts = scattered_starts(model, np.repeat(masks, each, 0), rng)
-        if linear:
-            starts = masks * model.scales.stock
-        else:  # steady states often come in close pairs
-            near = np.repeat(states, min(20, len(starts) // max(len(states), 1)), 0)
-            starts = np.vstack(
-                [starts, near * np.exp(rng.normal(size=near.shape) * rng.random((len(near), 1)))]
-            )
+        starts = masks * model.scales.stock if linear else _next_starts(model, masks, states, rng)
         levels, found = solve_steady(model, starts, u)
         known, tried = int(np.sum(~on_continuum)), tried + len(starts)
         states, on_continuum = _distinct(model, np.vstack([states, levels[found]]), u)
         saturated = linear or (np.sum(~on_continuum) == known and tried > len(starts))
         if saturated or len(states) > MAX_COMMUNITIES:
             break
-    return Search(states, on_continuum, linear and every_community, every_community, bool(saturated), tried)
+    exhaustive = linear and every_community
+    return SteadyStates(states, on_continuum, exhaustive, every_community, bool(saturated), tried)
 
 
 def require_constant_rates(model: Model, u: Array, p: Array | None = None) -> None:
@@ -65,43 +57,12 @@ def require_constant_rates(model: Model, u: Array, p: Array | None = None) -> No
         )
 
 
-def communities(model: Model, u: Array, limit: int) -> tuple[Array, bool]:
-    """Return masks of the sets of stocks that could be present alone, and whether these are all.
-
-    If there are too many, those with few stocks absent or few present are taken.
-    """
-    count = len(model.stock_names)
-    trials = np.vstack([np.zeros(count), 0.7 * model.scales.stock * (1 - np.eye(count))])
-    with np.errstate(all="ignore"):
-        rates = rest_rates(model, trials, u, model.parameters)[0]
-    # A stock under a quota, or with immigration, cannot rest at zero.
-    optional = np.flatnonzero((rates[0] == 0) | (np.diag(rates[1:]) == 0))
-
-    def masks() -> Iterator[Array]:
-        for size in sorted(range(len(optional) + 1), key=lambda k: min(k, len(optional) - k + 0.5)):
-            for absent in combinations(optional, size):
-                yield ~np.isin(np.arange(count), absent)
-
-    return np.array(list(islice(masks(), limit))), 2 ** len(optional) <= limit
-
-
-def scattered_starts(model: Model, masks: Array, rng: np.random.Generator) -> Array:
-    """Return a start for each mask: most near the stocks' scales, some many orders of magnitude away."""
-    spread = rng.choice([0.3, 1.0, 2.5, 7.0], (len(masks), 1))
-    logarithms = spread * (rng.normal(size=masks.shape) + 0.5 * rng.normal(size=spread.shape))
-    centres = np.where(rng.random(spread.shape) < 0.75, model.scales.stock, smallest_sizes(model))
-    return masks * centres * np.exp(np.clip(logarithms, -25, 25))
-
-
-def is_trace(model: Model, x: Array, u: Array, p: Array) -> Array:
-    """Tell which rows differ from a steady state without some stocks by no more than rounding."""
-    tiny = (x > 0) & (x < 1e-4 * smallest_sizes(model))
-    if not tiny.any():
-        return np.zeros(len(x), bool)
-    halfway = np.where(tiny, x / 2, x)
-    with np.errstate(all="ignore"):
-        idle = np.abs(rest_rates(model, halfway, u, p)[0]) <= 1e-11 * model.scales.rate * halfway
-    return np.any(tiny, axis=1) & np.all(idle, axis=1)
+def _next_starts(model: Model, masks: Array, known: Array, rng: np.random.Generator) -> Array:
+    """Scatter starts over every community, and around the known states, which often come in close pairs."""
+    each = int(np.clip(_WORK / masks.shape[1] ** 2 / len(masks), 2, 300))
+    scattered = scattered_starts(model, np.repeat(masks, each, 0), rng)
+    near = np.repeat(known, min(20, len(scattered) // max(len(known), 1)), 0)
+    return np.vstack([scattered, near * np.exp(rng.normal(size=near.shape) * rng.random((len(near), 1)))])
 
 
 def _is_lotka_volterra(model: Model, u: Array) -> bool:

@@ -1,10 +1,12 @@
 """Steady states scattered over a range, from which every branch can be followed."""
 
+import math
+
 import numpy as np
 
 from planner.dynamics.family import Family
-from planner.dynamics.newton import per_capita, rest_rates, solve_each, solve_steady
-from planner.dynamics.search import is_trace, scattered_starts
+from planner.dynamics.newton import is_trace, per_capita, rest_rates, solve_each, solve_steady
+from planner.dynamics.starts import scattered_starts
 from planner.results import Array
 
 _NEAR_ENDS = np.array([1e-7, 1e-5, 1e-3])
@@ -15,9 +17,8 @@ def find_seeds(family: Family, present: Array, low: float, high: float, count: i
     model, rng = family.model, np.random.default_rng(0)
     shares = rng.uniform(1e-3, 1 - 1e-3, count)
     # The very ends are left out: a quota of zero has steady states that no other quota has.
-    shares[-count // 5 :] = rng.choice(
-        np.concatenate([_NEAR_ENDS, 1 - _NEAR_ENDS]), len(shares[-count // 5 :])
-    )
+    at_ends = math.ceil(count / 5)
+    shares[-at_ends:] = rng.choice(np.concatenate([_NEAR_ENDS, 1 - _NEAR_ENDS]), at_ends)
     x = scattered_starts(model, np.tile(present, (count, 1)), rng)
     free = slice(count // 2)
     x[free], shares[free] = _approach(family, x[free], shares[free], low, high)

@@ -34,7 +34,7 @@ def assess_stability(
     system = linearise(model, x, u)
     if system and gain is not None:
         system = replace(system, now=system.now + model.jacobians(x, u)[2] @ gain)
-    if system is None or not np.isfinite(system.now).all():
+    if system is None:
         return Stability((complex(math.nan),) * len(x), False, False, "undecided")
     roots = system.taylor_roots() if delay == "taylor" else system.roots()
     if not np.isfinite(roots).all():
@@ -46,6 +46,11 @@ def assess_stability(
         marginal=bool(signs.max() == 0),
         kind=_kind(roots, signs, endless=delay == "exact" and len(system.delays) > 0),
     )
+
+
+def off_zero(model: Model, x: Array) -> Array:
+    """Return the levels with a trace for each absent stock, at which an expression takes its limit."""
+    return np.where(x > 0, x, TRACE * model.scales.stock)
 
 
 def linearise(model: Model, x: Array, u: Array) -> Linearisation | None:
@@ -86,21 +91,15 @@ def _sensitivity(model: Model, x: Array, u: Array, system: Linearisation, roots:
 
     A slow stock beside a fast one is thereby judged by its own rates.
     """
-    near = np.where(x > 0, x, TRACE * model.scales.stock)
+    near = off_zero(model, x)
     here = _derivatives(model, near, u)
     # Terms that cancel in a derivative show when the stocks or the controls move.
-    moved = np.abs(_derivatives(model, 0.99 * near, u) - here) + np.abs(
-        _derivatives(model, near, 0.99 * u) - here
-    )
-    sizes = np.abs(system.now) + np.abs(system.past).sum(0) + np.nan_to_num(100 * moved.sum(0), posinf=0)
+    nearby = (_derivatives(model, 0.99 * near, u), _derivatives(model, near, 0.99 * u))
+    moved = sum(np.abs(other - here).sum(0) for other in nearby)
+    sizes = np.abs(system.now) + np.abs(system.past).sum(0) + np.nan_to_num(100 * moved, posinf=0)
     levels = np.where(x > 0, np.maximum(x, 1e-3 * model.scales.stock), model.scales.stock)
-    rescale = levels / levels[:, None]
-    matrix, derivative = system.characteristic(roots)
-    left, _, right = np.linalg.svd(matrix * rescale)
-    left, right = left[:, :, -1].conj(), right[:, -1].conj()
-    push = np.einsum("ri,ij,rj->r", np.abs(left), sizes * rescale, np.abs(right))
-    resistance = np.abs(np.einsum("ri,rij,rj->r", left, derivative * rescale, right))
-    return push / np.maximum(resistance, 0.01)  # a double root offers none
+    push, resistance = system.response(roots, levels)
+    return (np.abs(push) * sizes).sum((1, 2)) / np.maximum(np.abs(resistance), 0.01)
 
 
 def _kind(roots: Array, signs: Array, endless: bool) -> str:

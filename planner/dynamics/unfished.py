@@ -4,10 +4,7 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from planner.dynamics.newton import solve_steady
-from planner.dynamics.roots import Linearisation
-from planner.dynamics.settling import settle
-from planner.dynamics.stability import linearise
+from planner.dynamics.newton import rest_rates, solve_steady
 from planner.model.model import Model
 from planner.results import Array, freeze
 
@@ -42,20 +39,27 @@ def idle_controls(model: Model) -> Array:
 def _coexistence(model: Model, u: Array) -> Array | None:
     """Return a steady state of all stocks that they settle at or circle, if Newton's method finds one."""
     scale = model.scales.stock
-    for starts in (scale[None], np.outer([2, 0.5, 30], scale)):
-        levels, found = solve_steady(model, starts, u, iterations=25)
+    for multiples in ([1], [2, 0.5, 30]):
+        levels, found = solve_steady(model, np.outer(multiples, scale), u, iterations=25)
         for x in levels[found & (levels > 1e-9 * scale).all(1)]:
-            system = linearise(model, x, u)
-            if system is None:
-                continue
-            # A delay can only make the stocks cycle about a state that is stable without it.
-            roots = Linearisation.of(system.now, system.past, 0 * system.delays).roots()
-            if np.all(roots.real <= 1e-9 * np.abs(roots)) and np.abs(roots).min() > 1e-9 * model.scales.rate:
+            if _holds_without_delay(model, x, u):
                 return x
     return None
 
 
+def _holds_without_delay(model: Model, x: Array, u: Array) -> bool:
+    """A delay can only make the stocks cycle about a state that is stable without it."""
+    slopes = rest_rates(model, x[None], u, model.parameters)[1][0] / x
+    if not np.isfinite(slopes).all():
+        return False
+    roots = np.linalg.eigvals(slopes)
+    sizes = np.abs(roots)
+    return bool((roots.real <= 1e-9 * sizes).all() and sizes.min() > 1e-9 * model.scales.rate)
+
+
 def _by_simulation(model: Model, u: Array) -> Array:
+    from planner.dynamics.settling import settle  # most commands never get here
+
     scale = model.scales.stock
     fate = settle(model, model.initial, u)
     levels = fate.levels if fate else scale
@@ -63,9 +67,8 @@ def _by_simulation(model: Model, u: Array) -> Array:
         if levels.all():
             break
         # Try the lost stocks again from plenty, but not at the price of one that had survived.
-        fate = settle(
-            model, np.where((levels > 0) & (model.initial > 0), model.initial, abundance * scale), u
-        )
+        start = np.where((levels > 0) & (model.initial > 0), model.initial, abundance * scale)
+        fate = settle(model, start, u)
         if fate and fate.levels[levels > 0].all() and fate.levels[levels == 0].any():
             levels = fate.levels
     return levels
