@@ -36,10 +36,13 @@ class Course:
 
 
 class Integration:
-    """LSODA, stepped by hand so that its own interpolants serve as the history for delays."""
+    """LSODA, stepped by hand so that its own interpolants serve as the history for delays.
 
-    def __init__(self, model: Model, rule: Rule, tolerance: float) -> None:
-        self._model, self._tolerance = model, tolerance
+    No step is longer than `longest`. A second call, with a later time, goes on from where the first ended.
+    """
+
+    def __init__(self, model: Model, rule: Rule, tolerance: float, longest: float = np.inf) -> None:
+        self._model, self._tolerance, self._longest = model, tolerance, longest
         self._count = len(model.stock_names)
         self._max_steps = _MAX_STORED // (2 * self._count + 12)
         self._coordinates = Coordinates.of(model)
@@ -50,33 +53,49 @@ class Integration:
         self._jumps = rule.jumps()
         self._ends: list[float] = []
         self._pieces: list[Any] = []
+        self._recalled: dict[float, Array] = {}  # past levels read in this step, which LSODA asks for again
+        start = np.where(self._alive, self._coordinates.encode(model.initial), 0)
+        self._latest = np.concatenate([start, np.zeros(self._count + 1)])
 
     def run(self, until: float, times: Array | None) -> Course:
-        """Integrate, and report at `times`, or else at times that resolve the course."""
-        t = 0.0
-        start = np.where(self._alive, self._coordinates.encode(self._model.initial), 0)
-        state = np.concatenate([start, np.zeros(self._count + 1)])
+        """Integrate, and report at the rising `times`, or else at round times that resolve the course."""
+        self._advance(until)
+        return self._course(self._telling_times(until) if times is None else times)
+
+    def trace(self, until: float) -> Course:
+        """Integrate, and report four times in each step, and just before each stock is gone."""
+        self._advance(until)
+        ends = np.array([0.0, *self._ends])
+        times = np.interp(np.arange(4 * len(self._ends) + 1) / 4, np.arange(len(ends)), ends)
+        return self._course(np.union1d(times, np.nextafter(self._gone_at[np.isfinite(self._gone_at)], 0)))
+
+    @property
+    def _reached(self) -> float:
+        return self._ends[-1] if self._ends else 0.0
+
+    def _advance(self, until: float) -> None:
+        t = self._reached
         with warnings.catch_warnings(), np.errstate(all="ignore"):
             warnings.filterwarnings("ignore", message="lsoda")  # its failure is raised below
             for stop in (*self._jumps[self._jumps < until], until):
                 while stop - t > 1e-13 * stop:
-                    t, state = self._until_a_stock_is_gone(t, state, stop, until)
-        return self._course(self._telling_times(until) if times is None else times, state)
+                    t, self._latest = self._until_a_stock_is_gone(t, self._latest, stop, until)
 
     def _until_a_stock_is_gone(
         self, t: float, state: Array, stop: float, until: float
     ) -> tuple[float, Array]:
         from scipy.integrate import LSODA
 
-        longest = until
+        longest = min(until, self._longest)
         if self._timed:  # a long step could pass over a whole season, or a short closure, without seeing it
-            longest = float(np.clip(0.1 / self._model.scales.rate, until / 20_000, until / 500))
+            longest = min(longest, np.clip(0.1 / self._model.scales.rate, until / 20_000, until / 500))
         logarithmic = np.append(self._coordinates.logarithmic, np.ones(self._count + 1, bool))
         first = min(1e-6 / self._model.scales.rate, stop - t, longest)
         absolute = self._tolerance * np.where(logarithmic, 1, 1e-3)
         solver = LSODA(self._velocity, t, state, stop, first, 0.0, longest, self._tolerance, absolute)
         drainable = np.flatnonzero(~self._coordinates.logarithmic & (self._alive > 0))
         while solver.status == "running":
+            self._recalled.clear()
             solver.step()
             stalled = solver.status == "failed" or solver.t == solver.t_old
             if stalled or not np.isfinite(solver.y).all() or len(self._ends) >= self._max_steps:
@@ -116,11 +135,13 @@ class Integration:
         return np.concatenate([self._levels_ago(delay, t, state) for delay in delays])
 
     def _levels_ago(self, delay: float, t: float, state: Array) -> Array:
-        then, known = t - delay, self._ends[-1] if self._ends else 0.0
+        then, known = t - delay, self._reached
         if then <= 0:
             return self._model.initial
         if then <= known:
-            return self._levels(then, self._state(then))
+            if then not in self._recalled:
+                self._recalled[then] = self._levels(then, self._state(then))
+            return self._recalled[then]
         # The step is longer than the delay: extend the last step, and bend it to meet the present.
         if not self._pieces:
             return self._levels(then, state)
@@ -141,20 +162,28 @@ class Integration:
         intervals = next((n for n in (200, 500, 1000, 2000, 5000) if n >= len(self._ends) / 2), 10_000)
         return np.union1d(np.linspace(0, until, intervals + 1), self._gone_at[np.isfinite(self._gone_at)])
 
-    def _course(self, times: Array, final: Array) -> Course:
-        states = np.array([self._state(t) for t in times])
-        past = np.array([self._past(t, state) for t, state in zip(times, states, strict=True)])
+    def _states(self, times: Array) -> Array:
+        """Return a row for each of the rising `times`, asking each step's interpolant once."""
+        steps = np.searchsorted(self._ends, times).clip(max=len(self._ends) - 1)
+        used, first = np.unique(steps, return_index=True)
+        parts = zip(used, np.split(times, first[1:]), strict=True)
+        return np.hstack([self._pieces[step](part) for step, part in parts]).T
+
+    def _course(self, times: Array) -> Course:
+        states, past = self._states(times), np.zeros((len(times), 0))
+        for then in times - self._model.delays[:, None]:
+            levels = self._levels(then[:, None], self._states(then.clip(0)))
+            past = np.hstack([past, np.where(then[:, None] > 0, levels, self._model.initial)])
         alive = self._alive_at(times[:, None])
         u, catch, profit = self._loop.observe.columns(states.T, past.T, times[None], alive.T)
         x = self._levels(times[:, None], states)
         x[times == 0] = self._model.initial
-        total_catch = final[self._count : -1] * self._model.scales.stock
-        return Course(
-            times, x, u.T, catch.T, profit[0], total_catch, final[-1] * self._loop.money, self._gone_at
-        )
+        total_catch = self._latest[self._count : -1] * self._model.scales.stock
+        value = self._latest[-1] * self._loop.money
+        return Course(times, x, u.T, catch.T, profit[0], total_catch, value, self._gone_at.copy())
 
     def _fail(self, until: float) -> NoReturn:
-        t = self._ends[-1] if self._ends else 0.0
+        t = self._reached
         x = self._levels(t, self._state(t)) if self._ends else self._model.initial
         growth = x / self._model.scales.stock
         if growth.max() > 1e6:

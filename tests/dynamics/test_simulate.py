@@ -8,7 +8,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import planner
-from planner.dynamics.rules import expression_rule
+from planner.dynamics.integration import Integration
+from planner.dynamics.rules import current_rule, expression_rule
 from planner.dynamics.simulate import simulate
 
 
@@ -180,3 +181,14 @@ def test_built_in_policies_can_be_simulated(answer, cli):
         course = answer("simulate", "schaefer", "--until", 200, "--policy", policy)
         assert course["stocks"]["x"][-1] == pytest.approx(level)
     assert "Did you mean 'msy'" in cli("simulate", "schaefer", "--until", 1, "--policy", "mys")[2]
+
+
+@pytest.mark.parametrize("name", ["delayed-harvest", "blue-whale"])
+def test_a_trace_goes_on_from_where_it_ended(name):
+    model = planner.load(name)._model
+    integration = Integration(model, current_rule(model), 1e-10, longest=0.5)
+    integration.trace(7)
+    trace, whole = integration.trace(60), simulate(model, 60)
+    assert np.diff(trace.t).max() <= 0.5 / 4 + 1e-12
+    assert trace.x[-1] == pytest.approx(whole.x[:, -1], rel=1e-6)
+    assert trace.present_value == pytest.approx(whole.present_value, rel=1e-6)
