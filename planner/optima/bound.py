@@ -153,7 +153,5 @@ def _without_catch(problem: SteadyProblem, stated: Stated) -> Any:
     else:
         return stated.objective(problem.objective)
     terms = zip(worth, flows.growth, flows.catch, strict=True)
-    return (
-        sum(price * (grown if isinstance(caught, Sized) else caught) for price, grown, caught in terms)
-        - spent
-    )
+    earned = sum(price * (grown if isinstance(caught, Sized) else caught) for price, grown, caught in terms)
+    return earned - spent

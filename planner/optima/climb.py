@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from planner.optima.piece import Candidate, Piece, settle
+from planner.optima.piece import Candidate, Piece, candidate_at
 from planner.optima.solvers import Solver, solve_with_sqp
 from planner.results import Array
 
@@ -25,24 +25,24 @@ def climb(piece: Piece, start: Array, solver: Solver) -> Candidate | None:
         if better is None:
             break
         best = better
-    return best
+    return best and _at_todays_levels(best)
 
 
 def _ascend(piece: Piece, start: Array, solver: Solver) -> Candidate | None:
     """Solve on one piece. If the point fails the test of an optimum, go on from it by other means."""
     start = np.clip(start, piece.face.lower, piece.face.upper)
     if piece.face.free.sum() <= piece.face.present.sum() or not piece.linearise(start).slope.any():
-        unmoved = settle(piece, start)
+        unmoved = candidate_at(piece, start)
         if unmoved or not piece.face.free.any():
             return unmoved
-    best = settle(piece, start) if piece.guarded else None
+    best = candidate_at(piece, start) if piece.guarded else None
     for attempt, (posed, solve) in enumerate(_attempts(piece, solver)):
-        found = settle(posed, solve(posed, best.z if best else start))
+        found = candidate_at(posed, solve(posed, best.z if best else start))
         if found and posed.paired and not piece.problem.admits(found.z, found.present):
             found = None
         if found and (best is None or not best.beats(found)):
             best = found
-        if best.optimal if best else attempt > 0:
+        if (best and best.optimal) or (best is None and attempt > 0):  # done, or twice without a steady state
             break
     return best
 
@@ -51,14 +51,14 @@ def _attempts(piece: Piece, solver: Solver) -> list[tuple[Piece, Solver]]:
     if not piece.guarded:
         return [(piece, solver), (piece, solve_with_sqp), (piece, solve_with_sqp)]
     # For two roots, their mean and product are the Routh–Hurwitz conditions, which are smooth throughout.
-    first = max(map(len, piece.roots.groups), default=0) == 2 and not piece.problem.model.has_delay
+    first = piece.roots.largest_group == 2 and not piece.problem.model.has_delay
     usual, other = (replace(piece, paired=paired) for paired in (first, not first))
     return [(usual, solver), (other, solve_with_sqp), (usual, solve_with_sqp), (other, solve_with_sqp)]
 
 
 def _cross(piece: Piece, at: Candidate, solver: Solver) -> Candidate | None:
     """Ascend on a neighbouring piece, unless the shared point is its optimum too."""
-    here = settle(piece, at.z)
+    here = candidate_at(piece, at.z)
     return None if here and here.optimal else _ascend(piece, at.z, solver)
 
 
@@ -70,10 +70,20 @@ def _without_lost(found: Candidate, solver: Solver) -> Candidate:
     face = piece.problem.face(found.present & ~lost) if lost.any() else None
     if face is None:
         return found
-    reduced = settle(replace(piece, face=face), found.z)
+    reduced = candidate_at(replace(piece, face=face), found.z)
     if reduced is None or not reduced.optimal:
         reduced = _ascend(replace(piece, face=face), found.z, solver)
     return reduced if reduced and not found.beats(reduced) else found
+
+
+def _at_todays_levels(found: Candidate) -> Candidate:
+    """A solver leaves a stock anywhere if its level makes no difference, as when it has no growth."""
+    initial = found.piece.problem.model.initial
+    for stock in np.flatnonzero(found.without_effect()[: len(initial)] & (initial > 0)):
+        moved = candidate_at(found.piece, np.where(np.arange(len(found.z)) == stock, initial[stock], found.z))
+        if moved and moved.optimal and not found.beats(moved):
+            found = moved
+    return found
 
 
 def _neighbours(found: Candidate) -> Iterator[Piece]:

@@ -10,7 +10,7 @@ from planner.model.model import Model
 from planner.model.numeric import Numeric
 from planner.optima.complementarity import come_to_rest
 from planner.optima.functions import balance_of, state_symbols
-from planner.optima.problem import CEILING, TRACE, SteadyProblem
+from planner.optima.problem import ABSENT, CEILING, SteadyProblem
 from planner.optima.sampling import scatter
 from planner.results import Array
 
@@ -32,7 +32,7 @@ def communities(model: Model, x: Array, u: Array, sizes: Array, steps: int = 60)
         rows, slopes = _balance(model, scaled * sizes, u[which])
         return rows * weights, slopes * sizes * weights[:, None]
 
-    scaled, solved = come_to_rest(push, x / sizes, np.full(n, TRACE), np.full(n, CEILING), steps)
+    scaled, solved = come_to_rest(push, x / sizes, np.full(n, ABSENT), np.full(n, CEILING), steps)
     return np.where(scaled > GONE, scaled * sizes, 0.0), solved & (scaled < CEILING / 1000).all(1)
 
 
@@ -70,8 +70,7 @@ def surviving_sets(problem: SteadyProblem) -> list[Array]:
     """Return all stocks, and then the sets that survive under trial controls, the commonest first."""
     n, trials = problem.count, scatter(problem, 96)
     lighter = problem.idle + (trials[:, n:] - problem.idle) * np.linspace(0, 1, len(trials))[:, None]
-    x, solved = communities(
-        problem.model, drift(problem.model, trials[:, :n], lighter), lighter, problem.sizes[:n]
-    )
+    starts = drift(problem.model, trials[:, :n], lighter)
+    x, solved = communities(problem.model, starts, lighter, problem.sizes[:n])
     counted = Counter(tuple(present) for present in (x[solved] > 0) | ~problem.optional)
     return [np.ones(n, bool), *(np.array(present) for present, _ in counted.most_common())]

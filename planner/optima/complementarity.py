@@ -1,4 +1,7 @@
-"""Many starts at once on a complementarity problem: each variable is at rest, or pushed against a bound."""
+"""Many starts at once on a complementarity problem: each variable is at rest, or pushed against a bound.
+
+Unlike `dynamics.newton`, which is told which stocks are present, this finds that out as it goes.
+"""
 
 from collections.abc import Callable
 
@@ -28,9 +31,8 @@ def come_to_rest(push: Push, z: Array, lower: Array, upper: Array, steps: int = 
         low, high, slopes = lower[going], upper[going], jacobian[going]
         normal = slopes.transpose(0, 2, 1) @ slopes
         diagonal = np.einsum("kii->ki", normal)
-        diagonal += 1e-14 * diagonal + (damping * np.minimum(error, 1))[going, None] * np.minimum(
-            diagonal + 1e-9, 1
-        )
+        restraint = (damping * np.minimum(error, 1))[going, None]
+        diagonal += 1e-14 * diagonal + restraint * np.minimum(diagonal + 1e-9, 1)
         step = np.linalg.solve(normal, slopes.transpose(0, 2, 1) @ residual[going, :, None])[:, :, 0]
         # Stop short of a lower bound: ratios and logarithms of a stock are wild at zero.
         trial = np.clip(z[going] - step, low + (z[going] - low) * np.minimum(error[going, None], 0.02), high)
@@ -38,12 +40,8 @@ def come_to_rest(push: Push, z: Array, lower: Array, upper: Array, steps: int = 
         trial_error = np.linalg.norm(trial_residual, axis=1)
         better = trial_error < error[going] * (1 - 1e-4)
         kept = going[better]
-        z[kept], residual[kept], jacobian[kept] = (
-            trial[better],
-            trial_residual[better],
-            trial_jacobian[better],
-        )
-        error[kept] = trial_error[better]
+        z[kept], error[kept] = trial[better], trial_error[better]
+        residual[kept], jacobian[kept] = trial_residual[better], trial_jacobian[better]
         damping[going] = np.maximum(damping[going] * np.where(better, 0.2, 30), 1e-9)
     return z, error <= SOLVED
 
@@ -56,10 +54,8 @@ def _equations(push: Push, z: Array, which: Array, lower: Array, upper: Array) -
         jacobian = -(by_inner * by_force)[:, :, None] * slopes
         np.einsum("kii->ki", jacobian)[:] += by_height + by_inner * by_room
         free = lower < upper
-        residual, jacobian = (
-            np.where(free, residual, 0),
-            np.where(free[:, None] & free[:, :, None], jacobian, 0),
-        )
+        residual = np.where(free, residual, 0)
+        jacobian = np.where(free[:, None] & free[:, :, None], jacobian, 0)
         broken = ~((np.abs(residual).max(1) < 1e100) & (np.abs(jacobian).max((1, 2)) < 1e100))
     residual[broken], jacobian[broken] = 1e100, 0
     return residual, jacobian

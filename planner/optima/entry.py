@@ -12,7 +12,7 @@ from planner.model.numeric import Numeric
 from planner.optima.communities import GONE, row_sizes
 from planner.optima.complementarity import come_to_rest
 from planner.optima.functions import state_symbols
-from planner.optima.problem import CEILING, TRACE, SteadyProblem
+from planner.optima.problem import ABSENT, CEILING, SteadyProblem
 from planner.optima.sampling import scatter
 from planner.results import Array
 
@@ -44,10 +44,11 @@ class Entry:
         self.model, self._problem = model, SteadyProblem(unfloored, "profit", allow_unstable=True)
         if zoom != 1 and (without := self._problem.face(self._problem.per_head)):
             self._problem.sizes /= np.where(without.free, 1.0, zoom)
-        self.idle, self.sizes, n = self._problem.idle, self._problem.sizes, len(model.stock_names)
+        self.idle, self.sizes = self._problem.idle, self._problem.sizes
+        n = self._count = self._problem.count
         self.by_contribution = _rent_is_contribution(model)
         self._function = model.equations.kept("entry", lambda: _push_function(model, self.by_contribution))
-        self._lower = np.concatenate([TRACE * self.sizes[:n], self.idle])
+        self._lower = np.concatenate([ABSENT * self.sizes[:n], self.idle])
         self._upper = np.concatenate([CEILING * self.sizes[:n], model.upper])
         self._starts = scatter(self._problem, 24 + 8 * min(len(self.sizes), 10))
         self._starts[0] = np.concatenate([np.maximum(model.initial, 1e-3 * self.sizes[:n]), self.idle])
@@ -56,8 +57,7 @@ class Entry:
         self._weights = 1 / np.concatenate([row_sizes(model, self.sizes[:n]), np.where(rents > 0, rents, 1)])
 
     def _typical_rents(self) -> Array:
-        n = len(self.model.stock_names)
-        rents = np.abs(self._evaluate(np.clip(self._starts, self._lower, self._upper))[0][:, n:])
+        rents = np.abs(self._evaluate(np.clip(self._starts, self._lower, self._upper))[0][:, self._count :])
         if not np.isfinite(rents).any(0).all():
             raise NoAnswerError(
                 f"{self.model.scenario.origin}: economics.profit: has no value when a fleet is idle, so that "
@@ -68,53 +68,53 @@ class Entry:
 
     def _evaluate(self, z: Array) -> tuple[Array, Array]:
         """Return the balances and the rents per unit of control, and their derivatives."""
-        least = _FIRST_BOAT * self.sizes[len(self.model.stock_names) :]
-        push, slopes = self._function.columns(z.T, least, self.model.parameters)
-        return push.T, slopes.T.reshape(len(z), z.shape[1], -1)
+        least = _FIRST_BOAT * self.sizes[self._count :]
+        push, slopes = self._function.over(z, least, self.model.parameters)
+        return push, slopes.reshape(len(z), z.shape[1], -1)
 
     def _push(self, scaled: Array, _: Array | None = None) -> tuple[Array, Array]:
         push, slopes = self._evaluate(scaled * self.sizes)
         return push * self._weights, slopes * self.sizes * self._weights[:, None]
 
     def rents(self, z: Array) -> Array:
-        n = len(self.model.stock_names)
+        n = self._count
         per_unit = self._evaluate(z[None])[0][0, n:]
         return np.where(np.abs(per_unit) * self._weights[n:] > 1e-11, per_unit * z[n:], 0.0)
 
     def solutions(self) -> list[Rest]:
-        found = (self._describe(z) for z in self._solve(self._starts, self._upper))
-        distinct: list[Rest] = []
-        for rest in filter(None, found):
-            if not any(self._same_stocks(rest.z, other.z) for other in distinct):
-                distinct.append(rest)
-        return distinct
+        found = list(filter(None, map(self._describe, self._solve(self._starts, self._upper))))
+        return [found[k] for k in self._distinct([rest.z for rest in found])]
 
     def _solve(self, starts: Array, upper: Array) -> list[Array]:
-        n, sizes = len(self.model.stock_names), self.sizes
+        n, sizes = self._count, self.sizes
         scaled, solved = come_to_rest(self._push, starts / sizes, self._lower / sizes, upper / sizes)
         points = scaled[solved & (scaled[:, :n] < CEILING / 1000).all(1)] * sizes
         points = np.where(points - self._lower <= GONE * sizes, self._lower, points)
         points = np.where(upper - points <= GONE * sizes, upper, points)
-        distinct: list[Array] = []
-        for z in points[np.argsort((points[:, n:] / sizes[n:]).sum(1))]:
-            if not any(self._same_stocks(z, other) for other in distinct):
-                distinct.append(z)
-        return distinct
+        points = points[np.argsort((points[:, n:] / sizes[n:]).sum(1))]
+        return [points[k] for k in self._distinct(list(points))]
 
-    def _same_stocks(self, a: Array, b: Array) -> bool:
-        n = len(self.model.stock_names)
-        return bool(np.all((np.abs(a - b) <= 1e-4 * (a + b) + 1e-7 * self.sizes)[:n]))
+    def _distinct(self, points: list[Array]) -> list[int]:
+        """Return the place of the first point with each set of stock levels."""
+
+        def same(a: Array, b: Array) -> bool:
+            return bool(np.all((np.abs(a - b) <= 1e-4 * (a + b) + 1e-7 * self.sizes)[: self._count]))
+
+        kept: list[int] = []
+        for k, z in enumerate(points):
+            if not any(same(z, points[other]) for other in kept):
+                kept.append(k)
+        return kept
 
     def _describe(self, z: Array) -> Rest | None:
-        n = len(self.model.stock_names)
+        n = self._count
         present = z[:n] > self._lower[:n]
         face = self._problem.face(present)
         if face is None:
             return None
         stopped = (face.upper < z)[n:]
-        exhausted = ~present & (
-            self.model.flows(z[:n], z[n:])[0] < -GONE * self.model.scales.rate * self.sizes[:n]
-        )
+        rates = self.model.flows(z[:n], z[n:])[0]
+        exhausted = ~present & (rates < -GONE * self.model.scales.rate * self.sizes[:n])
         if stopped.any():  # the other stocks must come to rest without those fleets
             again = self._solve(np.vstack([z, self._starts]), np.minimum(self._upper, face.upper))
             matching = [other for other in again if np.array_equal(other[:n] > self._lower[:n], present)]
@@ -132,21 +132,19 @@ class Entry:
 
     def _fill_costless(self, z: Array, upper: Array) -> Array:
         """Nothing makes a costless fleet leave once its stock is gone, so it ends at its max."""
-        n = len(self.model.stock_names)
+        n = self._count
         present = z[:n] > self._lower[:n]
         for j in n + np.flatnonzero((z[n:] > self.idle) & (not present.all())):
             trial = np.where(np.arange(len(z)) == j, upper[j], z)
             before, after = self._push(np.array([z, trial]) / self.sizes)[0]
             unchanged = np.abs(after - before) < 1e-12
-            if (
-                unchanged[n:].all()
-                and np.where(present, unchanged[:n], after[:n] <= before[:n] + 1e-12).all()
-            ):
+            stocks_stay = np.where(present, unchanged[:n], after[:n] <= before[:n] + 1e-12)
+            if unchanged[n:].all() and stocks_stay.all():
                 z = trial
         return z
 
     def _tempting(self, z: Array, upper: Array) -> bool:
-        n, shares = len(self.model.stock_names), np.geomspace(1e-3, 1, 25)
+        n, shares = self._count, np.geomspace(1e-3, 1, 25)
         for j in n + np.flatnonzero(((z <= self._lower) & (z < upper))[n:]):
             trials = np.tile(z, (len(shares), 1))
             trials[:, j] += shares * (upper[j] - z[j])

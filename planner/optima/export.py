@@ -1,13 +1,14 @@
 """An optimisation problem written for other solvers."""
 
+import io
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
 import pyomo.environ as pyo
+from pyomo.repn.plugins.nl_writer import NLWriter
 
-from planner.files import PathLike
-from planner.optima.pyomo_bridge import write_nl
+from planner.files import PathLike, write_atomically
 from planner.results import Notice, Record, Result
 
 
@@ -27,7 +28,11 @@ class Export(Result):
 
 
 def export_model(stated: Any, problem: str, path: PathLike, inputs: Iterable[PathLike]) -> Export:
-    variables = [ExportedVariable(v.name, v.value, _scale(v)) for v in write_nl(stated, path, inputs)]
+    """Write a Pyomo model as an AMPL .nl file."""
+    text = io.StringIO()
+    written = NLWriter().write(stated, text, linear_presolve=False, scale_model=False)
+    write_atomically(path, text.getvalue(), inputs)
+    variables = [ExportedVariable(v.name, v.value, _scale(v)) for v in written.variables]
     return Export(
         file=str(path),
         problem=problem,

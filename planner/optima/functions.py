@@ -45,15 +45,15 @@ class SteadyFunctions:
     def __init__(self, model: Model, objective: Objective) -> None:
         equations = self._equations = model.equations
         z, p = casadi.vertcat(equations.x, equations.u), equations.p
-        kinks: dict[str, tuple[casadi.SX, int]] = {}
+        kinks: dict[str, tuple[casadi.SX, int]] = {}  # its symbol, and the call that first met it
         self.kink_of_call: list[int] = []  # one kink is met in several expressions
 
-        def side(_: int, lead: casadi.SX) -> casadi.SX:
-            symbol, _ = kinks.setdefault(
-                str(lead), (casadi.SX.sym(f"side{len(kinks)}"), len(self.kink_of_call))
-            )
-            self.kink_of_call.append(list(kinks).index(str(lead)))
-            return symbol
+        def side(call: int, lead: casadi.SX) -> casadi.SX:
+            key = str(lead)
+            if key not in kinks:
+                kinks[key] = casadi.SX.sym(f"side{len(kinks)}"), call
+            self.kink_of_call.append(list(kinks).index(key))
+            return kinks[key][0]
 
         pieces = Pieces(CASADI, side)
         self._state = partial(
@@ -80,9 +80,8 @@ class SteadyFunctions:
         z, sides, p = self._inputs
         scaled, sizes = casadi.SX.sym("scaled", z.numel()), casadi.SX.sym("sizes", z.numel())
         weights = casadi.SX.sym("weights", 1 + self._constraints.numel())
-        terms = (
-            casadi.substitute(casadi.vertcat(-self._value, self._constraints), z, scaled * sizes) * weights
-        )
+        terms = casadi.vertcat(-self._value, self._constraints)
+        terms = casadi.substitute(terms, z, scaled * sizes) * weights
         problem = {"x": scaled, "p": casadi.vertcat(sides, p, sizes, weights), "f": terms[0], "g": terms[1:]}
         return Numeric.of(ipopt_solver(problem, **IPOPT_OPTIONS))
 

@@ -142,7 +142,7 @@ class _Mapper:
         below, above = (
             coarse[index[np.ix_(*((np.arange(size) + up) // 2 * 2 for size in shape))].ravel()]
             for up in (0, 1)
-        )
+        )  # the verdicts on either side; every axis has an odd length, so it ends on a judged point
         for i in np.flatnonzero(below != above):
             below[i] = self._holds(x[i], u[i])
         return below

@@ -71,6 +71,6 @@ def _stability(search: Search, best: Candidate, totals: bool) -> Limit:
 
 def _gain(relaxed: Search, best: Candidate) -> float | None:
     found = relaxed.best
-    if found and relaxed.runs_away(found):
+    if found and found.runaways.any():
         return None
     return found.value - best.value if found and found.beats(best) else 0.0

@@ -70,15 +70,8 @@ def _best_first(model: Model) -> tuple[Entry, list[Rest]]:
 def _rank(entry: Entry, rest: Rest) -> tuple[float, ...]:
     """Put first what no outsider could upset and no dynamics must leave, then what is nearest to today."""
     n = len(rest.present)
-    distance = np.linalg.norm((rest.z[:n] - entry.model.initial) / entry.sizes[:n])
-    return (
-        rest.tempting,
-        rest.saddle,
-        rest.exhausted.sum(),
-        rest.invadable,
-        -rest.present.sum(),
-        float(distance),
-    )
+    distance = float(np.linalg.norm((rest.z[:n] - entry.model.initial) / entry.sizes[:n]))
+    return rest.tempting, rest.saddle, rest.exhausted.sum(), rest.invadable, -rest.present.sum(), distance
 
 
 def _notices(entry: Entry, rest: Rest) -> list[Notice]:

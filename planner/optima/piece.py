@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from planner.optima.problem import TRACE, Face, SteadyProblem
-from planner.optima.roots import Roots
+from planner.optima.clearance import FaceRoots
+from planner.optima.problem import ABSENT, CEILING, Face, SteadyProblem
 from planner.results import Array
 
 ACTIVE = 1e-6  # a scaled constraint this close to its bound is taken to be on it
@@ -37,18 +37,18 @@ class Piece:
     sides: Array
     typical: Array  # sizes of z
     gain: float  # a typical change in the objective
-    guarded: bool = False
-    paired: bool = False
+    guarded: bool = False  # the roots are constrained
+    paired: bool = False  # and the two rightmost by their mean and product
 
     @cached_property
-    def roots(self) -> Roots:
-        return Roots(self.problem, self.face, self.sides)
+    def roots(self) -> FaceRoots:
+        return FaceRoots(self.problem, self.face, self.sides)
 
     def linearise(self, z: Array) -> Linear:
         problem, face = self.problem, self.face
         value, slope, rows, jacobian = problem.functions.piece(z, self.sides, problem.model.parameters)
         if not (np.isfinite(slope).all() and np.isfinite(jacobian).all()):  # as of a root of effort, at zero
-            z = np.where(z == 0, TRACE * self.typical, z)
+            z = np.where(z == 0, ABSENT * self.typical, z)
             _, slope, _, jacobian = problem.functions.piece(z, self.sides, problem.model.parameters)
         rows = rows[:, 0]
         if self.guarded:
@@ -101,6 +101,20 @@ class Candidate:
     def optimal(self) -> bool:
         return self.optimality <= STATIONARY
 
+    @property
+    def runaways(self) -> Array:
+        """Which stocks rose until only the search's own ceiling held them."""
+        problem = self.piece.problem
+        return (self.z > CEILING / 100 * problem.sizes)[: problem.count]
+
+    def without_effect(self) -> Array:
+        """Tell which entries of z are free, but move neither the objective nor a surviving stock."""
+        linear = self.piece.linearise(self.z)
+        sizes, rows, gain = self.piece.scales(self.z, linear)
+        balances = (linear.jacobian / rows[:, None])[np.flatnonzero(self.present)]
+        effects = np.vstack([linear.slope / gain, balances]) * sizes
+        return (np.abs(effects) < 1e-12).all(0) & self.piece.face.free
+
     def beats(self, other: "Candidate") -> bool:
         return self.value > other.value + 1e-9 * max(abs(other.value), self.piece.gain)
 
@@ -116,7 +130,7 @@ class _Scaled(NamedTuple):
     normals: Array
 
 
-def settle(piece: Piece, z: Array) -> Candidate | None:
+def candidate_at(piece: Piece, z: Array) -> Candidate | None:
     """Put a solver's point exactly on the constraints that it touches, and test it without the solver.
 
     Return None if it is not a steady state within the bounds.

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from planner.optima.piece import Candidate, settle
+from planner.optima.piece import Candidate, candidate_at
 from planner.optima.search import Search
 from planner.results import Array
 
@@ -14,10 +14,10 @@ def least_effort(best: Candidate) -> Candidate:
     """A solver leaves such a control anywhere. Take the least of a fixed series that stays off the edge."""
     piece = best.piece
     problem, face = piece.problem, piece.face
-    for j in _without_effect(best):
+    for j in _needless_controls(best):
         levels = np.minimum(problem.idle[j - problem.count] + problem.sizes[j] * _LEVELS, face.upper[j])
         for level in np.unique(levels):
-            lowered = settle(piece, np.where(np.arange(len(best.z)) == j, level, best.z))
+            lowered = candidate_at(piece, np.where(np.arange(len(best.z)) == j, level, best.z))
             if (
                 lowered
                 and lowered.optimal
@@ -39,13 +39,10 @@ def other_peaks(search: Search, best: Candidate) -> list[Candidate]:
     return [least_effort(peak) for peak in peaks[1 : MAX_OTHER_PEAKS + 1]]
 
 
-def _without_effect(found: Candidate) -> Array:
-    """Return the places in z of the controls that move neither the objective nor a surviving stock."""
-    piece, n = found.piece, len(found.present)
-    linear = piece.linearise(found.z)
-    sizes, rows, gain = piece.scales(found.z, linear)
-    effects = np.vstack([linear.slope / gain, (linear.jacobian / rows[:, None])[:n][found.present]]) * sizes
-    return n + np.flatnonzero(((np.abs(effects) < 1e-12).all(0) & piece.face.free)[n:])
+def _needless_controls(found: Candidate) -> Array:
+    """Return the places in z of the controls that change nothing."""
+    n = len(found.present)
+    return n + np.flatnonzero(found.without_effect()[n:])
 
 
 def _belongs_to(found: Candidate, higher: Candidate) -> bool:
@@ -55,4 +52,4 @@ def _belongs_to(found: Candidate, higher: Candidate) -> bool:
         return True
     if np.array_equal(found.present, higher.present):
         return not higher.beats(found)
-    return bool(higher.present[found.present].all() and _without_effect(found).size)
+    return bool(higher.present[found.present].all() and _needless_controls(found).size)

@@ -1,6 +1,7 @@
 """A static problem, and its faces: one for each combination of surviving species."""
 
 import itertools
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,7 +13,9 @@ from planner.optima.balance import Objective
 from planner.optima.functions import balance_of, functions_of
 from planner.results import Array
 
-TRACE = 1e-60  # stands for an absent stock, so that x*log(x) and catch/x take their limits
+# An absent stock's share of its size: x*log(x) and catch/x take their limits, yet IPOPT's second
+# derivatives, unlike those at the smaller TRACE of the dynamics, stay far from overflow.
+ABSENT = 1e-60
 CEILING = 1e9  # no search goes beyond this multiple of a stock's typical size
 MAX_STOCKS = 60
 MAX_ENUMERATED = 6  # with more stocks that may be lost, their combinations are walked instead of listed
@@ -50,6 +53,8 @@ def require_steady(model: Model) -> None:
 
 
 class SteadyProblem:
+    """Maximise an objective over z, the stocks and then the controls, with the stocks at rest."""
+
     def __init__(self, model: Model, objective: Objective, allow_unstable: bool) -> None:
         self.model, self.objective, self.allow_unstable = model, objective, allow_unstable
         self.functions = functions_of(model, objective)
@@ -100,18 +105,14 @@ class SteadyProblem:
         # An absent stock's rate per head is an eigenvalue, so its stability is a plain constraint.
         # With delays that holds for its sign only.
         repelled = -(0.0 if model.has_delay else model.stability_margin)
+        when_absent = np.where(self.per_head & (not self.allow_unstable), repelled, np.inf)
+        least, most = np.maximum(model.minimum, ABSENT * stock), np.where(present, CEILING, ABSENT) * stock
         return Face(
             present,
-            lower=np.concatenate(
-                [np.maximum(model.minimum, TRACE * stock), np.where(stopped, self.idle, model.lower)]
-            ),
-            upper=np.concatenate(
-                [np.where(present, CEILING, TRACE) * stock, np.where(stopped, self.idle, model.upper)]
-            ),
+            lower=np.concatenate([least, np.where(stopped, self.idle, model.lower)]),
+            upper=np.concatenate([most, np.where(stopped, self.idle, model.upper)]),
             row_lower=np.where(present, 0.0, -np.inf),
-            row_upper=np.where(
-                present, 0.0, np.where(self.per_head & (not self.allow_unstable), repelled, np.inf)
-            ),
+            row_upper=np.where(present, 0.0, when_absent),
         )
 
     def _stopped_fleets(self, present: Array) -> Array | None:
@@ -120,7 +121,7 @@ class SteadyProblem:
         if present.all():
             return np.zeros(fleets, bool)
         stock = self.sizes[: self.count]
-        x = np.where(present, self.generic[: self.count], TRACE * stock)
+        x = np.where(present, self.generic[: self.count], ABSENT * stock)
         working = np.where(model.upper > self.idle, 0.73, -0.73) * model.scales.control
         controls = self.idle[:, None] + np.hstack([np.zeros((fleets, 1)), np.diag(working)])
         past = np.tile(x, len(model.delays))
@@ -145,7 +146,7 @@ class SteadyProblem:
             return np.inf
         margin = self.model.stability_margin
         if margin == 0:
-            return 0.0 if stability.stable or stability.marginal else max(stability.growth, TRACE)
+            return 0.0 if stability.stable or stability.marginal else max(stability.growth, math.ulp(0))
         excess = stability.growth + margin
         return 0.0 if excess <= EDGE * max(margin, min(self.model.scales.rate, 1000 * margin)) else excess
 

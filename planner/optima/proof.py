@@ -38,11 +38,10 @@ def prove_best(search: Search, seconds: float) -> Proof:
         return 0.05 * max(search.gain, problem.model.scales.money * (problem.objective == "profit"))
 
     first = search.best
-    enough = first.value + _AIM * yardstick(first.value) if first else -math.inf
-    bound = upper_bound(
-        problem, search.typical, yardstick(first.value) if first else search.gain, enough, seconds
-    )
-    if first is None or bound.value > first.value + PROVED * yardstick(first.value):
+    size = yardstick(first.value) if first else search.gain
+    enough = first.value + _AIM * size if first else -math.inf
+    bound = upper_bound(problem, search.typical, size, enough, seconds)
+    if first is None or bound.value > first.value + PROVED * size:
         for point in bound.points:
             search.start_from(point)
     best = search.best

@@ -1,11 +1,9 @@
-"""Solving and writing Pyomo models with only what pip installs.
+"""Solving Pyomo models with only what pip installs.
 
 CasADi's wheel holds IPOPT but no executable for Pyomo to call, so a model is restated in CasADi symbols.
 """
 
-import io
 import operator
-from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
@@ -14,10 +12,8 @@ import casadi
 import numpy as np
 import pyomo.environ as pyo
 from pyomo.common.collections import ComponentMap
-from pyomo.repn.plugins.nl_writer import NLWriter
 
 from planner.errors import InputError, NoAnswerError
-from planner.files import PathLike, write_atomically
 from planner.model.ipopt import ipopt_solver
 from planner.optima.pyomo_symbols import Tape
 from planner.results import Array
@@ -84,9 +80,8 @@ def solve_pyomo(concrete_model: Any, *, check: bool = True, **options: Any) -> P
     found = solver(x0=start, lbx=lbx, ubx=ubx, lbg=lbg, ubg=ubg)
     levels, on_rows = found["x"].full().ravel(), found["lam_g"].full().ravel()
 
-    evaluate = casadi.Function(
-        "check", [x], [f, g, casadi.gradient(f + casadi.dot(g, casadi.DM(on_rows)), x)]
-    )
+    lagrangian = f + casadi.dot(g, casadi.DM(on_rows))
+    evaluate = casadi.Function("check", [x], [f, g, casadi.gradient(lagrangian, x)])
     value, bodies, slope = (output.full().ravel() for output in evaluate(levels))
     slope /= np.abs(on_rows).max(initial=1)
     residuals = np.r_[_misfit(levels, -slope, lbx, ubx), _misfit(bodies, on_rows, lbg, ubg)]
@@ -145,9 +140,8 @@ def _complete(factors: Array, terms: casadi.SX, x: casadi.SX, start: Array) -> A
     if missing.size:
         slopes = casadi.Function("slopes", [x], [casadi.jacobian(terms[missing.tolist()], x)])(start)
         steepest = np.zeros(missing.size)
-        np.maximum.at(
-            steepest, slopes.sparsity().row(), np.abs(np.nan_to_num(slopes.nonzeros(), posinf=0, neginf=0))
-        )
+        sizes = np.abs(np.nan_to_num(slopes.nonzeros(), posinf=0, neginf=0))
+        np.maximum.at(steepest, slopes.sparsity().row(), sizes)
         factors[missing] = 100 / np.maximum(steepest, 100)
     return factors
 
@@ -155,8 +149,9 @@ def _complete(factors: Array, terms: casadi.SX, x: casadi.SX, start: Array) -> A
 def _bounds(components: list[Any]) -> Array:
     pairs = np.array([(component.lb, component.ub) for component in components], float).reshape(-1, 2)
     pairs = np.where(np.isnan(pairs), [-np.inf, np.inf], pairs)
-    for crossed in np.flatnonzero(pairs[:, 0] > pairs[:, 1]):
-        raise NoAnswerError(f"{components[crossed].name}: its lower bound is above its upper one. Relax one.")
+    if (crossed := pairs[:, 0] > pairs[:, 1]).any():
+        name = components[crossed.argmax()].name
+        raise NoAnswerError(f"{name}: its lower bound is above its upper one. Relax one.")
     return pairs.T
 
 
@@ -169,9 +164,8 @@ def _misfit(levels: Array, push: Array, lower: Array, upper: Array) -> Array:
 def _loses_ground(evaluate: Any, start: Array, reached: float, on_x: Any, on_rows: Any) -> bool:
     value, bodies, _ = (output.full().ravel() for output in evaluate(start))
     room = np.r_[start - on_x[0], on_x[1] - start, bodies - on_rows[0], on_rows[1] - bodies]
-    return bool(
-        room.min() > -TOLERANCE / 1000 and reached > value[0] + 10 * TOLERANCE * max(abs(value[0]), 1)
-    )
+    feasible = room.min() > -TOLERANCE / 1000
+    return bool(feasible and reached > value[0] + 10 * TOLERANCE * max(abs(value[0]), 1))
 
 
 def _failure(solution: PyomoSolution, constraints: list[Any], breaches: Array) -> str:
@@ -184,11 +178,3 @@ def _failure(solution: PyomoSolution, constraints: list[Any], breaches: Array) -
         f"The point that IPOPT reached is not an optimum ({solution.status}). "
         "Check that the objective is bounded, or start from other values."
     )
-
-
-def write_nl(concrete_model: Any, path: PathLike, inputs: Iterable[PathLike] = ()) -> list[Any]:
-    """Write the model as an AMPL .nl file. Return its variables in the file's order."""
-    text = io.StringIO()
-    written = NLWriter().write(concrete_model, text, linear_presolve=False, scale_model=False)
-    write_atomically(path, text.getvalue(), inputs)
-    return list(written.variables)

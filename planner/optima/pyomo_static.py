@@ -64,7 +64,7 @@ def pyomo_static_model(model: Model, objective: str, allow_unstable: bool = Fals
 def solve_with_pyomo(piece: Piece, start: Array) -> Array:
     """State one smooth piece in Pyomo and maximise on it."""
     problem, face = piece.problem, piece.face
-    if piece.guarded and not states_stability(problem.model, max(map(len, piece.roots.groups), default=0)):
+    if piece.guarded and not states_stability(problem.model, piece.roots.largest_group):
         return solve_with_sqp(piece, start)
     linear = piece.linearise(start)
     sizes, row_sizes, gain = piece.scales(start, linear)
@@ -153,12 +153,9 @@ def _add_hurwitz(m: Any, model: Model, stated: Stated, sizes: Array, groups: Seq
             for j in group:
                 m.decay[i, j] = -slopes[j] - (i == j) * model.stability_margin / rate
         # The characteristic polynomial's coefficients are the sums of the principal minors.
-        a = [
-            1,
-            *(
-                sum(_minor(m.decay, c) for c in itertools.combinations(group, k + 1))
-                for k in range(len(group))
-            ),
+        a = [1] + [
+            sum(_minor(m.decay, chosen) for chosen in itertools.combinations(group, size + 1))
+            for size in range(len(group))
         ]
         conditions = a[1:]
         if len(group) == 3:

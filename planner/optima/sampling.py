@@ -1,4 +1,7 @@
-"""Steady states scattered over each face, from whose peaks the local solves start."""
+"""Steady states scattered over each face, from whose peaks the local solves start.
+
+Unlike in `dynamics.newton`, the controls move as well as the stocks, and both keep within their bounds.
+"""
 
 from dataclasses import dataclass
 
@@ -40,9 +43,9 @@ class Samples:
         return distinct[nearest.min(1) == np.arange(len(distinct))].tolist()
 
 
-def scatter(problem: SteadyProblem, count: int, seed: int = 0) -> Array:
+def scatter(problem: SteadyProblem, count: int) -> Array:
     """Return trial points: most of a typical size, and some far from it in case the scales mislead."""
-    model, n, random = problem.model, problem.count, np.random.default_rng(seed)
+    model, n, random = problem.model, problem.count, np.random.default_rng(0)
     shape = (count, len(problem.sizes))
     even = (random.random(shape).argsort(0) + random.random(shape)) / count  # a Latin hypercube
     kind = np.arange(count)[:, None] % 8
@@ -62,9 +65,8 @@ def sample_faces(problem: SteadyProblem, faces: list[Face], count: int) -> list[
     mobility = np.where(np.arange(count) % 2, 0.02, 2.0)
     mobility[:_IDLE_SAMPLES] = 0
     owner = np.repeat(np.arange(len(faces)), count)
-    z, arrived = _project(
-        problem, faces, owner, np.tile(trials, (len(faces), 1)), np.tile(mobility, len(faces))
-    )
+    starts = np.tile(trials, (len(faces), 1))
+    z, arrived = _project(problem, faces, owner, starts, np.tile(mobility, len(faces)))
     if not arrived.any():
         return []
     z, owner = z[arrived], owner[arrived]
@@ -111,8 +113,9 @@ def _project(
         matrix = jacobian[going] * (binding / norm[going])[:, :, None]
         target = -miss[going] / norm[going]
         step = _shortest(matrix, target, weights)
-        weights[((here <= low) & (step < 0)) | ((here >= high) & (step > 0))] = 0
-        step = _shortest(matrix, target, weights)
+        outward = ((here <= low) & (step < 0)) | ((here >= high) & (step > 0))
+        if outward.any():
+            step = _shortest(matrix, target, np.where(outward, 0, weights))
         step[:, :n] = np.clip(step[:, :n], -0.9, 100)
         z[moving] = np.clip(here + step * metric, low, high)
     return z, arrived

@@ -6,7 +6,7 @@ from planner.model.model import Model
 from planner.optima.climb import climb
 from planner.optima.communities import surviving_sets
 from planner.optima.piece import Candidate, Piece
-from planner.optima.problem import CEILING, Face, SteadyProblem
+from planner.optima.problem import Face, SteadyProblem
 from planner.optima.sampling import Samples, sample_faces
 from planner.optima.solvers import Solver
 from planner.results import Array
@@ -72,10 +72,6 @@ class Search:
         if not other.exhaustive and allow_unstable != self.problem.allow_unstable:
             other._flip_species()
         return other
-
-    def runs_away(self, found: Candidate) -> bool:
-        n = self.problem.count
-        return bool((found.z[:n] > CEILING / 100 * self.problem.sizes[:n]).any())
 
     def _sample(self, sets: list[Array]) -> list[Samples]:
         faces = [f for f in dict.fromkeys(map(self.problem.face, sets)) if f and f not in self._sampled]

@@ -1,4 +1,4 @@
-"""Local solvers for one smooth piece. What they return is only a proposal, which `settle` then tests."""
+"""Local solvers for one smooth piece. What they return is a proposal, which `candidate_at` tests."""
 
 import warnings
 from collections.abc import Callable
@@ -61,10 +61,8 @@ def solve_with_sqp(piece: Piece, start: Array) -> Array:
         }
 
     # Staying off zero keeps logarithms and ratios within what a line search can handle.
-    lowest = np.where(
-        np.arange(len(start)) < len(face.present), np.maximum(face.lower / sizes, 1e-11), face.lower / sizes
-    )
-    highest = np.minimum(face.upper / sizes, 1e3)
+    lowest, highest, n = face.lower / sizes, np.minimum(face.upper / sizes, 1e3), len(face.present)
+    lowest[:n] = np.maximum(lowest[:n], 1e-11)
     with suppress(StopIteration), warnings.catch_warnings(), np.errstate(all="ignore"):
         warnings.simplefilter("ignore")
         found = minimize(

@@ -4,14 +4,14 @@ from dataclasses import dataclass
 
 from planner.dynamics.notices import steady_notices
 from planner.dynamics.point import Point
-from planner.errors import NoAnswerError, require_choice
+from planner.errors import require_choice
 from planner.model.model import Model
-from planner.optima.infeasible import no_answer
 from planner.optima.limits import Limit, limits_of
 from planner.optima.piece import Candidate
 from planner.optima.plateaus import least_effort, other_peaks
 from planner.optima.problem import SteadyProblem, require_steady
 from planner.optima.proof import SKIPPED, Proof, default_time_limit, prove_best
+from planner.optima.refusals import no_maximum, no_steady_state, unverified
 from planner.optima.search import Search
 from planner.optima.solvers import Solver, solve_with_ipopt
 from planner.optima.verified import imbalance, point_at, unpriced_notices
@@ -19,6 +19,13 @@ from planner.results import Record
 
 OBJECTIVES = ("msy", "profit")
 BACKENDS = ("casadi", "pyomo")
+
+
+@dataclass(frozen=True, eq=False)
+class StaticChecks(Record):
+    imbalance: float  # the largest rate, against the flows that cancel in it
+    optimality: float  # the scaled residual of the Karush–Kuhn–Tucker conditions
+    every_combination: bool  # each combination of surviving species was searched
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,14 +37,7 @@ class Optimum(Point):
     constraints: tuple[Limit, ...]
     price_of_stability: float | None  # what the best steady state of all, stable or not, gives in addition
     local_optima: tuple[Point, ...]  # the other peaks, the best first
-    checks: "StaticChecks"
-
-
-@dataclass(frozen=True, eq=False)
-class StaticChecks(Record):
-    imbalance: float  # the largest rate, against the flows that cancel in it
-    optimality: float  # the scaled residual of the Karush–Kuhn–Tucker conditions
-    every_combination: bool  # each combination of surviving species was searched
+    checks: StaticChecks
 
 
 def best_steady_state(
@@ -51,9 +51,9 @@ def best_steady_state(
     """Without `prove`, skip the proof, and the further searches that give each constraint's total cost."""
     search = global_search(model, objective, allow_unstable, backend)
     proof = SKIPPED
-    if prove and not (search.best and search.runs_away(search.best)):
+    if prove and not (search.best and search.best.runaways.any()):
         proof = prove_best(search, time_limit or default_time_limit(len(model.stock_names)))
-    best = verified_best(search)
+    best = _verified_best(search)
     limits = limits_of(search, best, totals=prove)
     point = point_at(model, best.z, best.present)
     stability_cost = next((limit.cost for limit in limits if limit.kind == "stability"), 0.0)
@@ -83,21 +83,12 @@ def global_search(model: Model, objective: str, allow_unstable: bool, backend: s
     return Search(SteadyProblem(model, objective, allow_unstable), solver).run()
 
 
-def verified_best(search: Search) -> Candidate:
-    best, model = search.best, search.problem.model
+def _verified_best(search: Search) -> Candidate:
+    best = search.best
     if best is None:
-        raise no_answer(search)
-    origin, n = model.scenario.origin, search.problem.count
-    if search.runs_away(best):
-        name = model.stock_names[int((best.z / search.typical)[:n].argmax())]
-        raise NoAnswerError(
-            f"{origin}: stocks.{name}.growth: there is no maximum, because the objective keeps rising as "
-            f"{model.label(name)} grows without limit. Give the stock a carrying capacity."
-        )
+        raise no_steady_state(search)
+    if best.runaways.any():
+        raise no_maximum(best)
     if not best.optimal:
-        where = ", ".join(f"{name} = {level:.6g}" for name, level in model.by_fleet(best.z[n:]).items())
-        raise NoAnswerError(
-            f"{origin}: the best steady state found ({where}) could not be verified as an optimum. "
-            "Look for a jump or a division by zero near it, or set a minimum that keeps the stocks off zero."
-        )
+        raise unverified(best)
     return least_effort(best)

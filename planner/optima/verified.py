@@ -11,7 +11,10 @@ AT_REST = 1e-7
 
 
 def imbalance(model: Model, z: Array) -> float:
-    """Return the largest rate, each against the size of the flows that cancel in it."""
+    """Return the largest rate, each against the size of the flows that cancel in it.
+
+    As a check on the solvers, it shares neither their functions nor their measure of rest.
+    """
     x, u = np.split(z, [len(model.stock_names)])
     rates, catch, _ = model.flows(x, u)
     now, past, _ = model.jacobians(x, u)

@@ -31,6 +31,11 @@ KNOWN = [
     ("logistic-quota", "msy", {}, {"x": 500, "value": 125}),
     ("delayed-harvest", "profit", {}, {"E": 7 / 11, "value": 10.731405}),
 ]
+FED_BY_A_FIXED_STOCK = """
+stocks.x = { growth = "0", initial = 10 }
+stocks.y = { growth = "x - y", initial = 5 }
+fleets.E = { catch = { y = "E*y" }, max = 1 }
+"""
 
 
 def codes(result):
@@ -172,12 +177,24 @@ def test_without_prices_nothing_is_fished():
         (lambda: planner.load("exponential-quota"), "unstable.*--allow-unstable"),
         (lambda: with_margin("logistic-quota", 0.6), "stability_margin"),
         (lambda: one_stock("0.3*x"), "no maximum"),
+        (lambda: planner.loads(FED_BY_A_FIXED_STOCK), r"stocks\.x\.growth: is zero.*planner path"),
         (lambda: one_stock(catch="E", top=40, extra="min = 30"), "no steady state"),
     ],
 )
 def test_no_answer_names_the_cause(fishery, cause):
     with pytest.raises(planner.NoAnswerError, match=cause):
         fishery().optimize("msy")
+
+
+@pytest.mark.parametrize("backend", ["casadi", "pyomo"])
+@pytest.mark.parametrize("objective", ["msy", "profit"])
+@pytest.mark.parametrize(("growth", "catch", "sustained"), [("0", "E", 0), ("0", "E*x", 0), ("2", "E", 2)])
+def test_a_stock_whose_level_makes_no_difference_stays_at_todays(
+    growth, catch, sustained, objective, backend
+):
+    best = one_stock(growth, catch, initial=50).optimize(objective, backend=backend)
+    assert (best.stocks["x"], best.value) == approx((50, sustained), abs=1e-9)
+    assert "marginal" in codes(best)
 
 
 def test_floors_that_conflict_are_both_named():

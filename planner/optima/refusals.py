@@ -4,12 +4,14 @@ import numpy as np
 
 from planner.errors import NoAnswerError
 from planner.model.model import Model
+from planner.optima.piece import Candidate
 from planner.optima.problem import SteadyProblem
+from planner.optima.sampling import scatter
 from planner.optima.search import Search
 from planner.optima.solvers import solve_with_ipopt
 
 
-def no_answer(search: Search) -> NoAnswerError:
+def no_steady_state(search: Search) -> NoAnswerError:
     """Find the cause by dropping the floors, and then stability, until steady states appear."""
     problem = search.problem
     model = problem.model
@@ -31,6 +33,39 @@ def no_answer(search: Search) -> NoAnswerError:
         f"{model.scenario.origin}: no steady state{kept} was found within the fleets' bounds. "
         "Lower a fleet's min or raise its max, and check that the stocks' growth can stop."
     )
+
+
+def no_maximum(best: Candidate) -> NoAnswerError:
+    model, stock = best.piece.problem.model, int(best.runaways.argmax())
+    name = model.stock_names[stock]
+    if _grows(best.piece.problem, stock):
+        cause = (
+            f"there is no maximum, because the objective keeps rising as {model.label(name)} grows without "
+            "limit. Give the stock a carrying capacity."
+        )
+    else:
+        cause = (
+            f"is zero, so {model.label(name)} rests at any level, and no steady state is the best. "
+            "Give the stock growth, or plan from its initial level with `planner path`."
+        )
+    return NoAnswerError(f"{model.scenario.origin}: stocks.{name}.growth: {cause}")
+
+
+def unverified(best: Candidate) -> NoAnswerError:
+    model, controls = best.piece.problem.model, best.z[len(best.present) :]
+    where = ", ".join(f"{name} = {level:.6g}" for name, level in model.by_fleet(controls).items())
+    return NoAnswerError(
+        f"{model.scenario.origin}: the best steady state found ({where}) could not be verified as an "
+        "optimum. Look for a jump or a division by zero near it, or set a minimum that keeps the stocks "
+        "off zero."
+    )
+
+
+def _grows(problem: SteadyProblem, stock: int) -> bool:
+    """Tell whether the stock changes by anything but its catch, at any of many trial points."""
+    n = problem.count
+    flows = (problem.model.flows(z[:n], z[n:]) for z in scatter(problem, 32))
+    return any(abs(rates[stock] + catch[stock]) > 0 for rates, catch, _ in flows)
 
 
 def _highest(model: Model, stock: int, allow_unstable: bool) -> float | None:

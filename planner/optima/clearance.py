@@ -20,7 +20,7 @@ class Clearance(NamedTuple):
     by_margin: Array
 
 
-class Roots:
+class FaceRoots:
     """The roots on one face, by groups of stocks that all affect each other.
 
     Roots of different groups often reach the margin together, and only apart do they have gradients.
@@ -29,12 +29,13 @@ class Roots:
     def __init__(self, problem: SteadyProblem, face: Face, sides: Array) -> None:
         self._problem, self._face, self._sides = problem, face, sides
         model, sizes = problem.model, problem.sizes[: problem.count]
-        self._rate, self._lags = model.scales.rate, np.concatenate([[0.0], model.delays])
+        self._rate = model.scales.rate
         matrices, _ = self._linearise(np.clip(problem.generic, face.lower, face.upper))
         affects = ~(np.abs(matrices * sizes / sizes[:, None]) < 1e-25 * self._rate).all(0)
         # Without delays, the root of an absent stock is its balance row, which the face already bounds.
         needed = face.present | ~problem.per_head | model.has_delay
         self.groups = [group for group in feedback_groups(affects) if needed[group].any()]
+        self.largest_group = max(map(len, self.groups), default=0)
 
     def clearance(self, z: Array, paired: bool) -> Clearance:
         """Where a group's two rightmost roots meet, neither has a gradient. `paired` replaces them by their
@@ -44,9 +45,8 @@ class Roots:
         for group in self.groups:
             own = matrices[:, group[:, None], group]
             clear = self._clear(own)
-            slopes = -self._sensitivity(own, clear, group) @ by_z[:, group[:, None], group].reshape(
-                -1, len(z)
-            )
+            own_by_z = by_z[:, group[:, None], group].reshape(-1, len(z))
+            slopes = -self._sensitivity(own, clear, group) @ own_by_z
             by_margin = -np.ones(len(clear))
             if paired and len(clear) > 1:
                 slopes[:2] = self._pair_slopes(z, group, clear, slopes)
@@ -64,8 +64,6 @@ class Roots:
         """Return minus the rightmost roots, less the margin; always equally many."""
         model = self._problem.model
         clear = np.full(matrices.shape[1] + _EXTRA_DELAY_ROOTS * model.has_delay, np.nan, complex)
-        if not np.isfinite(matrices).all():
-            return clear
         try:
             roots = Linearisation.of(matrices[0], matrices[1:], model.delays).roots()[: len(clear)]
         except NoAnswerError:
@@ -78,17 +76,13 @@ class Roots:
         """Return each root's derivative by each entry of each matrix in det(λI − Σ Aₖ e^(−λτₖ)) = 0."""
         if not np.isfinite(clear).all():
             return np.zeros((len(clear), matrices.size), complex)
-        roots, sizes = -clear - self._problem.model.stability_margin, self._problem.sizes[group]
-        exponents, balance = -np.outer(roots, self._lags), sizes / sizes[:, None]
-        decay = np.exp(np.minimum(exponents.real, 200) + 1j * exponents.imag)
-        terms = matrices * balance * decay[:, :, None, None]
-        lefts, _, rights = np.linalg.svd(roots[:, None, None] * np.eye(len(group)) - terms.sum(1))
-        outer = (lefts[:, :, -1:] * rights[:, -1:]).conj()  # of the left and the right null vectors
-        speed = np.einsum("rii->r", outer) + np.einsum("rij,rkij,k->r", outer, terms, self._lags)
-        speed[np.abs(speed) < 1e-12] = 1e-12
-        return ((decay / speed[:, None])[:, :, None, None] * (outer * balance)[:, None]).reshape(
-            len(roots), -1
-        )
+        model = self._problem.model
+        system = Linearisation(matrices[0], matrices[1:], model.delays)
+        roots = -clear - model.stability_margin
+        push, resistance = system.response(roots, self._problem.sizes[group])
+        resistance[np.abs(resistance) < 1e-12] = 1e-12
+        weights = np.column_stack([np.ones(len(roots)), system.lags(roots)]) / resistance[:, None]
+        return (weights[:, :, None, None] * push[:, None]).reshape(len(roots), -1)
 
     def _pair(self, clear: Array) -> Array:
         # A double root splits by the square root of any rounding error. The offset makes it split safely.
