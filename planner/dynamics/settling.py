@@ -26,13 +26,15 @@ def settle(model: Model, start: Array, u: Array) -> Fate | None:
     """Follow the stocks for longer and longer until their fate is plain. None if they cannot be followed."""
     flow, fate = Flow(model, _SAMPLES), None
     span = 60 / slow_rate(model) + 20 * model.delays.max(initial=0.0)
-    for _ in range(6):
+    for tries_left in reversed(range(6)):
         course = flow(start, u, span)
         if course is None:
             break
         fate, plain = _read(model, course, u)
         if plain:
             break
+        if not tries_left and not fate.steady:
+            fate = Fate(_beyond(course, fate.levels), False)
         span *= 5
     return fate
 
@@ -54,6 +56,14 @@ def _read(model: Model, course: Array, u: Array) -> tuple[Fate, bool]:
         circled = np.allclose(np.ptp(earlier, axis=0)[~dying], np.ptp(late, axis=0)[~dying], rtol=0.2, atol=0)
         return Fate(x, True), repeats or circled or assess_stability(model, x, u).stable
     return Fate(mean, False), repeats
+
+
+def _beyond(course: Array, means: Array) -> Array:
+    """A stock that rises or falls like a power of time, even in the longest run, will not stop."""
+    quarter, half, last = (_mean(course[end // 2 : end]) for end in (_SAMPLES // 4, _SAMPLES // 2, _SAMPLES))
+    rising = (half > 1.1 * quarter) & (last > 1.1 * half)
+    falling = (quarter > 1.1 * half) & (half > 1.1 * last)
+    return np.select([rising, falling], [np.inf, 0.0], means)
 
 
 def _others(model: Model, course: Array) -> Array:

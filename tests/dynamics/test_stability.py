@@ -62,6 +62,9 @@ def test_feedback_stabilises_a_quota_below_half_the_capacity():
         (lambda: build({"x": ("x*(1 + 0.5*sin(t) - x/40)", 1.0)}), [40]),
         (lambda: build({"x": ("x*(1 - x - 2*y)", 0.6), "y": ("y*(1 - y - 2*x)", 0.1)}), [1, 0]),
         (lambda: build({"x": ("0.1*x", 1.0), "y": ("y*(1 - y/7)", 1.0)}), [np.inf, 7]),
+        (lambda: build({"x": ("1", 10.0), "y": ("y*(1 - y/7)", 1.0)}), [np.inf, 7]),
+        (lambda: build({"x": ("sqrt(x)", 10.0)}), [np.inf]),
+        (lambda: build({"x": ("-x^2", 10.0)}), [0]),
     ],
 )
 def test_unfished_levels(fishery, levels):
