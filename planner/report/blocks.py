@@ -28,10 +28,10 @@ class Table(NamedTuple):
 
 
 class Figure(NamedTuple):
-    """`draw` receives one Axes, or a flat list of them when there are several `panels`."""
+    """`draw` takes one Axes for each of the `panels`, and is called only where figures are shown."""
 
     caption: str
-    draw: Callable[[Any], Any]
+    draw: Callable[..., Any]
     panels: int = 1
     stacked: bool = False  # one panel above the other, sharing the x axis
 

@@ -26,7 +26,7 @@ def scenario_text(scenario: Scenario, comments: Iterable[str] = ()) -> str:
     ]
     for path, entries in tables:
         given = [
-            f"{_key(key)} = {_value(value)}"
+            f"{_key(key)} = {toml_value(value)}"
             for key, value in entries.items()
             if value is not None and value != "" and ".".join((*path, key)) not in scenario.omitted
         ]
@@ -49,15 +49,15 @@ def _uncertainty(spreads: Mapping[str, Spread]) -> dict[str, Any]:
 
 
 def _key(name: str) -> str:
-    return name if re.fullmatch(r"[A-Za-z0-9_-]+", name) else _value(name)
+    return name if re.fullmatch(r"[A-Za-z0-9_-]+", name) else toml_value(name)
 
 
-def _value(value: Any) -> str:
+def toml_value(value: Any) -> str:
     if isinstance(value, Expression):
-        return _value(value.tree.value if isinstance(value.tree, Number) else value.text)
+        return toml_value(value.tree.value if isinstance(value.tree, Number) else value.text)
     if isinstance(value, str):
         # JSON's strings are TOML's, but for DEL and for the surrogates that stand for bytes in file names.
         return json.dumps(re.sub("[\x7f\ud800-\udfff]", "?", value), ensure_ascii=False)
     if isinstance(value, Mapping):
-        return "{ " + ", ".join(f"{_key(key)} = {_value(item)}" for key, item in value.items()) + " }"
+        return "{ " + ", ".join(f"{_key(key)} = {toml_value(item)}" for key, item in value.items()) + " }"
     return repr(float(value)).removesuffix(".0")

@@ -1,1 +1,4 @@
-"""Matplotlib figures. Each function draws a result on the axes that it is given."""
+"""Functions that draw on the axes that they are given.
+
+Views import them even to print text, so only `canvas` may import matplotlib at the top.
+"""

@@ -1,23 +1,22 @@
 """The figures of a stock assessment."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from matplotlib.ticker import MaxNLocator
 
 from planner.data.assessment import Assessment
-from planner.report.figures.canvas import GREY, colour, literal
+from planner.report.figures.style import GREY, INK, colour, literal
 
 _GREEN, _YELLOW, _ORANGE, _RED = "#d3ecdb", "#fbf3c9", "#fde3c3", "#f6cfcb"
-_INK = "#222222"
 
 
 def _year_axis(ax: Any) -> None:
-    ax.xaxis.set_major_locator(MaxNLocator(6, integer=True, steps=[1, 2, 5, 10]))
+    ax.locator_params(axis="x", nbins=6, integer=True, steps=[1, 2, 5, 10])
     ax.set_xlabel("Year")
 
 
-def draw_kobe(result: Assessment, ax: Any) -> None:
+def draw_kobe(ax: Any, result: Assessment) -> None:
     history = result.history
     b, f = history.b_over_bmsy[1:], history.f_over_fmsy
     b_range, f_range = (np.array(result.intervals[name]) for name in ("b_over_bmsy", "f_over_fmsy"))
@@ -33,37 +32,30 @@ def draw_kobe(result: Assessment, ax: Any) -> None:
         ax.annotate(
             name, (across[0], up[1]), (4, -4), textcoords="offset points", va="top", color="#555555", size=8.5
         )
-    ax.plot(b, f, "o-", color=_INK, markersize=3, linewidth=0.9)
+    ax.plot(b, f, "o-", color=INK, markersize=3, linewidth=0.9)
     ax.plot(
         b_range.clip(0, right), [f[-1]] * 2, [b[-1]] * 2, f_range.clip(0, top), color=colour(0), linewidth=2
     )
     for at, marker, fill in ((0, "s", "white"), (-1, "o", colour(0))):
-        ax.plot(b[at], f[at], marker, color=_INK, markerfacecolor=fill, markersize=8, clip_on=False)
+        ax.plot(b[at], f[at], marker, color=INK, markerfacecolor=fill, markersize=8, clip_on=False)
         ax.annotate(str(history.years[at]), (b[at], f[at]), (7, 7), textcoords="offset points", weight="bold")
     ax.set(xlim=(0, right), ylim=(0, top), xlabel="B/Bmsy at the end of the year", ylabel="F/Fmsy")
 
 
-def draw_history(result: Assessment, axes: Any) -> None:
+def draw_history(axes: Sequence[Any], result: Assessment) -> None:
     history = result.history
     axes[0].bar(history.years, history.catch, 0.85, align="edge", color=colour(5))
     axes[1].plot(np.append(history.years, history.years[-1] + 1), history.biomass, color=colour(0))
     for ax, label, name, level in zip(
         axes, ("Catch", "Biomass"), ("MSY", "Bmsy"), (result.msy, result.bmsy), strict=True
     ):
-        ax.axhline(level, color=_INK, linestyle="--", linewidth=0.9)
-        ax.annotate(
-            name,
-            (1, level),
-            (3, 0),
-            xycoords=("axes fraction", "data"),
-            textcoords="offset points",
-            va="center",
-        )
+        ax.axhline(level, color=INK, linestyle="--", linewidth=0.9)
+        ax.text(1.006, level, name, transform=ax.get_yaxis_transform(), va="center")
         ax.set(ylabel=label, ylim=(0, None))
     _year_axis(axes[1])
 
 
-def draw_indices(result: Assessment, axes: Any) -> None:
+def draw_indices(axes: Sequence[Any], result: Assessment) -> None:
     years = result.history.years
     for number, (index, left, right) in enumerate(zip(result.indices, axes[::2], axes[1::2], strict=True)):
         left.plot(years, index.predicted, color=colour(number))
@@ -76,14 +68,14 @@ def draw_indices(result: Assessment, axes: Any) -> None:
         _year_axis(right)
 
 
-def draw_retrospective(result: Assessment, axes: Any) -> None:
-    for ax, name, label in zip(axes, ("b_over_bmsy", "f_over_fmsy"), ("B/Bmsy", "F/Fmsy"), strict=True):
+def draw_retrospective(axes: Sequence[Any], result: Assessment) -> None:
+    histories = (result.history, *result.retrospective.peels)
+    ratios = {"B/Bmsy": [h.b_over_bmsy for h in histories], "F/Fmsy": [h.f_over_fmsy for h in histories]}
+    for ax, (label, courses) in zip(axes, ratios.items(), strict=True):
         ax.axhline(1, color=GREY, linewidth=0.8)
-        for number, history in enumerate((result.history, *result.retrospective.peels)):
-            values = getattr(history, name)
-            style = {"color": colour(number - 1), "linewidth": 1} if number else {"color": _INK, "zorder": 3}
-            ax.plot(
-                history.years[0] + np.arange(len(values)), values, "o-", markevery=[-1], markersize=4, **style
-            )
+        for peeled, values in enumerate(courses):
+            years = result.history.years[0] + np.arange(len(values))
+            style = {"color": colour(peeled - 1), "linewidth": 1} if peeled else {"color": INK, "zorder": 3}
+            ax.plot(years, values, "o-", markevery=[-1], markersize=4, **style)
         ax.set(ylabel=label, ylim=(0, None))
         _year_axis(ax)

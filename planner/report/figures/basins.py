@@ -8,7 +8,8 @@ import numpy as np
 from planner.dynamics.basins import Basins
 from planner.dynamics.safety import Safety
 from planner.report.figures.operating_space import draw_regions
-from planner.report.figures.phase import legend_below, mark_states
+from planner.report.figures.phase import mark_states
+from planner.report.figures.style import legend_below
 
 _WHOLE = ("#8fd3bd", "#a9d3ef", "#d3e8b0")
 _DIMINISHED = ("#f2b08a", "#e4e7eb", "#e6bcd3", "#f7e3a1")
@@ -31,4 +32,5 @@ def draw_basins(ax: Any, safety: Safety, basins: Basins, meanings: Sequence[str]
     ax.plot([], [], color="black", linewidth=1.3, label="separatrix")
     mark_states(ax, safety.model, safety.equilibria)
     ax.set(xlim=(0, levels[0][-1]), ylim=(0, levels[1][-1]))
-    legend_below(ax, regions, columns=2 if max(map(len, meanings)) > 28 else 3)
+    handles = [*regions, *ax.get_legend_handles_labels()[0]]
+    legend_below(ax, handles, columns=2 if max(map(len, meanings)) > 28 else 3)

@@ -1,40 +1,44 @@
 """The bifurcation diagram of a scan."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from matplotlib.lines import Line2D
-from matplotlib.patches import Patch
 
 from planner.dynamics.cycles import Cycles, cycle_sizes
 from planner.dynamics.scan import Scan
-from planner.report.figures.canvas import GREY, colour, literal
+from planner.report.figures.style import GREY, colour, literal, swatch
 
 _MARKERS = {"hopf": "o", "fold": "s", "transcritical": "D", "branch": "P", "jump": "X"}
 
 
-def draw_bifurcation(axes: Any, scan: Scan) -> None:
+def draw_bifurcation(axes: Sequence[Any], scan: Scan) -> None:
     """Draw one stock on each of the axes."""
-    axes, swings = np.ravel(axes), cycle_sizes(scan)
+    swings = cycle_sizes(scan)
     cycles = [band for band in swings if np.any(band.highest > band.lowest)]
     collapses = [value for band in swings for value in band.values[band.collapses]]
     for i, ax in enumerate(axes):
         _draw_stock(ax, scan, i, cycles)
         ax.plot(collapses, np.zeros(len(collapses)), "x", color=colour(1), ms=4)
     axes[-1].set_xlabel(literal(scan.axis.label))
-    handles: list[Any] = [
-        Line2D([], [], color=colour(0), label="stable"),
-        Line2D([], [], color=colour(0), linestyle="--", linewidth=1, label="unstable"),
-    ]
-    handles += [Patch(color=colour(1), alpha=0.3, label="cycles")] * bool(cycles)
+    _legend(axes[0], scan, bool(cycles), bool(collapses))
+
+
+def _legend(ax: Any, scan: Scan, cycles: bool, collapses: bool) -> None:
+    def entry(label: str, style: str, **look: Any) -> Any:
+        return ax.plot([], [], style, label=label, **look)[0]
+
+    handles = [entry("stable", "-", color=colour(0)), entry("unstable", "--", color=colour(0), linewidth=1)]
+    if cycles:
+        handles.append(swatch("cycles", color=colour(1), alpha=0.3))
     if collapses:
-        handles.append(Line2D([], [], ls="", marker="x", color=colour(1), ms=4, label="collapse"))
+        handles.append(entry("collapse", "x", color=colour(1), ms=4))
     for kind, marker in _MARKERS.items():
         if any(event.kind == kind for event in scan.events):
-            handles.append(Line2D([], [], ls="", marker=marker, color="black", mfc="white", label=kind))
+            handles.append(entry(kind, marker, color="black", mfc="white"))
     if scan.range[0] <= scan.current <= scan.range[1]:
-        handles.append(Line2D([], [], color=GREY, linestyle=":", label="now"))
-    axes[0].legend(
+        handles.append(entry("now", ":", color=GREY))
+    ax.legend(
         handles=handles, loc="lower left", bbox_to_anchor=(0, 1), ncols=7, columnspacing=1, handletextpad=0.4
     )
 
@@ -53,16 +57,8 @@ def _draw_stock(ax: Any, scan: Scan, i: int, cycles: list[Cycles]) -> None:
     for band in cycles:
         ax.fill_between(band.values, band.lowest[:, i], band.highest[:, i], color=colour(1), alpha=0.3, lw=0)
     for event in scan.events:
-        if event.kind in _MARKERS:
-            ax.plot(
-                event.value,
-                event.stocks[name],
-                _MARKERS[event.kind],
-                color="black",
-                mfc="white",
-                ms=5,
-                zorder=4,
-            )
+        if marker := _MARKERS.get(event.kind):
+            ax.plot(event.value, event.stocks[name], marker, color="black", mfc="white", ms=5, zorder=4)
     ax.axvline(scan.current, color=GREY, linestyle=":")
     top = _top(scan, i, cycles)
     ax.set(xlim=scan.range, ylim=(-0.05 * top, 1.1 * top), ylabel=literal(scan.model.label(name)))

@@ -1,4 +1,4 @@
-"""The style that all figures share, and their way to axes and files."""
+"""A figure's way to axes and to files, in the style that all share."""
 
 import io
 import warnings
@@ -11,13 +11,10 @@ from matplotlib.backend_bases import get_registered_canvas_class
 from matplotlib.layout_engine import ConstrainedLayoutEngine
 
 from planner.report.blocks import Figure
-from planner.report.words import printable
+from planner.report.figures.style import COLOURS
 
-# Okabe and Ito's colours, which readers with colour blindness can tell apart.
-COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#555555")
-GREY = "#7b8794"
-
-STYLE: Any = {
+_DPI = 130  # an SVG's only pixels are those of coarse maps, which the viewer enlarges as well
+_STYLE: Any = {
     "axes.prop_cycle": f"cycler(color={list(COLOURS)})",
     "axes.spines.top": False,
     "axes.spines.right": False,
@@ -36,41 +33,29 @@ STYLE: Any = {
 }
 
 
-def colour(index: int) -> str:
-    return COLOURS[index % len(COLOURS)]
-
-
-def literal(text: str) -> str:
-    """Keep a user's text from being read as mathematics, or as a label to hide from the legend."""
-    text = printable(text).replace("$", r"\$")
-    return f" {text}" if text.startswith("_") else text
-
-
-def legend_below(ax: Any, handles: Sequence[Any], columns: int = 3) -> None:
-    ax.legend(handles=handles, loc="upper center", bbox_to_anchor=(0.5, -0.16), ncols=columns)
-
-
 def draw(block: Figure, axes: Sequence[Any] | None = None) -> Any:
     """Draw on one Axes for each panel, or on a new pyplot figure. Return the Axes, or a list of several."""
-    with matplotlib.rc_context(STYLE):
+    with matplotlib.rc_context(_STYLE):
         if axes is None:
             from matplotlib import pyplot
 
             axes = _lay_out(pyplot.figure(layout="constrained"), block)
-        return _draw_on(axes, block)
+        block.draw(*axes)
+    return axes[0] if block.panels == 1 else list(axes)
 
 
 def figure_bytes(block: Figure, kind: str) -> bytes:
     """Return the figure as the content of an svg, png or pdf file."""
     layout, content = ConstrainedLayoutEngine(), io.BytesIO()
-    with matplotlib.rc_context(STYLE), warnings.catch_warnings():
+    with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
         warnings.filterwarnings("ignore", message=".*(Glyph|does not support).*")
-        figure = matplotlib.figure.Figure(dpi=130 if kind == "png" else 72, layout=layout)
+        figure = matplotlib.figure.Figure(dpi=_DPI if kind == "png" else 72, layout=layout)
         get_registered_canvas_class(kind)(figure)
-        _draw_on(_lay_out(figure, block), block)
+        block.draw(*_lay_out(figure, block))
         layout.execute(figure)
         figure.set_layout_engine(None)  # with one, savefig would draw everything twice
-        figure.savefig(content, format=kind, dpi="figure", metadata={"Date": None} if kind == "svg" else None)
+        options: dict[str, Any] = {"dpi": 72, "metadata": {"Date": None}} if kind == "svg" else {"dpi": _DPI}
+        figure.savefig(content, format=kind, **options)
     return content.getvalue()
 
 
@@ -82,9 +67,3 @@ def _lay_out(figure: matplotlib.figure.Figure, block: Figure) -> list[Any]:
     for spare in axes[block.panels :]:
         spare.remove()
     return axes[: block.panels]
-
-
-def _draw_on(axes: Sequence[Any], block: Figure) -> Any:
-    given = axes[0] if block.panels == 1 else list(axes)
-    block.draw(given)
-    return given

@@ -6,17 +6,17 @@ from typing import Any
 import numpy as np
 
 from planner.advice.compare import Comparison
-from planner.report.figures.canvas import GREY, colour, literal
+from planner.report.figures.style import COLOURS, GREY, colour, literal
 
 POINTS = 600
 
 
-def draw_courses(comparison: Comparison, stocks: Sequence[str], axes: Sequence[Any]) -> None:
+def draw_courses(axes: Sequence[Any], comparison: Comparison, stocks: Sequence[str]) -> None:
     model, t = comparison.model, np.linspace(0, comparison.years, POINTS + 1)
     courses = {name: row.course for name, row in comparison.policies.items() if row.course}
     for index, (name, course) in enumerate(courses.items()):
         style = {
-            "color": colour(index) if index < 7 else f"{0.1 * (index % 7):.1f}",
+            "color": colour(index) if index < len(COLOURS) else f"{0.1 * (index % 7):.1f}",
             "linestyle": "--" if comparison.policies[name].ruled_out else "-",
             "linewidth": 2.4 if name == comparison.recommended else 1.2,
         }
@@ -27,6 +27,6 @@ def draw_courses(comparison: Comparison, stocks: Sequence[str], axes: Sequence[A
         if floor:
             ax.axhline(floor, color=GREY, linestyle=":", label="floor")
         ax.set_ylabel(literal(model.label(name)))
-    axes[-1].set_ylabel("catch")
-    axes[-1].set_xlabel(literal(model.scenario.time_unit))
+    axes[-1].set_ylabel("Catch")
+    axes[-1].set_xlabel(literal(f"Time ({model.scenario.time_unit})"))
     axes[0].legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=5, columnspacing=1)

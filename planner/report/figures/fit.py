@@ -3,19 +3,17 @@
 from collections.abc import Sequence
 from typing import Any
 
-import numpy as np
-
 from planner.data.fit import Fit
-from planner.report.figures.canvas import GREY, colour, literal
+from planner.report.figures.style import GREY, colour, literal
 
 
 def _time_label(result: Fit) -> str:
     return literal(f"Time since {result.data.start}")
 
 
-def draw_fit(result: Fit, stocks: Sequence[str], axes: Any) -> None:
+def draw_fit(axes: Sequence[Any], result: Fit, stocks: Sequence[str]) -> None:
     times, levels = result.curve
-    for index, (name, ax) in enumerate(zip(stocks, np.ravel(axes), strict=True)):
+    for index, (name, ax) in enumerate(zip(stocks, axes, strict=True)):
         stock = result.scenario.stocks[name]
         ax.plot(times, levels[list(result.fitted).index(name)], color=colour(index))
         if name in result.observed:
@@ -24,10 +22,10 @@ def draw_fit(result: Fit, stocks: Sequence[str], axes: Any) -> None:
             ax.set_title("Not observed", loc="right", color=GREY)
         ax.set_ylabel(literal(f"{stock.label} ({stock.unit})" if stock.unit else stock.label))
         ax.set_ylim(bottom=0)
-    np.ravel(axes)[-1].set_xlabel(_time_label(result))
+    axes[-1].set_xlabel(_time_label(result))
 
 
-def draw_residuals(result: Fit, stocks: Sequence[str], axes: Any) -> None:
+def draw_residuals(axes: Sequence[Any], result: Fit, stocks: Sequence[str]) -> None:
     scale = "log(observed / fitted)" if result.errors == "lognormal" else "Observed − fitted"
     for index, name in enumerate(stocks):
         panels = ((result.t, _time_label(result)), (result.fitted[name], "Fitted level"))

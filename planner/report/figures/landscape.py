@@ -1,26 +1,34 @@
 """Steady yield or profit against the controls, with named policies marked."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
-from matplotlib.patches import Patch
 
 from planner.dynamics.point import Point
 from planner.model.model import Model
 from planner.optima.landscape import Landscape, Section
-from planner.report.figures.canvas import GREY, colour, literal
-from planner.report.views.point import titled
+from planner.report.figures.style import GREY, colour, legend_below, literal, swatch
+from planner.report.labels import titled
 from planner.results import Array
 
 _MARKERS = "o^sDvP*X"
 _NOT_INTACT = "a stock is lost or below its minimum"
 
 
-def draw_landscape(
-    ax: Any, landscape: Landscape, measure: str, marks: Mapping[str, Point], legend: bool = True
-) -> list[Any]:
-    """Draw "yield" or "profit". Return the legend's entries."""
+def draw_landscape(ax: Any, landscape: Landscape, measure: str, marks: Mapping[str, Point]) -> None:
+    """Draw "yield" or "profit"."""
+    legend_below(ax, _panel(ax, landscape, measure, marks))
+
+
+def draw_yield_and_profit(axes: Sequence[Any], landscape: Landscape, marks: Mapping[str, Point]) -> None:
+    _panel(axes[0], landscape, "yield", marks)
+    entries = _panel(axes[1], landscape, "profit", marks)
+    axes[0].figure.legend(handles=entries, loc="outside lower center", ncols=4)
+
+
+def _panel(ax: Any, landscape: Landscape, measure: str, marks: Mapping[str, Point]) -> list[Any]:
+    """Return the legend's entries, as do the functions that this one calls."""
     model, sections = landscape.around.model, landscape.sections
     title = f"Steady {measure} per {literal(model.scenario.time_unit)}"
     if len(sections) > 1:
@@ -30,8 +38,6 @@ def draw_landscape(
     else:
         entries = _surface(ax, model, sections[0], measure) + _marks(ax, sections[0], measure, marks)
     ax.set_title(title)
-    if legend:
-        ax.legend(handles=entries, loc="upper center", bbox_to_anchor=(0.5, -0.16), ncols=3)
     return entries
 
 
@@ -78,10 +84,8 @@ def _slices(ax: Any, landscape: Landscape, measure: str) -> list[Any]:
     for i, section in enumerate(landscape.sections):
         name, levels = section.fleets[0], section.levels[0]
         label = literal(f"{around.model.label(name)} (up to {levels[-1]:.3g})")
-        span = np.ptp(levels) / 100
-        for line in _line(
-            ax, (levels - levels[0]) / span, _values(section, measure), section.stable, colour(i), label
-        ):
+        span, values = np.ptp(levels) / 100, _values(section, measure)
+        for line in _line(ax, (levels - levels[0]) / span, values, section.stable, colour(i), label):
             entries[line.get_label()] = line
         height = around.yield_ if measure == "yield" else around.profit
         ax.plot((around.controls[name] - levels[0]) / span, height, "o", color=colour(i), clip_on=False)
@@ -107,19 +111,22 @@ def _surface(ax: Any, model: Model, section: Section, measure: str) -> list[Any]
         if (depth > 0).any():
             outline = ax.contourf(*section.levels, depth, [0, 1e9], colors="none", hatches=[hatch])
             outline.set(edgecolor=GREY, linewidth=0.8)
-            entries.append(Patch(facecolor="none", edgecolor=GREY, hatch=hatch, label=label))
+            entries.append(swatch(label, facecolor="none", edgecolor=GREY, hatch=hatch))
     return entries
 
 
 def _marks(ax: Any, section: Section, measure: str, marks: Mapping[str, Point]) -> list[Any]:
-    entries = []
+    entries: list[Any] = []
+    spans, places = np.array([np.ptp(ax.get_xlim()), np.ptp(ax.get_ylim())]), []
     for i, (name, point) in enumerate(marks.items()):
         place = [point.controls[fleet] for fleet in section.fleets]
         if len(place) == 1:
             place.append(point.yield_ if measure == "yield" else point.profit)
-        look = {"color": colour(i + 1), "markeredgecolor": "white", "markersize": 9, "zorder": 9 - i / 10}
+        places.append(np.array(place) / spans)
+        covering = sum(np.abs(other - places[-1]).max() < 0.015 for other in places[:-1])
+        look = {"color": colour(i + 1), "markeredgecolor": "white", "zorder": 9 - i / 10}
+        look["markersize"] = 9 + 4 * min(covering, 2)  # so that it shows from under the earlier marks
         inside = len(section.fleets) == 2 or place[1] >= ax.get_ylim()[0]
-        entries += ax.plot(
-            *place, _MARKERS[i % len(_MARKERS)], label=literal(name), clip_on=not inside, **look
-        )
+        marker = _MARKERS[i % len(_MARKERS)]
+        entries += ax.plot(*place, marker, label=literal(name), clip_on=not inside, **look)
     return entries

@@ -1,14 +1,15 @@
 """The figures of a length analysis."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from planner.data.length_analysis import LengthAnalysis
-from planner.report.figures.canvas import GREY, colour
+from planner.report.figures.style import GREY, INK, colour
 
 
-def draw_cohorts(result: LengthAnalysis, axes: Any) -> None:
+def draw_cohorts(axes: Sequence[Any], result: LengthAnalysis) -> None:
     (edges, counts), (left, right) = result.classes, axes
     width, lengths = edges[1] - edges[0], np.linspace(edges[0], edges[-1], 400)
     left.stairs(counts, edges, fill=True, color="#d9dee3")
@@ -21,38 +22,33 @@ def draw_cohorts(result: LengthAnalysis, axes: Any) -> None:
         # The logarithm of a normal curve is a parabola, so its differences lie on a line.
         ends = cohort.mean + 1.5 * cohort.sd * np.array([-1, 1])
         right.plot(ends, width * (cohort.mean - ends) / (cohort.sd**2 + width**2 / 12), color=colour(number))
-    left.plot(lengths, total, color="#222222", linewidth=0.8, linestyle=":")
+    left.plot(lengths, total, color=INK, linewidth=0.8, linestyle=":")
     left.set(xlabel="Length (cm)", ylabel="Fish", title="Cohorts")
     right.axhline(0, color=GREY, linewidth=0.8)
-    right.plot(
-        edges[1:-1],
-        np.diff(np.log(np.where(counts > 0, counts, np.nan))),
-        "o",
-        color="#222222",
-        markersize=3.5,
-    )
+    changes = np.diff(np.log(np.where(counts > 0, counts, np.nan)))
+    right.plot(edges[1:-1], changes, "o", color=INK, markersize=3.5)
     right.set(xlabel="Length (cm)", ylabel="Change in log count", title="Bhattacharya", xlim=left.get_xlim())
 
 
-def draw_growth(result: LengthAnalysis, axes: Any) -> None:
+def draw_growth(axes: Sequence[Any], result: LengthAnalysis) -> None:
     assert result.linf is not None and result.k is not None and result.t0 is not None
     linf, k, (left, right) = result.linf, result.k, axes
     means = np.array([cohort.mean for cohort in result.cohorts])
     span = np.array([0, min(1.1 * linf, 2 * means[-1])])
     left.plot(span, span, color=GREY, linewidth=0.8, linestyle="--")
     left.plot(span, linf + (span - linf) * np.exp(-k), color=colour(0))
-    left.plot(means[:-1], means[1:], "o", color="#222222", markersize=4)
+    left.plot(means[:-1], means[1:], "o", color=INK, markersize=4)
     left.set(xlabel="Mean length (cm)", ylabel="A year later (cm)", title="Ford–Walford")
     first_age = result.t0 - np.log(max(1 - means[0] / linf, 1e-3)) / k
     ages = np.linspace(0, first_age + len(means) + 3, 200)
     right.plot(ages, linf * -np.expm1(-k * (ages - result.t0)), color=colour(0))
-    right.plot(first_age + np.arange(len(means)), means, "o", color="#222222", markersize=4)
+    right.plot(first_age + np.arange(len(means)), means, "o", color=INK, markersize=4)
     if linf <= span[1]:
         right.axhline(linf, color=GREY, linewidth=0.8, linestyle="--")
     right.set(xlabel="Age (years)", ylabel="Length (cm)", title="von Bertalanffy", ylim=(0, None))
 
 
-def draw_yield(result: LengthAnalysis, ax: Any) -> None:
+def draw_yield(ax: Any, result: LengthAnalysis) -> None:
     assert result.yield_per_recruit is not None and result.e_max is not None
     rates, yields = result.yield_per_recruit["exploitation"], result.yield_per_recruit["yield"]
     ax.plot(rates, yields, color=colour(0))

@@ -4,12 +4,9 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from matplotlib.colors import ListedColormap
-from matplotlib.patches import Patch
 
 from planner.dynamics.operating_space import OperatingSpace
-from planner.report.figures.canvas import literal
-from planner.report.figures.phase import legend_below
+from planner.report.figures.style import legend_below, literal, swatch
 from planner.results import Array
 
 _FILLS = ("#e4e7eb", "#f2b08a", "#f7e3a1", "#8fd3bd")
@@ -23,13 +20,15 @@ def draw_operating_space(ax: Any, space: OperatingSpace) -> None:
         marker, size, fill = _MARKS[name]
         ax.plot(*place, marker, ms=size, color="black", mfc=fill, label=name, clip_on=False, zorder=5)
     ax.set(xlabel=literal(space.labels[0]), ylabel=literal(space.labels[1]))
-    legend_below(ax, regions[::-1])
+    legend_below(ax, [*regions[::-1], *ax.get_legend_handles_labels()[0]])
 
 
 def draw_regions(
     ax: Any, values: Sequence[Array], classes: Array, fills: Sequence[str], meanings: Sequence[str]
-) -> list[Patch]:
+) -> list[Any]:
     """Colour a grid of classes, and return a legend entry for each that occurs."""
+    from matplotlib.colors import ListedColormap
+
     first, second = values
     across, up = (first[1] - first[0]) / 2, (second[1] - second[0]) / 2
     ax.imshow(
@@ -44,4 +43,4 @@ def draw_regions(
         interpolation_stage="rgba",
     )
     ax.set(xlim=(first[0], first[-1]), ylim=(second[0], second[-1]))
-    return [Patch(color=fills[k], label=literal(meanings[k])) for k in np.unique(classes)]
+    return [swatch(meanings[k], color=fills[k]) for k in np.unique(classes)]

@@ -1,18 +1,19 @@
 """An optimal path: stocks, controls and costates through time."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from planner.paths.optimal import OptimalPath
-from planner.report.figures.canvas import colour, literal
+from planner.report.figures.style import colour, far_apart, literal
 from planner.results import Array
 
 _MAX_LEGEND = 8
 
 
-def draw_path(axes: Any, path: OptimalPath) -> None:
-    model, end = path.model, shown_until(path)
+def draw_path(axes: Sequence[Any], path: OptimalPath) -> None:
+    model, end = path.model, _shown_until(path)
     t = np.r_[path.t, max(end, path.t[-1])]
     panels = (
         ("Stock", path.stocks, "default"),
@@ -20,11 +21,10 @@ def draw_path(axes: Any, path: OptimalPath) -> None:
         ("Costate", path.costates, "default"),
     )
     for ax, (title, series, style) in zip(axes, panels, strict=True):
-        sizes = {name: float(np.abs(values[path.t <= end]).max()) for name, values in series.items()}
-        # Series of very different sizes would flatten each other.
-        relative = max(sizes.values()) > 30 * min((size for size in sizes.values() if size), default=np.inf)
+        sizes = np.array([np.abs(values[path.t <= end]).max() for values in series.values()])
+        relative = far_apart(sizes)
         for i, (name, values) in enumerate(series.items()):
-            unit = (sizes[name] or 1.0) if relative else 1.0
+            unit = (sizes[i] or 1.0) if relative else 1.0
             label = model.label(name) + (f" (1 = {unit:.3g})" if relative else "")
             ax.plot(
                 t, np.r_[values, values[-1]] / unit, drawstyle=style, color=colour(i), label=literal(label)
@@ -41,7 +41,7 @@ def draw_path(axes: Any, path: OptimalPath) -> None:
     axes[-1].set_xlabel(literal(f"Time ({model.scenario.time_unit})"))
 
 
-def shown_until(path: OptimalPath) -> float:
+def _shown_until(path: OptimalPath) -> float:
     """End an endless path a little after it has come within sight of rest."""
     if path.horizon:
         return path.horizon

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from planner.dynamics.basins import plane_extent
 from planner.dynamics.point import Point
 from planner.model.model import Model
-from planner.report.figures.canvas import GREY, colour, literal
+from planner.report.figures.style import GREY, colour, legend_below, literal
 from planner.results import Array
 
 
@@ -18,8 +18,8 @@ def draw_phase(
     model: Model,
     u: ArrayLike,
     equilibria: Sequence[Point],
-    path: Array | None = None,
-    path_label: str = "path",
+    path: Array | None,
+    path_label: str,
 ) -> None:
     """Draw the portrait under constant controls u, and over it `path`, which has one row per stock.
 
@@ -52,11 +52,6 @@ def mark_states(ax: Any, model: Model, equilibria: Sequence[Point]) -> None:
     mark([model.initial], "^", colour(4), "today")
     for name, set_label in zip(model.stock_names, (ax.set_xlabel, ax.set_ylabel), strict=False):
         set_label(literal(model.label(name)))
-
-
-def legend_below(ax: Any, extra: Sequence[Any] = (), columns: int = 3) -> None:
-    handles = [*extra, *ax.get_legend_handles_labels()[0]]
-    ax.legend(handles=handles, loc="upper center", bbox_to_anchor=(0.5, -0.16), ncols=columns)
 
 
 def _rates(model: Model, x: Array, u: Array) -> Array:

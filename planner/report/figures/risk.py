@@ -8,13 +8,13 @@ import numpy as np
 from planner.advice.hockey_stick import Stick
 from planner.advice.outcome import Fan, Outcome
 from planner.model.model import Model
-from planner.report.figures.canvas import GREY, colour, literal
+from planner.report.figures.style import GREY, colour, literal
 from planner.report.words import number
 from planner.results import Array
 
 
 def draw_value_and_risk(
-    outcomes: Mapping[str, Outcome], limit: float, measure: str, axes: Sequence[Any]
+    axes: Sequence[Any], outcomes: Mapping[str, Outcome], limit: float, measure: str
 ) -> None:
     values, risks = axes
     for place, outcome in enumerate(outcomes.values()):
@@ -38,16 +38,15 @@ def draw_value_and_risk(
         ax.set_title(title)
 
 
-def draw_fans(model: Model, fan: Fan, stocks: Sequence[str], axes: Sequence[Any]) -> None:
+def draw_fans(axes: Sequence[Any], model: Model, fan: Fan, stocks: Sequence[str]) -> None:
     floors = model.by_stock(model.minimum)
     for name, ax in zip(stocks, axes, strict=False):
         _draw_fan(ax, fan.t, fan.stocks[name], colour(0))
         if floors[name]:
             ax.axhline(floors[name], color=colour(1), linestyle="--", linewidth=1)
         ax.set_title(literal(model.label(name)))
-    _draw_fan(
-        axes[-1], fan.t.repeat(2)[1:-1], {key: rate.repeat(2) for key, rate in fan.catch.items()}, colour(2)
-    )
+    steps = {key: rate.repeat(2) for key, rate in fan.catch.items()}
+    _draw_fan(axes[-1], fan.t.repeat(2)[1:-1], steps, colour(2))
     axes[-1].set_title("catch")
     for ax in axes:
         ax.set_xlabel(literal(model.scenario.time_unit))
@@ -60,7 +59,7 @@ def _draw_fan(ax: Any, t: Array, percentiles: Mapping[str, Array], shade: str) -
     ax.plot(t, percentiles["p50"], color=shade)
 
 
-def draw_kobe(catches: Array, times: Array, shares: Array, time_unit: str, ax: Any) -> None:
+def draw_kobe_matrix(ax: Any, catches: Array, times: Array, shares: Array, time_unit: str) -> None:
     ax.imshow(shares, cmap="RdYlGn", vmin=0, vmax=1, aspect="auto", alpha=0.65)
     for (row, place), share in np.ndenumerate(shares):
         ax.text(
@@ -72,7 +71,7 @@ def draw_kobe(catches: Array, times: Array, shares: Array, time_unit: str, ax: A
     ax.set_ylabel("constant catch")
 
 
-def draw_sticks(model: Model, sticks: Mapping[str, Stick], axes: Sequence[Any]) -> None:
+def draw_sticks(axes: Sequence[Any], model: Model, sticks: Mapping[str, Stick]) -> None:
     """Draw each fleet's control against one stock, with any other above its trigger."""
     bounds = model.by_fleet(zip(model.lower, model.upper, strict=True))
     today, floors = model.by_stock(model.initial), model.by_stock(model.minimum)

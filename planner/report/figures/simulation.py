@@ -1,19 +1,18 @@
 """A simulated course."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from planner.dynamics.simulate import Simulation
-from planner.report.figures.canvas import colour, literal
+from planner.report.figures.style import colour, far_apart, literal
 
 
-def draw_simulation(axes: Any, result: Simulation) -> None:
+def draw_simulation(axes: Sequence[Any], result: Simulation) -> None:
     """Draw the stocks on the first axes, and their catch on the second if there are two."""
-    model, axes = result.model, np.ravel(axes)
-    peaks = result.x.max(1)
-    # Stocks of very different sizes would flatten each other.
-    relative = peaks.max() > 30 * peaks[peaks > 0].min(initial=np.inf)
+    model, peaks = result.model, result.x.max(1)
+    relative = far_apart(peaks)
     marker = "." if result.step and len(result.t) <= 120 else ""
     for i, (name, levels) in enumerate(result.stocks.items()):
         unit = (peaks[i] or 1.0) if relative else 1.0
@@ -27,11 +26,10 @@ def draw_simulation(axes: Any, result: Simulation) -> None:
     if gone:
         axes[0].plot(gone, np.zeros(len(gone)), "x", color="black", label="gone", clip_on=False)
     unit_of_time = model.scenario.time_unit
-    for ax, title in zip(
-        axes, ("share of peak" if relative else "level", f"catch per {unit_of_time}"), strict=False
-    ):
+    titles = ("Share of peak" if relative else "Level", f"Catch per {unit_of_time}")
+    for ax, title in zip(axes, titles, strict=False):
         ax.set(xlim=(0, result.t[-1]), ylabel=literal(title))
         ax.set_ylim(bottom=min(0, ax.dataLim.y0))
-    axes[-1].set_xlabel(literal(f"time ({unit_of_time})"))
+    axes[-1].set_xlabel(literal(f"Time ({unit_of_time})"))
     if len(peaks) <= 12:
         axes[0].legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=4)

@@ -9,9 +9,9 @@ from planner.advice.sensitivity import Sensitivity
 from planner.advice.sweep import Sweep
 from planner.advice.tradeoff import Tradeoff
 from planner.advice.variations import Row
-from planner.report.figures.canvas import GREY, colour, literal
-from planner.report.views.optimum_rows import Quantity
-from planner.report.words import number
+from planner.report.figures.style import GREY, colour, literal
+from planner.report.quantities import Quantity
+from planner.report.words import capitalised, number
 from planner.results import Array
 
 MOST_CURVES = 6
@@ -27,18 +27,17 @@ def _values(quantity: Quantity, rows: Iterable[Row]) -> Array:
     return values
 
 
-def draw_sweep(sweep: Sweep, quantities: Sequence[Quantity], axes: Sequence[Any]) -> None:
+def draw_sweep(axes: Sequence[Any], sweep: Sweep, quantities: Sequence[Quantity]) -> None:
     grid = {name: np.array(values) for name, values in sweep.grid.items()}
     shown = [name for name in grid if len(grid[name]) > 1][:2] or list(grid)[:1]
     cut = tuple(slice(None) if name in shown else len(values) // 2 for name, values in grid.items())
     order = np.ix_(*(np.argsort(grid[name]) for name in shown))
     for quantity, ax in zip(quantities, axes, strict=True):
         values = _values(quantity, sweep.rows).reshape([len(axis) for axis in grid.values()])[cut][order]
-        if len(shown) == 2 and len(grid[shown[0]]) < len(grid[shown[1]]):
-            _draw_panel(ax, {name: np.sort(grid[name]) for name in shown[::-1]}, values.T, ax is axes[0])
-        else:
-            _draw_panel(ax, {name: np.sort(grid[name]) for name in shown}, values, ax is axes[0])
-        ax.set_title(literal(quantity.label))
+        swapped = len(grid[shown[0]]) < len(grid[shown[-1]])  # the longer axis goes across
+        sides = {name: np.sort(grid[name]) for name in (shown[::-1] if swapped else shown)}
+        _draw_panel(ax, sides, values.T if swapped else values, legend=ax is axes[0])
+        ax.set_title(literal(quantity.heading))
 
 
 def _draw_panel(ax: Any, grid: dict[str, Array], values: Array, legend: bool) -> None:
@@ -59,7 +58,7 @@ def _draw_panel(ax: Any, grid: dict[str, Array], values: Array, legend: bool) ->
         ax.legend()
 
 
-def draw_tornado(result: Sensitivity, quantities: Sequence[Quantity], axes: Sequence[Any]) -> None:
+def draw_tornado(axes: Sequence[Any], result: Sensitivity, quantities: Sequence[Quantity]) -> None:
     effects = dict(list(result.parameters.items())[:MOST_BARS])
     places = np.arange(len(effects))
     for quantity, ax in zip(quantities, axes, strict=True):
@@ -78,27 +77,20 @@ def draw_tornado(result: Sensitivity, quantities: Sequence[Quantity], axes: Sequ
         ax.set_ylim(len(effects) - 0.4, -0.6)
         ax.use_sticky_edges = False
         ax.locator_params(axis="x", nbins=5)
-        ax.set_title(literal(quantity.label))
+        ax.set_title(literal(quantity.heading))
     axes[0].legend(loc="upper center", bbox_to_anchor=(0.5, -0.1), ncols=2)
 
 
-def draw_tradeoff(result: Tradeoff, measure: str, ax: Any) -> None:
+def draw_tradeoff(ax: Any, result: Tradeoff, measure: str) -> None:
     floors = np.array([row["floor"] for row in result.rows])
     values = _values(Quantity(measure, "value"), result.rows)
     ax.plot(floors, values, marker="o", markersize=3.5)
     if (failed := np.isnan(values)).any():
-        on_axis = ax.get_xaxis_transform()
-        ax.plot(
-            floors[failed],
-            np.full(failed.sum(), 0.03),
-            "x",
-            color=colour(1),
-            transform=on_axis,
-            label="no answer",
-        )
+        heights, on_axis = np.full(failed.sum(), 0.03), ax.get_xaxis_transform()
+        ax.plot(floors[failed], heights, "x", color=colour(1), transform=on_axis, label="no answer")
     if result.minimum and floors[0] <= result.minimum <= floors[-1]:
         ax.axvline(result.minimum, color=GREY, linestyle="--", label="the scenario's floor")
-    ax.set_xlabel(literal(f"floor on {result.model.label(result.stock)}"))
-    ax.set_ylabel(measure)
+    ax.set_xlabel(literal(f"Floor on {result.model.label(result.stock)}"))
+    ax.set_ylabel(capitalised(measure))
     if ax.get_legend_handles_labels()[0]:
         ax.legend()

@@ -1,5 +1,5 @@
 """One module for each kind of result, named after its class: `Simulation` is shown by
-`simulation.blocks(result)`. A view imports figures inside `draw`, so that text needs no matplotlib."""
+`simulation.blocks(result)`. The other modules hold parts that views share."""
 
 import importlib
 import importlib.util
@@ -12,13 +12,16 @@ from planner.results import Result
 
 def view(result: Result) -> list[Block]:
     """Return a result's blocks, followed by its warnings unless the view has placed them."""
-    for kind in type(result).__mro__:
+    for kind in type(result).__mro__ if isinstance(result, Result) else ():
         name = f"{__name__}.{words_of(kind).replace(' ', '_')}"
         if importlib.util.find_spec(name):
             blocks = list(importlib.import_module(name).blocks(result))
             placed = any(isinstance(block, Bullets) and block.warning for block in blocks)
             return blocks if placed else [*blocks, warning_block(result)]
-    raise InputError(f"A {type(result).__name__} cannot be shown. Pass the result of an analysis.")
+    raise InputError(
+        f"A {type(result).__name__} cannot be shown. Pass first the result of an analysis, such as "
+        "fishery.path()."
+    )
 
 
 def warning_block(result: Result) -> Bullets:

@@ -1,27 +1,19 @@
 """The recommendation in plain sentences."""
 
+import math
 from collections.abc import Iterator
 
-from planner.advice.compare import Performance
-from planner.advice.recommend import Advice
+from planner.advice.recommend import Advice, Precaution
 from planner.advice.recommend_plan import PRECAUTIONARY_SHARE
 from planner.dynamics.notices import extinction_levels
-from planner.model.model import Model
-from planner.report.views.comparison import without_speck
+from planner.dynamics.simulate import Simulation
+from planner.report.labels import levels_text, opening
+from planner.report.views.advice_policies import policy_outcome
 from planner.report.views.optimal_path import value_sentence
 from planner.report.views.plan_words import plan_sentences
-from planner.report.words import duration, listing, number, percent
+from planner.report.words import duration, listing, number, percent, without_speck
 
 MOST_NAMED = 6
-
-
-def policy_outcome(model: Model, policy: Performance) -> str:
-    if policy.extinctions:
-        lost = [model.label(loss.stock) for loss in policy.extinctions]
-        return f"loses {listing(lost) if len(lost) < 4 else f'{len(lost)} stocks'}"
-    if not policy.ruled_out:
-        return "sound"
-    return "breaks a floor" if "floor" in policy.ruled_out[0] else "is not stable"
 
 
 def headline(advice: Advice) -> str:
@@ -48,12 +40,10 @@ def _without_plan(advice: Advice) -> str:
         return (
             "Nothing is caught in this scenario, so this report describes what the stocks do by themselves."
         )
-    largest = (
-        f" The largest sustainable yield is {number(msy.yield_)} per {model.scenario.time_unit}."
-        if msy
-        else ""
-    )
-    return f"Without prices there is no best harvest, so this report describes today's fishing.{largest}"
+    text = "Without prices there is no best harvest, so this report describes today's fishing."
+    if msy:
+        text += f" The largest sustainable yield is {number(msy.yield_)} per {model.scenario.time_unit}."
+    return text
 
 
 def instructions(advice: Advice) -> list[str]:
@@ -63,7 +53,7 @@ def instructions(advice: Advice) -> list[str]:
     if target is None or advice.feedback:
         return []
     return [
-        f"{advice.model.label(name)}: hold at {number(u, 3)} from now on."
+        f"{opening(advice.model, name)}: hold at {number(u, 3)} from now on."
         for name, u in target.controls.items()
     ]
 
@@ -71,17 +61,14 @@ def instructions(advice: Advice) -> list[str]:
 def consequences(advice: Advice) -> list[str]:
     """Return what the plan is worth, whom it spares, and what holds it."""
     if not (advice.path or advice.recommendation):
-        return [_outlook(advice)] if advice.outlook else []
-    return [
-        " ".join(filter(None, [_worth(advice), _survival(advice)])),
-        *_feedback(advice),
-        *_precaution(advice),
-    ]
+        return [_outlook(advice.outlook)] if advice.outlook else []
+    worth = value_sentence(advice.path) if advice.path and not advice.path.horizon else ""
+    sentences = " ".join(filter(None, [worth, _survival(advice), _against_today(advice)]))
+    return [sentences, *_feedback(advice), *_precaution(advice)]
 
 
-def _outlook(advice: Advice) -> str:
-    assert advice.outlook is not None
-    model, outlook = advice.model, advice.outlook
+def _outlook(outlook: Simulation) -> str:
+    model = outlook.model
     levels = list(outlook.stocks.items())[:MOST_NAMED]
     changes = listing(
         f"{model.label(name)} goes from {number(x[0], 3)} to {number(x[-1], 3)}" for name, x in levels
@@ -89,17 +76,14 @@ def _outlook(advice: Advice) -> str:
     return f"Over the next {duration(outlook.t[-1], model.scenario.time_unit)}, {changes}."
 
 
-def _worth(advice: Advice) -> str:
-    if advice.path is None:
+def _against_today(advice: Advice) -> str:
+    model = advice.model
+    current = advice.comparison.policies.get("current") if advice.comparison else None
+    if not (advice.path and current and model.current.any()) or current.present_value is None:
         return ""
-    text = "" if advice.path.horizon else value_sentence(advice.path)
-    policies = advice.comparison.policies if advice.comparison else {}
-    current = policies.get("current")
-    if current and current.present_value is not None and advice.model.current.any():
-        flaw = f", but {policy_outcome(advice.model, current)}" if current.ruled_out else ""
-        worth = without_speck(current.present_value, advice.model.scales.money) or 0.0
-        text += f" Today's policy is worth {number(worth, 5)}{flaw}."
-    return text.strip()
+    flaw = f", but {policy_outcome(model, current)}" if current.ruled_out else ""
+    worth = without_speck(current.present_value, model.scales.money) or 0.0
+    return f"Today's policy is worth {number(worth, 5)}{flaw}."
 
 
 def _survival(advice: Advice) -> str:
@@ -124,17 +108,13 @@ def _feedback(advice: Advice) -> Iterator[str]:
             for stock, gain in gains.items()
         )
         rules.append(f"{model.label(fleet)} to {number(target.controls[fleet])}{','.join(terms)}")
-    when = (
-        "To hold the stocks steady"
-        if advice.path and advice.path.horizon
-        else "Once there"
-        if advice.path
-        else "From today"
-    )
+    when = "From today"
+    if advice.path:
+        when = "To hold the stocks steady" if advice.path.horizon else "Once there"
     yield (
-        f"Constant controls would not hold the target well enough. {when}, set {'; and '.join(rules)} (the "
-        "reverse when below, and always within the bounds). In simulation this undid shocks of "
-        f"{percent(feedback.shock)} "
+        f"Constant controls would not hold the target well enough. {when}, set {'; and '.join(rules)} "
+        "(the reverse when below, and always within the bounds). "
+        f"In simulation this undid shocks of {percent(feedback.shock)} "
         f"within {duration(feedback.recovery_time, model.scenario.time_unit)}."
     )
 
@@ -146,30 +126,27 @@ def _precaution(advice: Advice) -> Iterator[str]:
     floors = listing(
         f"{model.label(name)} at {number(level, 3)} or more" for name, level in precaution.floors.items()
     )
-    floors = (
-        floors
-        if len(precaution.floors) <= MOST_NAMED
-        else f"{len(precaution.floors)} stocks at or above a floor"
-    )
-    text = (
+    if len(precaution.floors) > MOST_NAMED:
+        floors = f"{len(precaution.floors)} stocks at or above a floor"
+    yield (
         f"As a precaution the plan keeps {floors}: {percent(PRECAUTIONARY_SHARE)} of the unfished level, "
-        "since the scenario sets no minimum."
+        f"since the scenario sets no minimum. {_cost_of_precaution(advice, precaution)}"
     )
-    if precaution.cost is None or advice.path is None:
-        yield f"{text} What that costs could not be established."
-    elif not precaution.cost:
-        yield f"{text} That costs nothing."
-    else:
-        value = advice.path.present_value
-        amount = (
-            f"in present value ({percent(precaution.cost / abs(value + precaution.cost))})"
-            if abs(value + precaution.cost) > 0
-            else f"per {model.scenario.time_unit}"
-        )
-        ends = (precaution.stocks_without or {}).items()
-        low = listing(
-            f"{model.label(name)} at {number(x, 2)}" for name, x in ends if x < precaution.floors.get(name, 0)
-        )
-        yield f"{text} That costs {number(precaution.cost, 3)} {amount}." + (
-            f" Without it the best plan would leave {low}." if low else ""
-        )
+
+
+def _cost_of_precaution(advice: Advice, precaution: Precaution) -> str:
+    model, cost = advice.model, precaution.cost
+    if cost is None or advice.path is None:
+        return "What that costs could not be established."
+    if not cost:
+        return "That costs nothing."
+    without = abs(advice.path.present_value + cost)
+    if math.isfinite(without):
+        amount = "in present value" + (f" ({percent(cost / without)})" if without else "")
+    else:  # an endless plan without discounting has no present value
+        amount = f"per {model.scenario.time_unit}"
+    text = f"That costs {number(cost, 3)} {amount}."
+    ends = (precaution.stocks_without or {}).items()
+    if low := {name: level for name, level in ends if level < precaution.floors.get(name, 0)}:
+        text += f" Without it the best plan would leave {levels_text(model, low, 2)}."
+    return text

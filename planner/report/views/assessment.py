@@ -1,14 +1,12 @@
 """A stock assessment: status first, then reference points, the fit and its checks."""
 
 import math
-from collections.abc import Callable
-from typing import Any
 
 from planner.data.assessment import LABELS, Assessment
 from planner.report.blocks import Block, Figure, Heading, Paragraph, Table
+from planner.report.figures.assessment import draw_history, draw_indices, draw_kobe, draw_retrospective
 from planner.report.views import warning_block
-from planner.report.views.estimates import interval_text
-from planner.report.words import number
+from planner.report.words import interval_text, number
 
 _MEANINGS = {
     "msy": "largest sustainable yearly catch",
@@ -35,36 +33,42 @@ _FISHING = {
 
 
 def blocks(result: Assessment) -> list[Block]:
+    years = result.history.years
+    return [
+        Heading(f"{result.production_model.capitalize()} assessment, {years[0]}–{years[-1]}"),
+        Paragraph(_status(result), lead=True),
+        warning_block(result),
+        *_tables(result),
+        *_figures(result),
+        *_retrospective(result),
+    ]
+
+
+def _tables(result: Assessment) -> list[Block]:
     values = {**vars(result), **result.parameters}
     rows = [
         [LABELS[name], values[name], interval_text(result.intervals[name]), meaning]
         for name, meaning in _MEANINGS.items()
         if name in values
     ]
-    years, indices = result.history.years, result.indices
+    note = (
+        f"{result.time.capitalize()} time, {result.start} start; σ = {number(result.sigma, 3)}, "
+        f"AIC = {result.aic:.1f}. {result.data.summary}"
+    )
+    tables: list[Block] = [Table(["Quantity", "Estimate", "95% interval", "Meaning"], rows, note=note)]
+    if len(result.indices) > 1:
+        tables.append(Table(["Index", "q", "σ"], [[i.name, i.q, i.sigma] for i in result.indices]))
+    return tables
+
+
+def _figures(result: Assessment) -> list[Block]:
+    kobe = "Kobe plot: the stock's course, and today's status with 95% intervals."
+    history = "Catch and biomass, against their levels at MSY."
+    indices = "Each index with the fit, and its residuals."
     return [
-        Heading(f"{result.production_model.capitalize()} assessment, {years[0]}–{years[-1]}"),
-        Paragraph(_status(result), lead=True),
-        warning_block(result),
-        Table(
-            ["Quantity", "Estimate", "95% interval", "Meaning"],
-            rows,
-            note=f"{result.time.capitalize()} time, {result.start} start; σ = {number(result.sigma, 3)}, "
-            f"AIC = {result.aic:.1f}. {result.data.summary}",
-        ),
-        *(
-            [Table(["Index", "q", "σ"], [[i.name, i.q, i.sigma] for i in indices])]
-            if len(indices) > 1
-            else []
-        ),
-        Figure(
-            "Kobe plot: the stock's course, and today's status with 95% intervals.", _drawing(result, "kobe")
-        ),
-        Figure(
-            "Catch and biomass, against their levels at MSY.", _drawing(result, "history"), 2, stacked=True
-        ),
-        Figure("Each index with the fit, and its residuals.", _drawing(result, "indices"), 2 * len(indices)),
-        *_retrospective(result),
+        Figure(kobe, lambda ax: draw_kobe(ax, result)),
+        Figure(history, lambda *axes: draw_history(axes, result), 2, stacked=True),
+        Figure(indices, lambda *axes: draw_indices(axes, result), 2 * len(result.indices)),
     ]
 
 
@@ -89,14 +93,9 @@ def _retrospective(result: Assessment) -> list[Block]:
         Paragraph(
             f"Retrospective check, leaving out up to {peels} of the last years: Mohn's rho is {shifts}."
         ),
-        Figure("The assessment repeated without its last years.", _drawing(result, "retrospective"), 2),
+        Figure(
+            "The assessment repeated without its last years.",
+            lambda *axes: draw_retrospective(axes, result),
+            2,
+        ),
     ]
-
-
-def _drawing(result: Assessment, name: str) -> Callable[[Any], None]:
-    def draw(axes: Any) -> None:
-        from planner.report.figures import assessment
-
-        getattr(assessment, f"draw_{name}")(result, axes)
-
-    return draw

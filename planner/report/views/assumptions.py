@@ -2,7 +2,7 @@
 
 from planner.model.model import Model
 from planner.report.blocks import Block, Bullets, Cell, Paragraph, Table
-from planner.report.words import listing, number
+from planner.report.words import listing, number, percent
 
 MOST_PARAMETERS = 60
 
@@ -10,11 +10,11 @@ MOST_PARAMETERS = 60
 def assumption_blocks(model: Model) -> list[Block]:
     scenario = model.scenario
     stocks: list[list[Cell]] = [
-        [_named(model, name), stock.growth.text, float(start), _short(stock.price.text)]
+        [_named(model, name), stock.growth.text, _short(stock.price.text), float(start)]
         for (name, stock), start in zip(scenario.stocks.items(), model.initial, strict=True)
     ]
     shown: list[Block] = [Paragraph(f"Source: {scenario.source}.")] if scenario.source else []
-    shown.append(Table(["Stock", "Growth", "Today", "Price"], stocks))
+    shown.append(Table(["Stock", "Growth", "Price", "Today"], stocks))
     fleets: list[list[Cell]] = [
         [
             _named(model, name),
@@ -71,7 +71,11 @@ def _defaults(model: Model) -> list[str]:
 
     defaults = ["time is in years"] if "time_unit" in omitted else []
     if model.fleet_names:
-        defaults += ["a discount rate of 5%"] if "economics.discount_rate" in omitted else []
+        defaults += (
+            [f"a discount rate of {percent(model.discount_rate)}"]
+            if "economics.discount_rate" in omitted
+            else []
+        )
         defaults += [] if model.horizon else ["no end to the plan"]
         if not model.scenario.economics.profit:
             defaults += lacking("stocks", "price", "no price for") + lacking("fleets", "cost", "no cost for")

@@ -1,27 +1,28 @@
 """Policies side by side."""
 
-from typing import Any
+from collections.abc import Mapping
 
-from planner.advice.compare import Comparison, Performance
+from planner.advice.compare import Comparison
+from planner.advice.performance import Performance
 from planner.report.blocks import Block, Bullets, Cell, Figure, Paragraph, Table
-from planner.report.views.outcome import chance
-from planner.report.words import duration, listing, number
+from planner.report.figures.comparison import draw_courses
+from planner.report.labels import losses_text
+from planner.report.words import chance, duration, listing, number, without_speck
 
 MOST_STOCKS = 4
-SPECK = 1e-7  # of a usual size: what is left of something that is dying out
 
 
 def blocks(comparison: Comparison) -> list[Block]:
     return [
         Paragraph(comparison.reason, lead=True),
-        table(comparison),
-        stock_table(comparison),
+        _table(comparison),
+        _stock_table(comparison),
         objections(comparison),
-        figure(comparison),
+        _figure(comparison),
     ]
 
 
-def table(comparison: Comparison) -> Table:
+def _table(comparison: Comparison) -> Table:
     """Return one row for each policy, with its value, its catch and its verdict."""
     model, valued = comparison.model, comparison.ranked_by == "present_value"
     rows: list[list[Cell]] = [
@@ -37,16 +38,8 @@ def table(comparison: Comparison) -> Table:
         ]
         for name, row in comparison.policies.items()
     ]
-    header = [
-        "rank",
-        "policy",
-        *["present value"] * valued,
-        "yield",
-        "profit",
-        "catch variability",
-        "stable",
-        "verdict",
-    ]
+    header = ["Rank", "Policy", *["Present value"] * valued, "Yield", "Profit"]
+    header += ["Catch variability", "Stable", "Verdict"]
     span = duration(comparison.years, model.scenario.time_unit)
     note = "Yield and profit are " + ("means up to the horizon" if model.horizon else "those of the long run")
     return Table(
@@ -54,19 +47,15 @@ def table(comparison: Comparison) -> Table:
     )
 
 
-def without_speck(value: float | None, usual: float) -> float | None:
-    return 0.0 if value and abs(value) < SPECK * usual else value
-
-
 def _verdict(comparison: Comparison, name: str, row: Performance) -> str:
     if row.error:
         return "does not exist"
     if row.extinctions:
-        return "loses " + listing(comparison.model.label(loss.stock) for loss in row.extinctions)
+        return losses_text(comparison.model, (loss.stock for loss in row.extinctions))
     return "ruled out" if row.ruled_out else "best" if name == comparison.recommended else "sound"
 
 
-def stock_table(comparison: Comparison) -> Table:
+def _stock_table(comparison: Comparison) -> Table:
     """Return each policy's lowest level of each stock, and the time that it needs to rebuild."""
     model, goals = comparison.model, comparison.rebuild_to
     sizes = model.by_stock(model.scales.stock)
@@ -84,37 +73,32 @@ def stock_table(comparison: Comparison) -> Table:
         for name, row in comparison.policies.items()
         if row.lowest and row.time_to_rebuild
     ]
-    header = ["policy", *(f"lowest {model.label(name)}" for name in shown)]
-    header += [f"time until {model.label(name)} is {number(goals[name])}" for name in rebuilt]
+    header = ["Policy", *(f"Lowest {model.label(name)}" for name in shown)]
+    header += [f"Time until {model.label(name)} is {number(goals[name])}" for name in rebuilt]
     note = (
         "A stock is rebuilt at its floor if it starts below that, and otherwise at 95% of its level at MSY."
     )
     return Table(header, rows, note=note if rebuilt else "")
 
 
-def objections(comparison: Comparison) -> Bullets:
-    return Bullets(
-        [
-            f"{name} does not exist: {row.error}"
-            if row.error
-            else f"{name} is ruled out: {listing(row.ruled_out)}."
-            for name, row in comparison.policies.items()
-            if row.error or row.ruled_out
-        ]
-    )
+def objections(comparison: Comparison, titles: Mapping[str, str] | None = None) -> Bullets:
+    """Say what is wrong with each policy, under its name or its entry in `titles`."""
+    items = []
+    for name, row in comparison.policies.items():
+        title = (titles or {}).get(name, name)
+        if row.error:
+            items.append(f"{title} does not exist: {row.error}")
+        elif row.ruled_out:
+            items.append(f"{title} is ruled out: {listing(row.ruled_out)}.")
+    return Bullets(items)
 
 
-def figure(comparison: Comparison) -> Figure:
+def _figure(comparison: Comparison) -> Figure:
     stocks = comparison.model.stock_names[:MOST_STOCKS]
-
-    def draw(axes: Any) -> None:
-        from planner.report.figures.comparison import draw_courses
-
-        draw_courses(comparison, stocks, axes)
 
     return Figure(
         "The stocks and the catch under each policy. Those ruled out are dashed.",
-        draw,
+        lambda *axes: draw_courses(axes, comparison, stocks),
         len(stocks) + 1,
         stacked=True,
     )

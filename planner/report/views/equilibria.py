@@ -1,13 +1,14 @@
 """The steady states, their stability, and how the stocks interact."""
 
-from typing import Any
-
 from planner.dynamics.equilibria import Equilibria, Equilibrium
 from planner.dynamics.interactions import Interaction
 from planner.model.model import Model
 from planner.report.blocks import Block, Bullets, Cell, Figure, Heading, Paragraph, Table
-from planner.report.views.point import root_text, titled, type_of
-from planner.report.words import listing, number
+from planner.report.figures.phase import draw_phase
+from planner.report.labels import setting_text, titled
+from planner.report.views.point import root_text, type_of
+from planner.report.words import number
+from planner.results import Array
 
 _MAX_ROWS = 40
 _RELATIONS = {
@@ -26,25 +27,26 @@ def blocks(result: Equilibria) -> list[Block]:
     model, points = result.model, result.equilibria[:_MAX_ROWS]
     shown: list[Block] = [Paragraph(_summary(result), lead=True)]
     if points:
-        more = (
-            f"The first {_MAX_ROWS} are shown; --json lists all."
-            if len(result.equilibria) > _MAX_ROWS
-            else ""
-        )
+        more = f"The first {_MAX_ROWS} are shown; --json lists all." * (len(result.equilibria) > _MAX_ROWS)
         shown += [_states(model, points, more), Heading("Stability"), _roots(result, points)]
     if result.interactions:
         relations = [_relation(model, interaction) for interaction in result.interactions[:_MAX_ROWS]]
         shown += [Heading("How the stocks interact"), Bullets(relations)]
 
-    def draw(ax: Any) -> None:
-        from planner.report.figures.phase import draw_phase
-
-        draw_phase(ax, model, list(result.controls.values()), result.equilibria)
-
-    return [*shown, Paragraph(_search_note(result)), Figure(phase_caption(model), draw)]
+    return [*shown, Paragraph(_search_note(result)), phase_figure(result)]
 
 
-def phase_caption(model: Model) -> str:
+def phase_figure(
+    result: Equilibria, path: Array | None = None, path_label: str = "", note: str = ""
+) -> Figure:
+    model, controls = result.model, list(result.controls.values())
+    return Figure(
+        _phase_caption(model) + note,
+        lambda ax: draw_phase(ax, model, controls, result.equilibria, path, path_label),
+    )
+
+
+def _phase_caption(model: Model) -> str:
     marks = "Filled points are stable equilibria, open ones are not."
     if len(model.stock_names) == 1:
         return f"The stock's net growth at each level. {marks}"
@@ -53,8 +55,7 @@ def phase_caption(model: Model) -> str:
 
 
 def _summary(result: Equilibria) -> str:
-    levels = listing(f"{result.model.label(name)} at {number(u)}" for name, u in result.controls.items())
-    setting = f"With {levels}" if result.controls else "Without fishing"
+    setting = setting_text(result.model, result.controls)
     count, stable = len(result.equilibria), sum(point.stable for point in result.equilibria)
     if not count:
         return f"{setting} no equilibrium was found: the stocks cannot stay at any constant level."
@@ -78,7 +79,7 @@ def _states(model: Model, points: tuple[Equilibrium, ...], note: str) -> Table:
 def _roots(result: Equilibria, points: tuple[Equilibrium, ...]) -> Table:
     polynomial = any(point.characteristic_polynomial for point in points)
     header = ["No.", "Rightmost roots" if result.model.has_delay and not polynomial else "Eigenvalues"]
-    rows: list[list[Cell]] = [[k, _first(point.eigenvalues)] for k, point in enumerate(points, 1)]
+    rows: list[list[Cell]] = [[k, _first_roots(point.eigenvalues)] for k, point in enumerate(points, 1)]
     notes = []
     if polynomial and len(result.model.stock_names) <= 4:
         header += ["Characteristic polynomial", "Hurwitz determinants"]
@@ -89,13 +90,12 @@ def _roots(result: Equilibria, points: tuple[Equilibrium, ...]) -> Table:
     if any(point.exact for point in points):
         header += ["Exact root", "Exactly stable"]
         for row, point in zip(rows, points, strict=True):
-            row += (
-                [root_text(point.exact.eigenvalues[0]), point.exact.stable] if point.exact else [None, None]
-            )
+            exact = point.exact
+            row += [root_text(exact.eigenvalues[0]), exact.stable] if exact else [None, None]
     return Table(header, rows, note=" ".join(notes))
 
 
-def _first(roots: tuple[complex, ...]) -> str:
+def _first_roots(roots: tuple[complex, ...]) -> str:
     texts = [root_text(root) for root in roots if not root.imag < 0]
     return ", ".join(texts[:4]) + (", …" if len(texts) > 4 else "")
 

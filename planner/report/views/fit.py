@@ -1,12 +1,10 @@
 """A fitted scenario: estimates, the fit to the data, and residuals."""
 
-from typing import Any
-
 from planner.data.fit import Fit
 from planner.report.blocks import Block, Cell, Figure, Heading, Paragraph, Table
+from planner.report.figures.fit import draw_fit, draw_residuals
 from planner.report.views import warning_block
-from planner.report.views.estimates import interval_text
-from planner.report.words import number
+from planner.report.words import interval_text, number
 
 MAX_PANELS = 8
 
@@ -14,16 +12,6 @@ MAX_PANELS = 8
 def blocks(result: Fit) -> list[Block]:
     stocks = [*result.observed, *(name for name in result.fitted if name not in result.observed)][:MAX_PANELS]
     seen = list(result.observed)[:MAX_PANELS]
-
-    def draw_fit(axes: Any) -> None:
-        from planner.report.figures.fit import draw_fit
-
-        draw_fit(result, stocks, axes)
-
-    def draw_residuals(axes: Any) -> None:
-        from planner.report.figures.fit import draw_residuals
-
-        draw_residuals(result, seen, axes)
 
     rows: list[list[Cell]] = [
         [name, value, interval_text(result.intervals[name]), _closest(result, name)]
@@ -42,8 +30,17 @@ def blocks(result: Fit) -> list[Block]:
             rows,
             note=f"{result.data.summary} Time 0 is {result.data.start}.",
         ),
-        Figure("Observations (points) and the fitted model (line).", draw_fit, len(stocks), stacked=True),
-        Figure("Residuals against time and against the fitted level.", draw_residuals, 2 * len(seen)),
+        Figure(
+            "Observations (points) and the fitted model (line).",
+            lambda *axes: draw_fit(axes, result, stocks),
+            len(stocks),
+            stacked=True,
+        ),
+        Figure(
+            "Residuals against time and against the fitted level.",
+            lambda *axes: draw_residuals(axes, result, seen),
+            2 * len(seen),
+        ),
     ]
 
 

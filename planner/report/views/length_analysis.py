@@ -1,12 +1,10 @@
 """A length analysis: what can be concluded, then cohorts, growth and mortality."""
 
-from typing import Any
-
 from planner.data.length_analysis import LengthAnalysis
 from planner.report.blocks import Block, Cell, Figure, Heading, Paragraph, Table
+from planner.report.figures.lengths import draw_cohorts, draw_growth, draw_yield
 from planner.report.views import warning_block
-from planner.report.views.estimates import interval_text
-from planner.report.words import number, percent
+from planner.report.words import interval_text, number, percent
 
 _VERDICTS = {
     "moderate": "Fishing is moderate: it takes fewer fish than die naturally",
@@ -19,17 +17,16 @@ def blocks(result: LengthAnalysis) -> list[Block]:
     cohorts: list[list[Cell]] = [
         [i, cohort.mean, cohort.sd, percent(cohort.share)] for i, cohort in enumerate(result.cohorts, 1)
     ]
-    chosen = (
-        ""
-        if result.given & {"cohorts", "means"}
-        else f"BIC chose {len(cohorts)} of 1 to {len(result.bic)} cohorts. "
-    )
+    note = result.sample.summary
+    if not result.given & {"cohorts", "means"}:
+        note = f"BIC chose {len(cohorts)} of 1 to {len(result.bic)} cohorts. {note}"
+    caption = "The cohorts, and Bhattacharya's plot, where each is a falling line."
     return [
         Heading(f"Lengths of {result.n:,} fish"),
         Paragraph(_conclusion(result), lead=True),
         warning_block(result),
-        Table(["Cohort", "Mean (cm)", "SD (cm)", "Share"], cohorts, note=chosen + result.sample.summary),
-        _figure(result, "cohorts", "The cohorts, and Bhattacharya's plot, where each is a falling line.", 2),
+        Table(["Cohort", "Mean (cm)", "SD (cm)", "Share"], cohorts, note=note),
+        Figure(caption, lambda *axes: draw_cohorts(axes, result), 2),
         *_rates(result),
     ]
 
@@ -62,18 +59,9 @@ def _rates(result: LengthAnalysis) -> list[Block]:
     ]
     shown: list[Block] = [Table(["Quantity", "Estimate", "95% interval", "Method"], rows)]
     if "growth" not in result.given:
-        shown.append(
-            _figure(result, "growth", "The Ford–Walford line, and the growth curve that it gives.", 2)
-        )
+        caption = "The Ford–Walford line, and the growth curve that it gives."
+        shown.append(Figure(caption, lambda *axes: draw_growth(axes, result), 2))
     if result.yield_per_recruit:
-        shown.append(_figure(result, "yield", "Relative yield per recruit against the exploitation rate.", 1))
+        caption = "Relative yield per recruit against the exploitation rate."
+        shown.append(Figure(caption, lambda ax: draw_yield(ax, result)))
     return shown
-
-
-def _figure(result: LengthAnalysis, name: str, caption: str, panels: int) -> Figure:
-    def draw(axes: Any) -> None:
-        from planner.report.figures import lengths
-
-        getattr(lengths, f"draw_{name}")(result, axes)
-
-    return Figure(caption, draw, panels)

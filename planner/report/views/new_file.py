@@ -3,7 +3,7 @@
 import shlex
 
 from planner.report.blocks import Block, Paragraph
-from planner.scenario.catalogue import NewFile
+from planner.scenario.starter import NewFile
 
 _NEXT = {
     "scenario": "planner run {}",

@@ -1,13 +1,13 @@
 """An optimal path: the plan in words, its arcs, its figure and its checks."""
 
 import math
-from typing import Any
 
 from planner.paths.optimal import OptimalPath
 from planner.report.blocks import Block, Bullets, Cell, Figure, Heading, Paragraph, Table
+from planner.report.figures.path import draw_path
+from planner.report.labels import titled
 from planner.report.views import warning_block
 from planner.report.views.plan_words import plan_sentences
-from planner.report.views.point import titled
 from planner.report.words import duration, number
 
 _CHECKS = {
@@ -25,22 +25,15 @@ _CHECKS = {
 def blocks(path: OptimalPath) -> list[Block]:
     model = path.model
     rows: list[list[Cell]] = [
-        [
-            titled(model, name),
-            float(levels[0]),
-            float(levels.min()),
-            float(levels[-1]),
-            float(path.costates[name][0]),
-        ]
+        [titled(model, name), levels[0], levels.min(), levels[-1], path.costates[name][0]]
         for name, levels in path.stocks.items()
     ]
+    header = ["Stock", "Today", "Lowest", "At the end" if path.horizon else "At rest", "Costate today"]
     return [
         Paragraph(value_sentence(path), lead=True),
         Bullets(plan_sentences(path)),
         warning_block(path),
-        Table(
-            ["Stock", "Today", "Lowest", "At the end" if path.horizon else "At rest", "Costate today"], rows
-        ),
+        Table(header, rows),
         figure(path),
         Heading("How it was checked"),
         check_table(path),
@@ -58,16 +51,11 @@ def value_sentence(path: OptimalPath) -> str:
 
 
 def figure(path: OptimalPath) -> Figure:
-    def draw(axes: Any) -> None:
-        from planner.report.figures.path import draw_path
-
-        draw_path(axes, path)
-
     floors = " Dotted lines are floors." if path.model.minimum.any() else ""
     caption = (
         f"The optimal path.{floors} A costate is the value of one more unit of a stock left in the water."
     )
-    return Figure(caption, draw, panels=3, stacked=True)
+    return Figure(caption, lambda *axes: draw_path(axes, path), panels=3, stacked=True)
 
 
 def check_table(path: OptimalPath) -> Table:

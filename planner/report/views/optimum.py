@@ -1,12 +1,14 @@
 """The steady state of highest yield or profit: the answer, its proof, its limits and its rivals."""
 
 from collections.abc import Sequence
+from itertools import compress
 
 from planner.dynamics.notices import extinction_levels
 from planner.dynamics.point import Point
 from planner.optima.limits import Limit
 from planner.optima.static import Optimum
 from planner.report.blocks import Block, Cell, Heading, Paragraph, Table
+from planner.report.labels import limit_text
 from planner.report.views import point, warning_block
 from planner.report.views.landscape import around_point
 from planner.report.words import listing, number, percent
@@ -32,7 +34,7 @@ def blocks(optimum: Optimum) -> list[Block]:
         *shown,
         Heading("How it was checked"),
         Paragraph(_checks(optimum)),
-        Paragraph(proof_sentence(optimum)),
+        Paragraph(_proof_sentence(optimum)),
     ]
 
 
@@ -40,7 +42,7 @@ def verdict(optimum: Optimum) -> str:
     return "proved best" if optimum.proof.global_ else "best found"
 
 
-def proof_sentence(optimum: Optimum) -> str:
+def _proof_sentence(optimum: Optimum) -> str:
     proof = optimum.proof
     kind = "steady state" if optimum.allow_unstable else "stable steady state"
     if proof.global_:
@@ -69,11 +71,7 @@ def rivals(points: Sequence[Point]) -> Table:
     rows: list[list[Cell]] = []
     for rank, rival in enumerate(points, 1):
         levels = {**rival.controls, **rival.stocks}
-        gone = [
-            name
-            for name, low in zip(model.stock_names, rival.x < extinction_levels(model), strict=True)
-            if low
-        ]
+        gone = compress(model.stock_names, rival.x < extinction_levels(model))
         lost = listing(map(model.label, gone)) or "none"
         rows.append(
             [rank, rival.yield_, rival.profit, *(levels[name] for name in listed), rival.stable, lost]
@@ -84,12 +82,7 @@ def rivals(points: Sequence[Point]) -> Table:
 
 def _limits(optimum: Optimum, measure: str) -> Table:
     rows: list[list[Cell]] = [
-        [
-            _limit_name(optimum, limit),
-            limit.binding,
-            limit.price if limit.binding else None,
-            limit.cost,
-        ]
+        [_limit_name(optimum, limit), limit.binding, limit.price if limit.binding else None, limit.cost]
         for limit in optimum.constraints
     ]
     note = (
@@ -102,8 +95,7 @@ def _limits(optimum: Optimum, measure: str) -> Table:
 def _limit_name(optimum: Optimum, limit: Limit) -> str:
     if limit.kind == "stability":
         return f"stability, by a margin of {number(limit.level)}" if limit.level else "stability"
-    side = "at most" if limit.kind == "max" else "at least"
-    return f"{optimum.model.label(limit.name)} {side} {number(limit.level)}"
+    return limit_text(optimum.model, limit.name, limit.kind, limit.level)
 
 
 def _checks(optimum: Optimum) -> str:

@@ -1,27 +1,20 @@
 """What the views of risks and of robust advice share."""
 
 from collections.abc import Mapping
-from typing import Any
 
 from planner.advice.ensemble.settings import Settings
 from planner.advice.ensemble.valuation import endless
-from planner.advice.outcome import Interval, Outcome
+from planner.advice.outcome import Outcome
 from planner.model.model import Model
 from planner.report.blocks import Cell, Figure, Table
-from planner.report.words import duration, listing, number
+from planner.report.figures.risk import draw_fans
+from planner.report.words import chance, duration, listing, number
 
 MOST_FANS = 5
 
 
 def measure(model: Model) -> str:
     return "long-run profit" if endless(model) else "present value"
-
-
-def chance(share: float, interval: Interval | None = None) -> str:
-    def digits(share: float) -> str:
-        return f"{100 * share:.1f}".removesuffix(".0") if not 0 < share < 5e-4 else number(100 * share, 1)
-
-    return f"{digits(share)}%" + (f" ({digits(interval[0])}–{digits(interval[1])})" if interval else "")
 
 
 def conditions(model: Model, settings: Settings) -> str:
@@ -54,7 +47,7 @@ def value_table(model: Model, outcomes: Mapping[str, Outcome], best: str | None)
         ]
         for name, outcome in outcomes.items()
     ]
-    header = ["policy", f"mean {measure(model)}", "5% to 95%", "mean catch", "5% to 95%", "catch variability"]
+    header = ["Policy", f"Mean {measure(model)}", "5% to 95%", "Mean catch", "5% to 95%", "Catch variability"]
     return Table(
         header, rows, list(outcomes).index(best) if best else None, "± is the standard error of the mean."
     )
@@ -76,7 +69,7 @@ def risk_table(model: Model, outcomes: Mapping[str, Outcome], rebuild_by: Mappin
             rows.append(
                 [name, model.label(stock), ever, *([later if floor else None] if rebuild_by else []), lost]
             )
-    header = ["policy", "stock", "ever below floor", *(["after rebuilding"] if rebuild_by else []), "extinct"]
+    header = ["Policy", "Stock", "Ever below floor", *(["After rebuilding"] if rebuild_by else []), "Extinct"]
     note = "Shares of the draws, with 95% intervals. Extinct means ending below 1% of the unfished level."
     return Table(header, rows, note=note)
 
@@ -85,10 +78,5 @@ def fan_figure(model: Model, name: str, outcome: Outcome) -> Figure:
     at_risk = sorted(model.stock_names, key=lambda stock: -outcome.risk[stock])[:MOST_FANS]
     stocks = [stock for stock in model.stock_names if stock in at_risk]
 
-    def draw(axes: Any) -> None:
-        from planner.report.figures.risk import draw_fans
-
-        draw_fans(model, outcome.fan, stocks, axes)
-
     caption = f"Under {name}: the median, with half and nine tenths of the draws. A dashed line is a floor."
-    return Figure(caption, draw, len(stocks) + 1)
+    return Figure(caption, lambda *axes: draw_fans(axes, model, outcome.fan, stocks), len(stocks) + 1)

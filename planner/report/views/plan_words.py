@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from planner.model.model import Model
 from planner.paths.arcs import Arc
 from planner.paths.optimal import OptimalPath
+from planner.report.labels import opening
 from planner.report.words import duration, number
 
 MOST_ARCS = 6
@@ -13,14 +14,9 @@ MOST_ARCS = 6
 def plan_sentences(path: OptimalPath) -> list[str]:
     """Return one sentence for each fleet."""
     return [
-        f"{_named(path.model, fleet)}: {_instructions(path.model, arcs)}."
+        f"{opening(path.model, fleet)}: {_instructions(path.model, arcs)}."
         for fleet, arcs in path.arcs.items()
     ]
-
-
-def _named(model: Model, fleet: str) -> str:
-    label, unit = model.label(fleet), model.scenario.fleets[fleet].unit
-    return (label if label == fleet else label[0].upper() + label[1:]) + (f" ({unit})" if unit else "")
 
 
 def _instructions(model: Model, arcs: Sequence[Arc]) -> str:

@@ -3,8 +3,8 @@
 import math
 
 from planner.dynamics.point import Point
-from planner.model.model import Model
 from planner.report.blocks import Block, Cell, Paragraph, Table
+from planner.report.labels import titled
 from planner.report.words import duration, number
 
 
@@ -22,12 +22,6 @@ def blocks(point: Point) -> list[Block]:
             Paragraph(f"Yield {number(point.yield_, 5)} and profit {number(point.profit, 5)} per {unit}.")
         )
     return [*shown, Paragraph(stability_sentence(point))]
-
-
-def titled(model: Model, name: str) -> str:
-    """Return a stock's or a fleet's label, with its unit if it has one."""
-    unit = (model.scenario.stocks.get(name) or model.scenario.fleets[name]).unit
-    return f"{model.label(name)} ({unit})" if unit else model.label(name)
 
 
 def type_of(point: Point) -> str:

@@ -2,6 +2,7 @@
 
 from planner.paths.steady import PresentValueOptimum
 from planner.report.blocks import Block, Cell, Heading, Paragraph, Table
+from planner.report.labels import limit_text
 from planner.report.views import point, warning_block
 from planner.report.views.landscape import around_point
 from planner.report.words import number
@@ -30,22 +31,17 @@ def blocks(optimum: PresentValueOptimum) -> list[Block]:
         header = [*map(model.label, model.stock_names), "Profit", "Rough value of going there"]
         note = "From other initial stocks, one of these may be the best."
         shown += [Heading("Other candidate steady states"), Table(header, rows, note=note)]
-    checked = (
-        "Pontryagin's conditions were confirmed by finite differences, to "
-        f"{max(optimum.residual, 1e-16):.0e}."
-    )
-    return [*shown, Paragraph(checked)]
+    error = max(optimum.residual, 1e-16)
+    return [
+        *shown,
+        Paragraph(f"Pontryagin's conditions were confirmed by finite differences, to {error:.0e}."),
+    ]
 
 
 def binding_table(optimum: PresentValueOptimum) -> Table:
     model = optimum.model
     rows: list[list[Cell]] = [
-        [
-            f"{model.label(limit.name)} {'at most' if limit.kind == 'max' else 'at least'} "
-            f"{number(limit.level)}",
-            limit.price,
-        ]
-        for limit in optimum.binding
+        [limit_text(model, limit.name, limit.kind, limit.level), limit.price] for limit in optimum.binding
     ]
     note = f"Price: the gain per {model.scenario.time_unit} for each unit that the limit gives way."
     return Table(["Limit", "Price"], rows, note=note)

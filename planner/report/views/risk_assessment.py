@@ -1,26 +1,20 @@
 """Policies under uncertainty: their risks, their values, and the Kobe matrix."""
 
-from typing import Any
-
 import numpy as np
 
 from planner.advice.kobe import Kobe
 from planner.advice.risk import RiskAssessment
 from planner.report.blocks import Block, Bullets, Cell, Figure, Heading, Paragraph, Table
+from planner.report.figures.risk import draw_kobe_matrix, draw_value_and_risk
 from planner.report.views import robust_advice
-from planner.report.views.outcome import chance, conditions, fan_figure, measure, risk_table, value_table
-from planner.report.words import duration, number
+from planner.report.views.outcome import conditions, fan_figure, measure, risk_table, value_table
+from planner.report.words import capitalised, chance, duration, number
 
 KOBE_COLUMNS = np.array([0.02, 0.04, 0.06, 0.1, 0.2, 0.3, 0.4, 0.6, 0.8, 1])  # as shares of the years
 
 
 def blocks(result: RiskAssessment) -> list[Block]:
     model, settings, outcomes = result.model, result.settings, result.policies
-
-    def draw(axes: Any) -> None:
-        from planner.report.figures.risk import draw_value_and_risk
-
-        draw_value_and_risk(outcomes, result.limit, measure(model), axes)
 
     span = duration(settings.span, model.scenario.time_unit)
     caption = (
@@ -34,7 +28,7 @@ def blocks(result: RiskAssessment) -> list[Block]:
         risk_table(model, outcomes, result.rebuild_by),
         value_table(model, outcomes, result.recommended),
         Bullets([f"{name} is left out: {why}" for name, why in result.skipped.items()]),
-        Figure(caption, draw, 2),
+        Figure(caption, lambda *axes: draw_value_and_risk(axes, outcomes, result.limit, measure(model)), 2),
         *(fan_figure(model, name, outcome) for name, outcome in outcomes.items()),
     ]
     if result.kobe:
@@ -59,14 +53,14 @@ def _lead(result: RiskAssessment) -> str:
             f"is {chance(result.policies[safest].worst_risk)}, under {safest}."
         )
     best = result.policies[result.recommended]
-    unsure = any(high > result.limit for _, high in best.risk_after_rebuilding_interval.values())
-    return (
+    lead = (
         f"Of the policies that keep every risk within {limit}, {result.recommended} has the highest mean "
         f"{measure(result.model)}: {number(best.present_value['mean'])}, at a risk of "
         f"{chance(best.worst_risk)}."
-        + " That is within sampling error of the limit, so use more draws."
-        * unsure
     )
+    if any(high > result.limit for _, high in best.risk_after_rebuilding_interval.values()):
+        lead += " That is within sampling error of the limit, so use more draws."
+    return lead
 
 
 def _without_floors(result: RiskAssessment) -> str:
@@ -90,23 +84,16 @@ def _kobe_blocks(kobe: Kobe, time_unit: str) -> list[Block]:
     caption = f"The chance, in percent, that {event}, under a constant catch."
     note = f"{caption} From {kobe.draws:,} draws."
     if kobe.own_reference_points is not None and kobe.own_reference_points < 1:
-        note += (
-            f" In {chance(1 - kobe.own_reference_points)} of them the nominal Bmsy and Fmsy stand in for "
-            "their own."
-        )
+        others = chance(1 - kobe.own_reference_points)
+        note += f" In {others} of them the nominal Bmsy and Fmsy stand in for their own."
     rows: list[list[Cell]] = [
         [float(catch), *(round(100 * float(share)) for share in row)]
         for catch, row in zip(kobe.catches, shares, strict=True)
     ]
 
-    def draw(ax: Any) -> None:
-        from planner.report.figures.risk import draw_kobe
-
-        draw_kobe(kobe.catches, kobe.t[columns], shares, time_unit, ax)
-
     first, *later = (number(time) for time in kobe.t[columns])
     return [
         Heading("Kobe matrix"),
-        Table(["catch", f"{time_unit} {first}", *later], rows, note=note),
-        Figure(caption, draw),
+        Table(["Catch", f"{capitalised(time_unit)} {first}", *later], rows, note=note),
+        Figure(caption, lambda ax: draw_kobe_matrix(ax, kobe.catches, kobe.t[columns], shares, time_unit)),
     ]

@@ -1,14 +1,15 @@
 """The tuned rule in plain sentences, with its risk and what caution costs."""
 
 import math
-from typing import Any
 
 from planner.advice.hockey_stick import Stick
 from planner.advice.robust import RobustAdvice
 from planner.model.model import Model
 from planner.report.blocks import Block, Bullets, Figure, Paragraph
-from planner.report.views.outcome import chance, conditions, fan_figure, measure, risk_table, value_table
-from planner.report.words import duration, listing, number, percent
+from planner.report.figures.risk import draw_sticks
+from planner.report.views.outcome import conditions, fan_figure, measure, risk_table, value_table
+from planner.report.words import chance, duration, listing, number, percent
+from planner.scenario.writer import toml_value
 
 MOST_PANELS = 4
 EXACT_SIGHT = (
@@ -35,35 +36,22 @@ def blocks(advice: RobustAdvice) -> list[Block]:
 
 def summary(advice: RobustAdvice) -> list[Block]:
     """Return the advice in a few sentences."""
-    model = advice.model
+    model, today = advice.model, advice.first_controls
+    rules = [_in_words(model, name, stick, today[name]) for name, stick in advice.sticks.items()]
     return [
         Paragraph(_lead(advice), lead=True),
-        Bullets(
-            [
-                _in_words(model, name, stick, advice.first_controls[name])
-                for name, stick in advice.sticks.items()
-            ]
-        ),
+        Bullets(rules),
         Paragraph(_cost(advice) + EXACT_SIGHT * (not advice.settings.observation_error)),
     ]
 
 
 def rule_blocks(advice: RobustAdvice) -> list[Block]:
     """Return the rule as a line for the scenario file, and as a figure."""
-    entries = ", ".join(f'{_key(name)} = "{text}"' for name, text in advice.rule.items())
     ramps = dict([(name, stick) for name, stick in advice.sticks.items() if stick.limits][:MOST_PANELS])
 
-    def draw(axes: Any) -> None:
-        from planner.report.figures.risk import draw_sticks
-
-        draw_sticks(advice.model, ramps, axes if len(ramps) > 1 else [axes])
-
-    line = Paragraph(f"Under [policies], on one line: robust = {{ {entries} }}")
-    return [line, Figure("The tuned rule.", draw, len(ramps))] if ramps else [line]
-
-
-def _key(name: str) -> str:
-    return name if name.isascii() else f'"{name}"'
+    line = Paragraph(f"Under [policies], on one line: robust = {toml_value(advice.rule)}")
+    figure = Figure("The tuned rule.", lambda *axes: draw_sticks(axes, advice.model, ramps), len(ramps))
+    return [line, figure] if ramps else [line]
 
 
 def _lead(advice: RobustAdvice) -> str:
@@ -79,25 +67,21 @@ def _lead(advice: RobustAdvice) -> str:
     finding = (
         f"the risk that {subject} is below its floor {period} is {risk}, on {advice.draws:,} fresh draws"
     )
+    limit = chance(advice.limit)
     if advice.meets_limit:
-        return (
-            f"Under uncertainty, follow this harvest rule. Under it {finding}. The limit is "
-            f"{chance(advice.limit)}."
-        )
+        return f"Under uncertainty, follow this harvest rule. Under it {finding}. The limit is {limit}."
     closure = ", not even closure" if max(advice.closure_risk.values()) > advice.limit else ""
-    return (
-        f"No rule that was tried meets the risk limit of {chance(advice.limit)}{closure}. Under the safest, "
-        f"below, {finding}."
-    )
+    verdict = f"No rule that was tried meets the risk limit of {limit}{closure}."
+    return f"{verdict} Under the safest, below, {finding}."
 
 
 def _in_words(model: Model, fleet: str, stick: Stick, today: float) -> str:
     name = model.label(fleet)
     if not stick.limits:
         return f"Hold {name} at {number(today)}." if today else f"Keep {name} closed."
-    full = number(stick.full) + (
-        f" times the level of {model.label(stick.share_of)}" if stick.share_of else ""
-    )
+    full = number(stick.full)
+    if stick.share_of:
+        full += f" times the level of {model.label(stick.share_of)}"
     most = model.by_fleet(model.upper)[fleet]
     capped = f" (at most {number(most)})" if stick.share_of and math.isfinite(most) else ""
     triggers = listing(

@@ -1,13 +1,14 @@
 """The distance to each edge, in plain words."""
 
-from typing import Any
-
 from planner.dynamics.basins import Basins, Outcome
 from planner.dynamics.margins import Edge, Margin
 from planner.dynamics.quotas import Quota
 from planner.dynamics.safety import Safety
 from planner.model.model import Model
 from planner.report.blocks import Block, Bullets, Figure, Paragraph
+from planner.report.figures.basins import draw_basins
+from planner.report.figures.operating_space import draw_operating_space
+from planner.report.labels import levels_text, setting_text
 from planner.report.words import duration, listing, number, percent
 
 
@@ -24,22 +25,19 @@ def blocks(safety: Safety) -> list[Block]:
     return [*shown, *_figures(safety)]
 
 
-def outcome_text(model: Model, outcome: Outcome) -> str:
+def _outcome_text(model: Model, outcome: Outcome) -> str:
     lost = f"{listing(map(model.label, outcome.lost))} lost" if outcome.lost else ""
-    levels = listing(
-        f"{model.label(name)} at {number(x, 3)}" for name, x in (outcome.stocks or {}).items() if x
-    )
+    levels = levels_text(model, {name: x for name, x in (outcome.stocks or {}).items() if x}, 3)
     plain = {"cycle": "lasting cycles", "unbounded": "growth without bound", "unknown": "not determined"}
     return plain.get(outcome.kind) or ", ".join(filter(None, [levels, lost]))
 
 
 def _state_sentences(safety: Safety) -> str:
     model, state, unit = safety.model, safety.state, safety.model.scenario.time_unit
-    levels = listing(f"{model.label(name)} at {number(u)}" for name, u in safety.controls.items())
-    setting = f"With {levels}" if levels else "Without fishing"
+    setting = setting_text(model, safety.controls)
     if state is None:
         return f"{setting} there is no steady state: the stocks cannot stay at any constant level."
-    stocks = listing(f"{model.label(name)} at {number(x)}" for name, x in state.stocks.items())
+    stocks = levels_text(model, state.stocks)
     if safety.recovery is None:
         verdict = "on the edge of stability" if state.marginal else "not stable"
         return (
@@ -118,7 +116,7 @@ def _quota_sentences(model: Model, quotas: tuple[Quota, ...]) -> str:
 
 
 def _basin_sentences(model: Model, basins: Basins) -> str:
-    texts = [outcome_text(model, outcome) for outcome in basins.outcomes]
+    texts = [_outcome_text(model, outcome) for outcome in basins.outcomes]
     return (
         f"Under these controls, held constant, the outcome depends on the start: {'; or '.join(texts)}. "
         f"Today's levels lead to: {texts[basins.today]}."
@@ -126,27 +124,15 @@ def _basin_sentences(model: Model, basins: Basins) -> str:
 
 
 def _figures(safety: Safety) -> list[Block]:
-    space, basins, model = safety.operating_space, safety.basins, safety.model
+    model = safety.model
     figures: list[Block] = []
-
-    def draw_space(ax: Any) -> None:
-        from planner.report.figures.operating_space import draw_operating_space
-
-        if space:
-            draw_operating_space(ax, space)
-
-    def draw_basins(ax: Any) -> None:
-        from planner.report.figures.basins import draw_basins
-
-        if basins:
-            draw_basins(ax, safety, basins, [outcome_text(model, outcome) for outcome in basins.outcomes])
-
-    if space:
-        others = set(model.fleet_names) - set(space.names)
+    if space := safety.operating_space:
         caption = "Safe operating space: what each constant policy leads to in the long run."
-        figures.append(Figure(caption + " The other fleets stay as above." * bool(others), draw_space))
-    if basins:
-        figures.append(
-            Figure("Basins of attraction: the outcome from each pair of starting levels.", draw_basins)
-        )
+        if set(model.fleet_names) - set(space.names):
+            caption += " The other fleets stay as above."
+        figures.append(Figure(caption, lambda ax: draw_operating_space(ax, space)))
+    if basins := safety.basins:
+        caption = "Basins of attraction: the outcome from each pair of starting levels."
+        meanings = [_outcome_text(model, outcome) for outcome in basins.outcomes]
+        figures.append(Figure(caption, lambda ax: draw_basins(ax, safety, basins, meanings)))
     return figures

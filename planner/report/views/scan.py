@@ -1,13 +1,13 @@
 """The stable ranges and the tipping points of a scan."""
 
 from collections.abc import Sequence
-from typing import Any
 
 from planner.dynamics.events import Event
 from planner.dynamics.scan import Scan
 from planner.model.model import Model
 from planner.report.blocks import Block, Cell, Figure, Heading, Paragraph, Table
-from planner.report.words import duration, listing, number
+from planner.report.figures.bifurcation import draw_bifurcation
+from planner.report.words import capitalised, duration, listing, number
 
 _MAX_PANELS = 4
 _MAX_ROWS = 40
@@ -17,7 +17,7 @@ def blocks(result: Scan) -> list[Block]:
     model = result.model
     method = "In the Taylor approximation, " if result.exact else ""
     sentence = method + _stable_sentence(result, result.stable_ranges)
-    shown: list[Block] = [Paragraph(sentence[0].upper() + sentence[1:], lead=True)]
+    shown: list[Block] = [Paragraph(capitalised(sentence), lead=True)]
     if result.exact:
         shown.append(
             Paragraph(f"With the exact delay, {_stable_sentence(result, result.exact.stable_ranges)}")
@@ -26,16 +26,12 @@ def blocks(result: Scan) -> list[Block]:
     if result.exact:
         shown += [Heading("With the exact delay"), _events(result, result.exact.events)]
 
-    def draw(axes: Any) -> None:
-        from planner.report.figures.bifurcation import draw_bifurcation
-
-        draw_bifurcation(axes, result)
-
     caption = (
         "Bifurcation diagram. Solid lines are stable equilibria and dashed ones unstable; grey ones lack a "
         "stock. A band runs from trough to peak of the cycles, and a cross marks swings that end in collapse."
     )
-    return [*shown, Figure(caption, draw, min(len(model.stock_names), _MAX_PANELS), stacked=True)]
+    panels = min(len(model.stock_names), _MAX_PANELS)
+    return [*shown, Figure(caption, lambda *axes: draw_bifurcation(axes, result), panels, stacked=True)]
 
 
 def _stable_sentence(result: Scan, ranges: Sequence[tuple[float, float]]) -> str:

@@ -3,7 +3,7 @@
 from planner.advice.scenarios import ScenarioComparison
 from planner.report.blocks import Block, Cell, Heading, Paragraph, Table
 from planner.report.views import comparison
-from planner.report.views.outcome import chance
+from planner.report.words import chance
 
 
 def blocks(result: ScenarioComparison) -> list[Block]:
@@ -21,7 +21,7 @@ def blocks(result: ScenarioComparison) -> list[Block]:
         "Present values. Regret is the largest share lost against a scenario's own winner. The built-in "
         "policies are solved afresh for each scenario, so they assume that you will know which is true."
     )
-    header = ["rank", "policy", *result.scenarios, "regret", "verdict"]
+    header = ["Rank", "Policy", *result.scenarios, "Regret", "Verdict"]
     shown: list[Block] = [
         Paragraph(_lead(result), lead=True),
         Table(header, rows, 0 if result.recommended else None, note),

@@ -1,10 +1,10 @@
 """The parameters ranked by their effect, as a table and a tornado chart."""
 
-from typing import Any
-
 from planner.advice.sensitivity import Sensitivity
+from planner.advice.variations import Row
 from planner.report.blocks import Block, Cell, Figure, Paragraph, Table
-from planner.report.views.optimum_rows import OBJECTIVE_WORDS, Quantity, failures, quantities
+from planner.report.figures.sweeps import draw_tornado
+from planner.report.quantities import OBJECTIVE_WORDS, Quantity, failures, quantities
 from planner.report.words import number, percent
 
 
@@ -23,21 +23,14 @@ def blocks(result: Sensitivity) -> list[Block]:
     if any(effect.basis == "uncertainty" for effect in result.parameters.values()):
         note += " One marked * spans its 5th to 95th percentile instead."
     drawn = shown[:4]
-
-    def draw(axes: Any) -> None:
-        from planner.report.figures.sweeps import draw_tornado
-
-        draw_tornado(result, drawn, axes if len(drawn) > 1 else [axes])
-
+    caption = "How the advice moves when one parameter is low or high. A cross has no answer."
     return [
         Paragraph(lead if strongest.swing else f"No parameter that was varied moves {subject}.", lead=True),
-        Table(["parameter", "low → high", *(quantity.label for quantity in shown)], rows, note=note),
+        Table(["Parameter", "Low → high", *(quantity.heading for quantity in shown)], rows, note=note),
         failures([row for effect in result.parameters.values() for row in (effect.low, effect.high)]),
-        Figure(
-            "How the advice moves when one parameter is low or high. A cross has no answer.", draw, len(drawn)
-        ),
+        Figure(caption, lambda *axes: draw_tornado(axes, result, drawn), len(drawn)),
     ]
 
 
-def _levels(quantity: Quantity, *rows: Any) -> str:
+def _levels(quantity: Quantity, *rows: Row) -> str:
     return " → ".join("–" if (value := quantity.of(row)) is None else number(value) for row in rows)

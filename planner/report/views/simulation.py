@@ -1,20 +1,19 @@
 """A simulated course."""
 
 import math
-from typing import Any
 
 from planner.dynamics.simulate import Simulation
 from planner.report.blocks import Block, Bullets, Cell, Figure, Paragraph, Table
-from planner.report.views.point import titled
+from planner.report.figures.simulation import draw_simulation
+from planner.report.labels import titled
 from planner.report.words import duration, number
 
 
 def blocks(result: Simulation) -> list[Block]:
     model, unit = result.model, result.model.scenario.time_unit
     policy = "the current controls" if result.policy == "current" else f"the policy '{result.policy}'"
-    summary = (
-        f"{duration(result.t[-1], unit)} {f'under {policy}' if model.fleet_names else 'without fishing'}"
-    )
+    fishing = f"under {policy}" if model.fleet_names else "without fishing"
+    summary = f"{duration(result.t[-1], unit)} {fishing}"
     if result.step:
         summary += f", in steps of {duration(result.step, unit)}"
     if result.profit.any() and math.isfinite(result.present_value):
@@ -25,15 +24,15 @@ def blocks(result: Simulation) -> list[Block]:
     ]
     ends = [f"{model.label(e.stock)} is gone after {duration(e.time, unit)}." for e in result.extinctions]
 
-    def draw(axes: Any) -> None:
-        from planner.report.figures.simulation import draw_simulation
-
-        draw_simulation(axes, result)
-
-    caught = any(catch.any() for catch in result.catch.values())
     return [
         Paragraph(f"{summary}.", lead=True),
         Bullets(ends),
         Table(["Stock", "Start", "Lowest", "Highest", "End", "Total catch"], rows),
-        Figure(f"The stocks{' and their catch' * caught} through time.", draw, 1 + caught, stacked=True),
+        figure(result),
     ]
+
+
+def figure(result: Simulation) -> Figure:
+    caught = any(catch.any() for catch in result.catch.values())
+    caption = f"The stocks{' and their catch' * caught} through time."
+    return Figure(caption, lambda *axes: draw_simulation(axes, result), 1 + caught, stacked=True)

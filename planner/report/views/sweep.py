@@ -1,10 +1,9 @@
 """A sweep as a table, and as curves or maps."""
 
-from typing import Any
-
 from planner.advice.sweep import Sweep
 from planner.report.blocks import Block, Figure, Paragraph, Table
-from planner.report.views.optimum_rows import OBJECTIVE_WORDS, failures, quantities, remark
+from planner.report.figures.sweeps import draw_sweep
+from planner.report.quantities import OBJECTIVE_WORDS, failures, quantities, remark
 from planner.report.words import listing
 
 MOST_ROWS = 100
@@ -13,7 +12,7 @@ MOST_ROWS = 100
 def blocks(sweep: Sweep) -> list[Block]:
     shown = quantities(sweep.model, sweep.measure, sweep.rows)
     table = Table(
-        [*sweep.grid, *(quantity.label for quantity in shown), "stable", "remarks"],
+        [*sweep.grid, *(quantity.heading for quantity in shown), "Stable", "Remarks"],
         [
             [*row["set"].values(), *(quantity.of(row) for quantity in shown), row["stable"], remark(row)]
             for row in sweep.rows[:MOST_ROWS]
@@ -22,17 +21,13 @@ def blocks(sweep: Sweep) -> list[Block]:
     )
     drawn = quantities(sweep.model, sweep.measure, sweep.rows, most=3)
 
-    def draw(axes: Any) -> None:
-        from planner.report.figures.sweeps import draw_sweep
-
-        draw_sweep(sweep, drawn, axes if len(drawn) > 1 else [axes])
-
     subject = f"The {OBJECTIVE_WORDS[sweep.objective]}"
     varied = [name for name, values in sweep.grid.items() if len(values) > 1] or list(sweep.grid)
     held = f", at the middle value of {listing(varied[2:])}" if varied[2:] else ""
+    caption = f"{subject} against {listing(varied[:2])}{held}. A gap has no answer."
     return [
         Paragraph(f"{subject} at {len(sweep.rows):,} settings of {listing(sweep.grid)}.", lead=True),
         table,
         failures(sweep.rows),
-        Figure(f"{subject} against {listing(varied[:2])}{held}. A gap has no answer.", draw, len(drawn)),
+        Figure(caption, lambda *axes: draw_sweep(axes, sweep, drawn), len(drawn)),
     ]

@@ -1,10 +1,10 @@
 """Value against a stock's floor."""
 
-from typing import Any
-
 from planner.advice.tradeoff import Tradeoff
+from planner.advice.variations import Row
 from planner.report.blocks import Block, Figure, Paragraph, Table
-from planner.report.views.optimum_rows import OBJECTIVE_WORDS, failures, quantities, remark
+from planner.report.figures.sweeps import draw_tradeoff
+from planner.report.quantities import OBJECTIVE_WORDS, failures, quantities, remark
 from planner.report.words import number
 
 FREE = 1e-4  # a loss within the solver's accuracy
@@ -17,24 +17,19 @@ def blocks(result: Tradeoff) -> list[Block]:
         for row in result.rows
     ]
 
-    def draw(ax: Any) -> None:
-        from planner.report.figures.sweeps import draw_tradeoff
-
-        draw_tradeoff(result, value.label, ax)
-
     stock = result.model.label(result.stock)
     return [
         Paragraph(_lead(result, value.label), lead=True),
-        Table(["floor", value.label, "cost", *(quantity.label for quantity in state), "remarks"], rows),
+        Table(["Floor", value.heading, "Cost", *(quantity.heading for quantity in state), "Remarks"], rows),
         failures(result.rows),
         Figure(
             f"The {value.label} of the {OBJECTIVE_WORDS[result.objective]} against the floor on {stock}.",
-            draw,
+            lambda ax: draw_tradeoff(ax, result, value.label),
         ),
     ]
 
 
-def _cost(row: Any) -> float | None:
+def _cost(row: Row) -> float | None:
     return 0.0 if row["cost"] and abs(row["cost"]) <= FREE * abs(row["value"]) else row["cost"]
 
 

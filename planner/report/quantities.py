@@ -1,4 +1,4 @@
-"""What the views of sweeps, sensitivities and trade-offs share."""
+"""The rows of repeated optimisations, as sweeps, sensitivities and trade-offs show them."""
 
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
@@ -6,7 +6,7 @@ from typing import NamedTuple
 from planner.advice.variations import Row
 from planner.model.model import Model
 from planner.report.blocks import Bullets, Cell
-from planner.report.words import number
+from planner.report.words import capitalised, number
 
 MOST_FAILURES = 5
 
@@ -25,6 +25,10 @@ class Quantity(NamedTuple):
     key: str
     name: str | None = None  # of a stock or a fleet
 
+    @property
+    def heading(self) -> str:
+        return self.label if self.name else capitalised(self.label)
+
     def of(self, row: Row) -> float | None:
         value = row.get(self.key)
         return value[self.name] if value and self.name else value
@@ -40,11 +44,8 @@ def quantities(model: Model, measure: str, rows: Iterable[Row], most: int = 4) -
 
 
 def remark(row: Row) -> Cell:
-    return (
-        "no answer"
-        if row["error"]
-        else ", ".join(dict.fromkeys(notice["code"] for notice in row["warnings"]))
-    )
+    codes = dict.fromkeys(notice["code"] for notice in row["warnings"])
+    return "no answer" if row["error"] else ", ".join(codes)
 
 
 def failures(rows: Sequence[Row]) -> Bullets:

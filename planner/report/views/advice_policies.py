@@ -1,0 +1,73 @@
+"""The table of policies in the report of the main job."""
+
+from planner.advice.compare import Comparison
+from planner.advice.performance import Performance
+from planner.advice.recommend import Advice
+from planner.model.model import Model
+from planner.report.blocks import Cell, Table
+from planner.report.labels import losses_text
+from planner.report.words import duration, without_speck
+from planner.results import significant
+
+TITLES = {
+    "no_fishing": "No fishing",
+    "current": "Current",
+    "msy": "MSY",
+    "max_profit": "Maximum profit",
+    "optimal": "Optimal",
+    "open_access": "Open access",
+}
+_MOST_LEVELS = 6
+
+
+def policy_table(advice: Advice, comparison: Comparison, full: bool) -> Table:
+    """The `full` table adds a note and, if they are few, the controls and the stocks."""
+    model = advice.model
+    ordered = dict.fromkeys(name for name in (*TITLES, *comparison.policies) if name in comparison.policies)
+    policies = {name: comparison.policies[name] for name in ordered if not comparison.policies[name].error}
+    measures = ["Yield"]
+    if advice.path or advice.rule:
+        measures = [*["Present value"] * (comparison.ranked_by == "present_value"), "Profit", "Yield"]
+    listed = [*model.fleet_names, *model.stock_names]
+    if not full or len(listed) > _MOST_LEVELS:
+        listed = []
+    rows: list[list[Cell]] = [
+        [TITLES.get(name, name), _outcome(advice, name, row), *_numbers(model, row, measures, listed)]
+        for name, row in policies.items()
+    ]
+    header = ["Policy", "Outcome", *measures, *map(model.label, listed)]
+    highlight = list(policies).index("optimal") if "optimal" in policies else None
+    return Table(header, rows, highlight, _note(model) if full else "")
+
+
+def policy_outcome(model: Model, policy: Performance) -> str:
+    if policy.extinctions:
+        return losses_text(model, (loss.stock for loss in policy.extinctions))
+    if not policy.ruled_out:
+        return "sound"
+    return "breaks a floor" if "floor" in policy.ruled_out[0] else "is not stable"
+
+
+def _outcome(advice: Advice, name: str, policy: Performance) -> str:
+    outcome = policy_outcome(advice.model, policy)
+    excused = name == "optimal" and advice.path and advice.path.rebuilt and outcome == "breaks a floor"
+    return "dips at first" if excused else outcome
+
+
+def _numbers(model: Model, policy: Performance, measures: list[str], listed: list[str]) -> list[Cell]:
+    scales, levels = model.scales, {**(policy.controls or {}), **(policy.stocks or {})}
+    usual = model.by_fleet(scales.control) | model.by_stock(scales.stock)
+    measured = {
+        "Present value": without_speck(policy.present_value, scales.money),
+        "Profit": without_speck(policy.profit, scales.money),
+        "Yield": without_speck(policy.yield_, scales.stock.max() * scales.rate),
+    }
+    values = [measured[name] for name in measures] + [without_speck(levels[n], usual[n]) for n in listed]
+    return [None if value is None else significant(value, 4) for value in values]
+
+
+def _note(model: Model) -> str:
+    basis = "those of the long run"
+    if model.horizon:
+        basis = f"means over {duration(model.horizon, model.scenario.time_unit)}"
+    return f"Each policy is followed from today's stocks. Levels, yield and profit are {basis}."
