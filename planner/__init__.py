@@ -52,7 +52,10 @@ def __getattr__(name: str) -> Any:
     for module, names in _HOMES.items():
         if name in names:
             return getattr(importlib.import_module(f"planner.api.{module}"), name)
-    raise AttributeError(f"module 'planner' has no attribute '{name}'")
+    raise AttributeError(
+        f"module 'planner' has no attribute '{name}'. Most analyses are methods of a loaded scenario, "
+        "as in planner.load(FILE).run()."
+    )
 
 
 def __dir__() -> list[str]:

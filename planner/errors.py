@@ -20,10 +20,11 @@ def suggest(name: str, known: Iterable[str]) -> str:
     import difflib
 
     choices = list(known)
-    by_lower_case = {choice.lower(): choice for choice in choices}
-    near = difflib.get_close_matches(name.lower()[:100], by_lower_case, n=1, cutoff=0.6)
+    # The dashes that options share would make any two look alike.
+    by_letters = {choice.lower().lstrip("-"): choice for choice in choices}
+    near = difflib.get_close_matches(name.lower().lstrip("-")[:100], by_letters, n=1, cutoff=0.6)
     if near:
-        return f"Did you mean '{by_lower_case[near[0]]}'?"
+        return f"Did you mean '{by_letters[near[0]]}'?"
     if not choices:
         return "None is defined."
     return f"Choose from: {', '.join(choices[:20])}{', ...' if len(choices) > 20 else ''}."

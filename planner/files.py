@@ -75,18 +75,20 @@ def _marked_encoding(content: bytes) -> str | None:
 
 
 def refuse_overwrite(path: PathLike, inputs: Iterable[PathLike]) -> None:
-    """Refuse an output that is one of the inputs, under any name."""
+    """Refuse an output that would replace one of the inputs, under any name, or a folder or a device."""
+    if not os.path.exists(path):
+        return
     for source in inputs:
-        if os.path.exists(path) and os.path.exists(source) and os.path.samefile(path, source):
+        if os.path.exists(source) and os.path.samefile(path, source):
             raise InputError(f"{path}: is an input and would be overwritten. Choose another name.")
+    if not os.path.isfile(path):
+        raise InputError(f"{path}: exists and is not a plain file. Give the name of a file.")
 
 
 def write_atomically(path: PathLike, content: str | bytes, inputs: Iterable[PathLike] = ()) -> Path:
     """Write a file whole or not at all, and never over one of `inputs`."""
     target = Path(path)
     refuse_overwrite(target, inputs)
-    if target.exists() and not target.is_file():
-        raise InputError(f"{target}: exists and is not a plain file. Give the name of a file.")
     draft = target.with_name(f".{target.name}.{os.getpid()}.part")
     try:
         target.parent.mkdir(parents=True, exist_ok=True)

@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 
 import planner
-from planner.cli.main import COMMANDS
+from planner.cli.parsing import COMMANDS
 
 RELEASED = Path(__file__).with_name("released")
 

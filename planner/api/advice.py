@@ -1,13 +1,12 @@
 """A Fishery's methods for comparisons and risk."""
 
 from collections.abc import Iterable, Mapping
-from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypedDict, Unpack
 
 from planner.api.base import Loaded
+from planner.api.display import save_rows
 from planner.errors import InputError, require_choice
-from planner.files import PathLike, refuse_overwrite, write_atomically
-from planner.results import Result
+from planner.files import PathLike, refuse_overwrite
 
 if TYPE_CHECKING:
     from planner.advice.compare import Comparison
@@ -60,18 +59,11 @@ class AdviceMethods(Loaded):
         from planner.advice.risk import assess_risk
 
         settings = Settings(years, draws, seed, process_noise, observation_error, interval)
-        names, options = _listed("policies", policies), _listed("catches", catches)
-        return self._answer(
-            assess_risk(
-                self._model,
-                settings,
-                _execution(where),
-                policies=names,
-                limit=limit,
-                catches=options,
-                tune=tune,
-            )
+        names, rows = _listed("policies", policies), _listed("catches", catches)
+        result = assess_risk(
+            self._model, settings, _execution(where), policies=names, limit=limit, catches=rows, tune=tune
         )
+        return self._answer(result)
 
     def sweep(
         self,
@@ -109,9 +101,8 @@ class AdviceMethods(Loaded):
         """Rank the parameters by how much the advice changes when each is low or high."""
         from planner.advice.sensitivity import sensitivity
 
-        return self._answer(
-            sensitivity(self._model, objective, _listed("vary", vary), change, _execution(where))
-        )
+        names = _listed("vary", vary)
+        return self._answer(sensitivity(self._model, objective, names, change, _execution(where)))
 
     def tradeoff(
         self,
@@ -143,14 +134,6 @@ def compare(
     for fishery in fisheries:
         result = fishery._answer(result)
     return result
-
-
-def save_rows(result: Result, path: PathLike, inputs: Iterable[PathLike] = ()) -> Path:
-    """Write the rows of a comparison, a sweep or their like as tidy CSV."""
-    from planner.report.csv_text import render_csv
-    from planner.report.tidy import tidy_table
-
-    return write_atomically(path, render_csv(*tidy_table(result)), inputs)
 
 
 def _execution(where: Where) -> "Execution":

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Self, TypeVar
 
-import planner.api.display  # noqa: F401  (lets results show themselves)
+from planner.errors import InputError
 from planner.model.model import Model
 from planner.results import Result
 from planner.scenario.doubts import doubts
@@ -14,7 +14,15 @@ Answer = TypeVar("Answer", bound=Result)
 
 class Loaded:
     def __init__(self, model: Model) -> None:
+        if not isinstance(model, Model):
+            raise InputError("A Fishery is made by planner.load(FILE) or planner.loads(TEXT).")
         self._model = model
+
+    def __setattr__(self, name: str, value: object) -> None:
+        """Refuse `fishery.r = 0.3`, which every analysis would silently ignore."""
+        if name != "_model" and name in (*self.parameters, *self._model.fleet_names, "discount_rate"):
+            raise AttributeError(f"A Fishery does not change. For a copy, call with_values({name}={value}).")
+        super().__setattr__(name, value)
 
     @property
     def title(self) -> str:

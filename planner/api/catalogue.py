@@ -2,11 +2,11 @@
 
 import os
 
-import planner.api.display  # noqa: F401  (lets results show themselves)
 from planner.errors import InputError, require_choice
 from planner.files import PathLike, write_atomically
 from planner.scenario.bundled import bundled_files
-from planner.scenario.catalogue import STARTER, Catalogue, NewFile, list_bundled
+from planner.scenario.catalogue import Catalogue, list_bundled
+from planner.scenario.starter import STARTER, NewFile
 
 
 def scenarios() -> Catalogue:
@@ -32,9 +32,13 @@ def new(path: PathLike | None = None, *, table: str | None = None, like: str | N
         require_choice("bundled scenario", like, bundled_files())
         text = bundled_files()[like].read_text(encoding="utf-8")
     suffix = ".toml" if table is None else ".csv"
-    name = (
-        os.fspath(path) if path is not None else f"{table or (f'my-{like}' if like else 'fishery')}{suffix}"
-    )
+    usual = table or (f"my-{like}" if like else "fishery")
+    name = _free_name(usual + suffix if path is None else os.fspath(path), suffix)
+    write_atomically(name, text)
+    return NewFile(name, kind)
+
+
+def _free_name(name: str, suffix: str) -> str:
     if not os.path.basename(name) or os.path.isdir(name):
         raise InputError(f"{name or repr(name)}: is not the name of a file. Give one, such as mine{suffix}.")
     if not os.path.splitext(name)[1]:
@@ -43,5 +47,4 @@ def new(path: PathLike | None = None, *, table: str | None = None, like: str | N
         raise InputError(f"{name}: the new file is plain text. End its name in {suffix}.")
     if os.path.lexists(name):
         raise InputError(f"{name}: exists already and was left as it is. Choose another name.")
-    write_atomically(name, text)
-    return NewFile(name, kind)
+    return name

@@ -4,7 +4,6 @@ import os
 from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, Any
 
-import planner.api.display  # noqa: F401  (lets results show themselves)
 from planner.errors import InputError, require_choice
 from planner.files import PathLike, refuse_overwrite, write_atomically
 from planner.scenario.arguments import require_between, require_count
@@ -39,15 +38,13 @@ def assess(
     require_choice("model", model, ("schaefer", "fox"))
     require_choice("time", time, ("continuous", "discrete"))
     require_choice("start", start, ("unfished", "free"))
-    for name, value in (("price", price), ("cost", cost), ("discount_rate", discount_rate)):
-        require_between(name, value, 0, 1e100)
+    given = {"price": price, "cost": cost, "discount_rate": discount_rate}
+    economics = [require_between(name, value, 0, 1e100) for name, value in given.items()]
     if save is not None:
         refuse_overwrite(save, table_files(table))
     result = assess_stock(read_catch_series(table, Reading.of(reading)), model, time, start)
     if save is not None:
-        write_atomically(
-            save, assessed_scenario_text(result, float(price), float(cost), float(discount_rate))
-        )
+        write_atomically(save, assessed_scenario_text(result, *economics))
     return result
 
 
@@ -83,17 +80,22 @@ def lengths(
         require_count("cohorts", cohorts, 1, MAX_COHORTS)
     if unit is not None:
         require_choice("unit", unit, CENTIMETRES)
-    means = None
-    if cohort_means is not None:
-        given = list(cohort_means) if isinstance(cohort_means, Iterable) else [cohort_means]
-        means = sorted(require_between("each cohort mean", mean, 0.001, LONGEST) for mean in given)
-        if not 0 < len(set(means)) == len(means) == (cohorts or len(means)) <= MAX_COHORTS:
-            raise InputError(
-                f"Give 1 to {MAX_COHORTS} different cohort means, and as many as --cohorts says."
-            )
+    means = None if cohort_means is None else _cohort_means(cohort_means, cohorts)
     sample = read_length_sample(table, Reading.of(reading), unit)
     growth = None if linf is None or k is None else (float(linf), float(k))
-    return analyse_lengths(sample, temperature, None if means else cohorts, means, growth, lc and float(lc))
+    lc = None if lc is None else float(lc)
+    return analyse_lengths(sample, temperature, None if means else cohorts, means, growth, lc)
+
+
+def _cohort_means(given: Iterable[float] | float, cohorts: int | None) -> list[float]:
+    from planner.data.cohorts import MAX_COHORTS
+    from planner.data.length_table import LONGEST
+
+    listed = given if isinstance(given, Iterable) else [given]
+    means = sorted(require_between("each cohort mean", mean, 0.001, LONGEST) for mean in listed)
+    if not 0 < len(set(means)) == len(means) <= MAX_COHORTS or cohorts not in (None, len(means)):
+        raise InputError(f"Give 1 to {MAX_COHORTS} different cohort means, and as many as --cohorts says.")
+    return means
 
 
 def table_files(table: Any) -> list[PathLike]:

@@ -4,11 +4,16 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from planner.errors import InputError
 from planner.files import PathLike, write_atomically
 from planner.report.blocks import Figure
 from planner.report.views import view, words_of
 from planner.results import Result
+from planner.scenario.arguments import require_count
+
+_FIGURE_KINDS = (".png", ".svg", ".pdf")
 
 
 def render(result: Result, medium: str) -> str:
@@ -21,13 +26,13 @@ def render(result: Result, medium: str) -> str:
     return render_text(view(result))
 
 
-Result.render = render
-
-
 def _figure(result: Result, index: int) -> Figure:
     figures = [block for block in view(result) if isinstance(block, Figure)]
-    if not 0 <= index < len(figures):
-        raise InputError(f"This {type(result).__name__} has {len(figures)} figures, so no figure {index}.")
+    if not figures:
+        raise InputError(
+            f"This {words_of(type(result))} result has no figure. Its report has all that it shows."
+        )
+    require_count("figure", index, 0, len(figures) - 1)
     return figures[index]
 
 
@@ -36,8 +41,6 @@ def plot(result: Result, ax: Any = None, *, figure: int = 0) -> Any:
 
     `ax` is a matplotlib Axes, or as many of them as the figure has panels.
     """
-    import numpy as np
-
     from planner.report.figures.canvas import draw
 
     block = _figure(result, figure)
@@ -47,21 +50,41 @@ def plot(result: Result, ax: Any = None, *, figure: int = 0) -> Any:
     return draw(block, axes)
 
 
-def save_figure(result: Result, path: PathLike, inputs: Iterable[PathLike] = ()) -> Path:
+def check_figure_name(path: PathLike) -> None:
+    if Path(path).suffix.lower() not in _FIGURE_KINDS:
+        raise InputError(f"{path}: unknown kind of figure. End the name in .png, .svg or .pdf.")
+
+
+def check_report_name(path: PathLike) -> None:
+    """Refuse a name under which nothing would open the page."""
+    if Path(path).suffix.lower() in (*_FIGURE_KINDS, ".docx", ".xlsx"):
+        raise InputError(f"{path}: a report is an HTML page. End the name in .html; a browser can print it.")
+
+
+def save_figure(result: Result, path: PathLike) -> Path:
     """Write a result's first figure as png, svg or pdf."""
     from planner.report.figures.canvas import figure_bytes
 
+    check_figure_name(path)
     kind = Path(path).suffix.lower().removeprefix(".")
-    if kind not in ("png", "svg", "pdf"):
-        raise InputError(f"{path}: unknown kind of figure. End the name in .png, .svg or .pdf.")
-    return write_atomically(path, figure_bytes(_figure(result, 0), kind), inputs)
+    return write_atomically(path, figure_bytes(_figure(result, 0), kind))
 
 
 def save_report(result: Result, path: PathLike, title: str = "", inputs: Iterable[PathLike] = ()) -> Path:
     """Write all of a result's tables and figures as one self-contained HTML page."""
     from planner.report.html import render_page
 
+    blocks = view(result)
+    check_report_name(path)
     model = getattr(result, "model", None)
     title = title or (model.scenario.title if model else words_of(type(result)).capitalize())
     inputs = [*inputs, *([model.scenario.origin] if model else [])]
-    return write_atomically(path, render_page(title, view(result)), inputs)
+    return write_atomically(path, render_page(title, blocks), inputs)
+
+
+def save_rows(result: Result, path: PathLike, inputs: Iterable[PathLike] = ()) -> Path:
+    """Write the rows of a comparison, a sweep or their like as tidy CSV."""
+    from planner.report.csv_text import render_csv
+    from planner.report.tidy import tidy_table
+
+    return write_atomically(path, render_csv(*tidy_table(result)), inputs)

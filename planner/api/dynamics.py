@@ -8,7 +8,7 @@ from planner.errors import InputError, PlannerError, require_choice
 from planner.files import PathLike, write_atomically
 from planner.model.model import Model
 from planner.results import Array
-from planner.scenario.arguments import require_between
+from planner.scenario.arguments import require_between, require_positive
 
 if TYPE_CHECKING:
     from planner.dynamics.equilibria import Equilibria
@@ -47,8 +47,8 @@ class DynamicsMethods(Loaded):
         """
         from planner.dynamics.simulate import simulate
 
-        until = require_between("until", until, 1e-100, 1e100)
-        step = None if step is None else require_between("step", step, 1e-100, 1e100)
+        until = require_positive("until", until)
+        step = None if step is None else require_positive("step", step)
         result = self._answer(simulate(self._model, until, _rule(self._model, policy), step=step))
         if csv is not None:
             from planner.report.series import simulation_csv
@@ -95,15 +95,15 @@ def _axes(model: Model, names: Sequence[str]) -> tuple["Axis", "Axis"]:
     from planner.dynamics.family import named_axis
 
     if isinstance(names, Sequence) and not isinstance(names, str) and len(names) == 2:
-        first, second = sorted(
-            (named_axis(model, str(n)) for n in names), key=lambda a: a.group != "controls"
-        )
+        axes = [named_axis(model, str(name)) for name in names]
+        first, second = sorted(axes, key=lambda axis: axis.group != "controls")
         if first.group == "controls" and first != second:
             return first, second
     raise InputError("The map needs two names: a fleet, and another fleet, a delay or a parameter.")
 
 
 def _recommended_controls(model: Model) -> Array | None:
+    """Return the target of `run`. That takes the whole plan, since the path decides which target it is."""
     from planner.advice.recommend_plan import recommended_plan
 
     try:

@@ -7,6 +7,7 @@ from planner.api.dynamics import DynamicsMethods
 from planner.api.fitting import FittingMethods
 from planner.api.optima import OptimaMethods
 from planner.api.paths import PathMethods
+from planner.errors import InputError
 from planner.files import PathLike
 from planner.model.model import Model
 from planner.scenario.reader import read_scenario, scenario_from_text
@@ -26,4 +27,6 @@ def load(scenario: PathLike, values: Mapping[str, float] | None = None, /, **nam
 
 def loads(text: str, values: Mapping[str, float] | None = None, /, **named: float) -> Fishery:
     """Read a scenario from TOML text."""
+    if not isinstance(text, str) or (text.endswith(".toml") and "\n" not in text):
+        raise InputError("planner.loads takes TOML text. For a file, use planner.load.")
     return Fishery(Model(scenario_from_text(text).with_values({**(values or {}), **named})))

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 from planner.api.base import Loaded
 from planner.errors import InputError, require_choice
 from planner.files import PathLike
-from planner.scenario.arguments import require_between
+from planner.scenario.arguments import require_positive
 
 if TYPE_CHECKING:
     from planner.dynamics.point import Point
@@ -36,7 +36,7 @@ class OptimaMethods(Loaded):
         require_choice("objective", objective, OBJECTIVES)
         require_choice("backend", backend, ("casadi", "pyomo"))
         if time_limit is not None:
-            require_between("time limit", time_limit, 1e-100, 1e100)
+            require_positive("time limit", time_limit)
         if objective == "present-value":
             from planner.paths.steady import present_value_optimum
 
@@ -51,9 +51,8 @@ class OptimaMethods(Loaded):
             return self._answer(open_access(self._model))
         from planner.optima.static import best_steady_state
 
-        return self._answer(
-            best_steady_state(self._model, objective, allow_unstable, backend, prove, time_limit)
-        )
+        best = best_steady_state(self._model, objective, allow_unstable, backend, prove, time_limit)
+        return self._answer(best)
 
     def pyomo_model(
         self, problem: str = "profit", *, allow_unstable: bool = False, horizon: float | None = None
@@ -64,7 +63,7 @@ class OptimaMethods(Loaded):
         """
         require_choice("problem", problem, PROBLEMS)
         if horizon is not None:
-            require_between("horizon", horizon, 1e-100, 1e100)
+            require_positive("horizon", horizon)
         if problem == "path":
             from planner.paths.pyomo_path import pyomo_path_model
 

@@ -1,6 +1,7 @@
 """The files that the main job leaves, and reading its result again."""
 
 import json
+import os
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -17,7 +18,9 @@ MAX_BYTES = 200_000_000
 
 def check_folder(folder: PathLike, origin: str) -> None:
     """Refuse a place that cannot take the files, before any work is done."""
-    if any(place.exists() and not place.is_dir() for place in (Path(folder), *Path(folder).parents)):
+    if any(
+        os.path.exists(place) and not os.path.isdir(place) for place in (Path(folder), *Path(folder).parents)
+    ):
         raise InputError(f"{folder}: a file is in the way. Name a folder for the report.")
     for name in FILES:
         refuse_overwrite(Path(folder) / name, [origin])
@@ -39,14 +42,15 @@ def store_advice(advice: "Advice", folder: PathLike) -> None:
 
 
 def _refuse(constant: str) -> None:
-    raise FloatingPointError(f"it holds {constant}")
+    raise ValueError(f"it holds {constant}")
 
 
 def read_result(path: PathLike) -> dict[str, Any]:
     """Read a result.json that `run` wrote, with this release or any earlier one."""
+    text, _ = decode(read_bytes(path, MAX_BYTES), str(path))
     try:
-        result = json.loads(decode(read_bytes(path, MAX_BYTES), str(path))[0], parse_constant=_refuse)
-    except (json.JSONDecodeError, RecursionError, FloatingPointError) as error:
+        result = json.loads(text, parse_constant=_refuse)
+    except (ValueError, RecursionError) as error:
         raise InputError(f"{path}: is not valid JSON ({error}). Run the scenario again.") from None
     if not isinstance(result, dict) or "recommendation" not in result:
         raise InputError(f"{path}: is not a result.json of `planner run`. Check the path.")

@@ -3,14 +3,7 @@
 import argparse
 from typing import Any
 
-from planner.report.words import printable
-
-
-def _role(text: str) -> tuple[str, str]:
-    role, equals, name = text.partition("=")
-    if not equals:
-        raise argparse.ArgumentTypeError(f"'{text}' needs the form ROLE=NAME, as in catch=Landed.")
-    return role.strip(), name.strip()
+from planner.cli.values import pair
 
 
 def add_table(parser: argparse.ArgumentParser, roles: str) -> None:
@@ -21,7 +14,7 @@ def add_table(parser: argparse.ArgumentParser, roles: str) -> None:
         metavar="ROLE=NAME",
         action="append",
         default=[],
-        type=_role,
+        type=lambda text: pair(text, "ROLE=NAME, as in catch=Landed"),
         help=f"the column, by name or number, that holds {roles} (repeatable)",
     )
     group.add_argument("--decimal", choices=["point", "comma"], help="the decimal mark")
@@ -46,8 +39,3 @@ def add_save(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--save", metavar="FILE", help="write a scenario with the estimates and their uncertainty"
     )
-
-
-def announce_saved(arguments: argparse.Namespace) -> None:
-    if arguments.save:
-        print(printable(f"Wrote {arguments.save}. For advice: planner run {arguments.save}"))

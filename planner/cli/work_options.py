@@ -26,24 +26,3 @@ def execution(arguments: argparse.Namespace) -> dict[str, Any]:
         "resume": not arguments.restart,
         "progress": not arguments.quiet,
     }
-
-
-def add_csv(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--csv", metavar="FILE", help="also write the rows as CSV")
-
-
-def write_csv(result: Any, arguments: argparse.Namespace) -> Any:
-    """Write the result's rows if --csv asks for it, and hand the result on."""
-    if arguments.csv:
-        from planner.api.advice import save_rows
-        from planner.cli.options import input_files
-        from planner.report.words import printable
-
-        print("Wrote", printable(str(save_rows(result, arguments.csv, input_files(arguments)))))
-    return result
-
-
-def add_policies(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "--policy", metavar="NAME", action="append", help="only this policy (repeatable; default: all)"
-    )

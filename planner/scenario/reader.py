@@ -4,7 +4,6 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from planner.errors import suggest
 from planner.files import PathLike, decode, read_bytes
 from planner.results import Notice
 from planner.scenario.bundled import locate
@@ -128,10 +127,4 @@ def _by_name(
 ) -> dict[str, Expression]:
     """Read a table whose keys are stocks or fleets and whose values are expressions."""
     table = parent.table(entry, f'{next(iter(names.of_kind(kind)), kind)} = "..."')
-    entries = {}
-    for key in table:
-        name = names.resolve(key)
-        if name is None or names.kinds[name] != kind:
-            table.fail(key, f"'{key}' is not a {kind}. {suggest(key, names.of_kind(kind))}")
-        entries[name] = table.expression(key, names, allowed)
-    return entries
+    return {table.name_of(key, names, kind): table.expression(key, names, allowed) for key in table}

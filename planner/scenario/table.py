@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator
 from typing import Any, NoReturn
 
 from planner.errors import InputError, suggest
+from planner.scenario.arguments import LARGEST
 from planner.scenario.expression import Expression
 from planner.scenario.parser import Vocabulary, parse
 
@@ -32,6 +33,13 @@ class Table:
                 self.fail(key, f"unknown key '{key}'. {suggest(key, known)}")
         return self
 
+    def name_of(self, key: str, vocabulary: Vocabulary, kind: str) -> str:
+        """Return the scenario's spelling of a key that must name a stock, a fleet or a parameter."""
+        name = vocabulary.resolve(key)
+        if name is None or vocabulary.kinds[name] != kind:
+            self.fail(key, f"'{key}' is not a {kind}. {suggest(key, vocabulary.of_kind(kind))}")
+        return name
+
     def table(self, key: str, example: str = "") -> "Table":
         """`example` is an entry to show to someone who wrote a plain value."""
         items = self.items.get(key, {})
@@ -50,13 +58,10 @@ class Table:
 
     def number(self, key: str) -> float:
         value = self.items[key]
-        if isinstance(value, str):
-            self.fail(
-                key, "must be a number, as in 0.5 or 1e6. A formula goes in the expressions that use it."
-            )
         if isinstance(value, bool) or not isinstance(value, int | float):
-            self.fail(key, "must be a number, such as 0.5 or 1e6.")
-        if abs(value) > 1e300 or math.isnan(value):
+            formula = " A formula goes in the expressions that use it." * isinstance(value, str)
+            self.fail(key, f"must be a number, as in 0.5 or 1e6.{formula}")
+        if abs(value) > LARGEST or math.isnan(value):
             self.fail(key, "must be a finite number below 1e300.")
         return float(value)
 

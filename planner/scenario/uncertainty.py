@@ -17,9 +17,7 @@ _ROUNDING = 1e-4
 def read_uncertainty(table: Table, names: Vocabulary) -> dict[str, Spread]:
     entries = {}
     for key in table:
-        name = names.resolve(key)
-        if name is None or names.kinds[name] != PARAMETER:
-            table.fail(key, f"'{key}' is not a parameter. {suggest(key, names.of_kind(PARAMETER))}")
+        name = table.name_of(key, names, PARAMETER)
         entries[name] = table.table(key, "log_sd = 0.2").allow(["log_sd", "sd", "correlation"])
         if ("log_sd" in entries[name]) == ("sd" in entries[name]):
             table.fail(key, "give either log_sd or sd, as in { log_sd = 0.3 }.")

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from replaying import logistic
 
 import planner
-from planner.cli.main import COMMANDS
+from planner.cli.parsing import COMMANDS
 
 
 @pytest.mark.parametrize("command", COMMANDS)
@@ -28,6 +28,15 @@ def test_every_command_has_help_with_an_example(cli, capfd, command):
         ("path schaefer --horizon -1", 2, "above 0"),
         ("path yeast", 2, "no fleet"),
         ("path schaefer --figure a.jpg", 2, ".png"),
+        ("path schaefer --report a.pdf", 2, "End the name in .html"),
+        ("path schaefer --csv a --report ./a", 2, "two outputs"),
+        ("path schaefer --csv .", 2, "not a plain file"),
+        (f"path schaefer --csv {'a' * 300}", 2, "cannot be written"),
+        (f"run schaefer --out {'a' * 300}", 2, "cannot be written"),
+        ("path schaefer --out a.csv", 2, "Choose from: -h, --help, --set, --horizon, --backend, --csv"),
+        ("path schaefer --set r=0.2 K=3", 2, "Write --set K=3"),
+        ("path schaefer --set r=0.2,K=3", 2, "its own --set"),
+        ("optimize schaefer msy", 2, "name of its option before it"),
         ("path schaefer --set x_min=1200", 3, "minimum"),
     ],
 )
@@ -63,6 +72,33 @@ def test_slow_libraries_are_left_unloaded(words, absent):
     assert done.returncode == 0
     assert "planner.cli.main" in loaded
     assert not loaded & set(absent.split())
+
+
+def test_a_file_in_place_of_a_command_is_offered_run(cli):
+    Path("lake.toml").write_text(logistic())
+    assert "planner run lake.toml" in cli("lake.toml")[2]
+
+
+def test_help_is_understood_as_a_word(cli, capfd):
+    with pytest.raises(SystemExit, match="0"):
+        cli("help", "path")
+    assert "--horizon" in capfd.readouterr().out
+
+
+@pytest.mark.parametrize(
+    ("slip", "error", "remedy"),
+    [
+        (lambda: planner.run, AttributeError, r"load\(FILE\).run"),
+        (lambda: planner.Fishery("lake.toml"), planner.InputError, "planner.load"),
+        (lambda: planner.loads("lake.toml"), planner.InputError, "For a file"),
+        (lambda: planner.plot(planner.load("schaefer")), planner.InputError, "result of an analysis"),
+        (lambda: planner.plot(planner.scenarios()), planner.InputError, "has no figure"),
+        (lambda: setattr(planner.load("schaefer"), "r", 0.2), AttributeError, r"with_values\(r=0.2\)"),
+    ],
+)
+def test_slips_in_python_are_told_their_remedy(slip, error, remedy):
+    with pytest.raises(error, match=remedy):
+        slip()
 
 
 def test_results_are_frozen_and_draw_on_given_axes():

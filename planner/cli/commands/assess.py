@@ -12,8 +12,9 @@ example:
 import argparse
 from typing import TYPE_CHECKING
 
-from planner.cli.options import add_outputs, finite
-from planner.cli.table_options import add_save, add_table, announce_saved, reading
+from planner.cli.outputs import add_outputs
+from planner.cli.table_options import add_save, add_table, reading
+from planner.cli.values import finite
 
 if TYPE_CHECKING:
     from planner.results import Result
@@ -50,6 +51,4 @@ def run(arguments: argparse.Namespace) -> "Result":
     from planner.api.data import assess
 
     options = {name: getattr(arguments, name) for name in (*_CHOICES, *_ECONOMICS, "save")}
-    result = assess(arguments.data, **options, **reading(arguments))
-    announce_saved(arguments)
-    return result
+    return assess(arguments.data, **options, **reading(arguments))

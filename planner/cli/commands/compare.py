@@ -9,22 +9,24 @@ example:
 """
 
 import argparse
+from typing import TYPE_CHECKING
 
-from planner.cli.options import add_outputs, add_scenario
-from planner.cli.work_options import add_csv, add_policies, write_csv
-from planner.results import Result
+from planner.cli.options import add_policies, add_scenario
+from planner.cli.outputs import add_outputs, write_rows
+
+if TYPE_CHECKING:
+    from planner.results import Result
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
     add_scenario(parser, several=True)
     add_policies(parser)
-    add_csv(parser)
-    add_outputs(parser)
+    add_outputs(parser, csv=True)
 
 
-def run(arguments: argparse.Namespace) -> Result:
+def run(arguments: argparse.Namespace) -> "Result":
     from planner.api.advice import compare
     from planner.api.fishery import load
 
     fisheries = [load(name, dict(arguments.set)) for name in arguments.scenario]
-    return write_csv(compare(*fisheries, policies=arguments.policy), arguments)
+    return write_rows(compare(*fisheries, policies=arguments.policy), arguments)

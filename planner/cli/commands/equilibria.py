@@ -10,19 +10,11 @@ example:
 import argparse
 from typing import TYPE_CHECKING
 
-from planner.cli.options import add_outputs, add_scenario, load
+from planner.cli.options import add_delay, add_scenario, load
+from planner.cli.outputs import add_outputs
 
 if TYPE_CHECKING:
     from planner.results import Result
-
-
-def add_delay(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "--delay",
-        choices=["exact", "taylor"],
-        default="exact",
-        help="taylor takes x - tau*dx/dt for x(t - tau), with the exact answer beside it (default: exact)",
-    )
 
 
 def configure(parser: argparse.ArgumentParser) -> None:

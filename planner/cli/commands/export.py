@@ -7,7 +7,8 @@ import argparse
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from planner.cli.options import add_scenario, finite, load
+from planner.cli.options import add_scenario, load
+from planner.cli.values import finite
 
 if TYPE_CHECKING:
     from planner.results import Result

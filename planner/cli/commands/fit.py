@@ -11,8 +11,9 @@ example:
 import argparse
 from typing import TYPE_CHECKING
 
-from planner.cli.options import add_outputs, add_scenario, load
-from planner.cli.table_options import add_save, add_table, announce_saved, reading
+from planner.cli.options import add_scenario, load
+from planner.cli.outputs import add_outputs
+from planner.cli.table_options import add_save, add_table, reading
 
 if TYPE_CHECKING:
     from planner.results import Result
@@ -40,8 +41,6 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> "Result":
     estimate = ",".join(arguments.estimate) if arguments.estimate else None
-    result = load(arguments).fit(
+    return load(arguments).fit(
         arguments.data, estimate=estimate, errors=arguments.errors, save=arguments.save, **reading(arguments)
     )
-    announce_saved(arguments)
-    return result

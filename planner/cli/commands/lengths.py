@@ -10,15 +10,12 @@ example:
 import argparse
 from typing import TYPE_CHECKING
 
-from planner.cli.options import add_outputs, finite
+from planner.cli.outputs import add_outputs
 from planner.cli.table_options import add_table, reading
+from planner.cli.values import finite, numbers
 
 if TYPE_CHECKING:
     from planner.results import Result
-
-
-def _numbers(text: str) -> list[float]:
-    return [finite(part) for part in text.split(",")]
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -26,7 +23,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("--temperature", metavar="C", type=finite, required=True, help="the water's yearly mean, in Celsius")
     add("--cohorts", metavar="N", type=int, help="the number of cohorts (default: chosen by BIC)")
-    add("--cohort-means", metavar="A,B,C", type=_numbers, help="known mean lengths, a year apart")
+    add("--cohort-means", metavar="A,B,C", type=numbers, help="known mean lengths, a year apart")
     add("--linf", metavar="L", type=finite, help="known asymptotic length; needs --k")
     add("--k", metavar="K", type=finite, help="known yearly growth coefficient; needs --linf")
     add(
@@ -42,5 +39,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> "Result":
     from planner.api.data import lengths
 
-    names = ("temperature", "cohorts", "cohort_means", "linf", "k", "lc", "unit")
-    return lengths(arguments.data, **{name: getattr(arguments, name) for name in names}, **reading(arguments))
+    options = ("temperature", "cohorts", "cohort_means", "linf", "k", "lc", "unit")
+    return lengths(
+        arguments.data, **{name: getattr(arguments, name) for name in options}, **reading(arguments)
+    )

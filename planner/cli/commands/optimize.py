@@ -13,7 +13,9 @@ example: planner optimize mixed-fishery --objective profit --set x_min=100
 import argparse
 from typing import TYPE_CHECKING
 
-from planner.cli.options import add_backend, add_outputs, add_scenario, finite, load
+from planner.cli.options import add_backend, add_scenario, load
+from planner.cli.outputs import add_outputs
+from planner.cli.values import finite
 
 if TYPE_CHECKING:
     from planner.results import Result

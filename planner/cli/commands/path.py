@@ -8,7 +8,9 @@ example: planner path schaefer --horizon 100 --csv path.csv
 import argparse
 from typing import TYPE_CHECKING
 
-from planner.cli.options import add_backend, add_outputs, add_scenario, finite, load
+from planner.cli.options import add_backend, add_scenario, load
+from planner.cli.outputs import add_outputs
+from planner.cli.values import finite
 
 if TYPE_CHECKING:
     from planner.results import Result
@@ -20,8 +22,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         "--horizon", metavar="T", type=finite, help="when the plan ends (default: the file's)"
     )
     add_backend(parser)
-    parser.add_argument("--csv", metavar="FILE", help="also write the rows as CSV")
-    add_outputs(parser)
+    add_outputs(parser, csv=True)
 
 
 def run(arguments: argparse.Namespace) -> "Result":

@@ -9,14 +9,19 @@ example:
 """
 
 import argparse
+from typing import TYPE_CHECKING
 
-from planner.cli.options import add_outputs, add_scenario, finite, load
-from planner.cli.work_options import add_csv, add_execution, add_policies, execution, write_csv
-from planner.results import Result
+from planner.cli.options import add_policies, add_scenario, load
+from planner.cli.outputs import add_outputs, write_rows
+from planner.cli.values import finite, numbers
+from planner.cli.work_options import add_execution, execution
+
+if TYPE_CHECKING:
+    from planner.results import Result
 
 
 def _catches(text: str) -> list[float]:
-    return [] if text == "none" else [finite(part) for part in text.split(",")]
+    return [] if text == "none" else numbers(text)
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -44,23 +49,22 @@ def configure(parser: argparse.ArgumentParser) -> None:
         type=_catches,
         help="rows of the Kobe matrix, or none (default: about MSY)",
     )
-    add_csv(parser)
-    add_outputs(parser)
+    add_outputs(parser, csv=True)
     add_execution(parser)
 
 
-def run(arguments: argparse.Namespace) -> Result:
-    names = (
-        "years",
-        "draws",
-        "seed",
-        "process_noise",
-        "observation_error",
-        "interval",
-        "limit",
-        "tune",
-        "catches",
+def run(arguments: argparse.Namespace) -> "Result":
+    result = load(arguments).risk(
+        years=arguments.years,
+        draws=arguments.draws,
+        seed=arguments.seed,
+        policies=arguments.policy,
+        process_noise=arguments.process_noise,
+        observation_error=arguments.observation_error,
+        interval=arguments.interval,
+        limit=arguments.limit,
+        tune=arguments.tune,
+        catches=arguments.catches,
+        **execution(arguments),
     )
-    options = {name: getattr(arguments, name) for name in names}
-    result = load(arguments).risk(policies=arguments.policy, **options, **execution(arguments))
-    return write_csv(result, arguments)
+    return write_rows(result, arguments)

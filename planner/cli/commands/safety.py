@@ -11,7 +11,9 @@ example:
 import argparse
 from typing import TYPE_CHECKING
 
-from planner.cli.options import add_outputs, add_scenario, load
+from planner.cli.options import add_scenario, load
+from planner.cli.outputs import add_outputs
+from planner.cli.values import names
 
 if TYPE_CHECKING:
     from planner.results import Result
@@ -22,6 +24,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--map",
         metavar="A,B",
+        type=names,
         help="the axes of the map: a fleet, and another fleet, a delay or a parameter "
         "(default: the first two fleets, or the only fleet and the first delay)",
     )
@@ -29,5 +32,4 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> "Result":
-    axes = None if arguments.map is None else [name.strip() for name in arguments.map.split(",")]
-    return load(arguments).safety(axes=axes)
+    return load(arguments).safety(axes=arguments.map)

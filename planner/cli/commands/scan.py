@@ -10,8 +10,9 @@ example:
 import argparse
 from typing import TYPE_CHECKING
 
-from planner.cli.commands.equilibria import add_delay
-from planner.cli.options import add_outputs, add_scenario, finite, load
+from planner.cli.options import add_delay, add_scenario, load
+from planner.cli.outputs import add_outputs
+from planner.cli.values import finite
 
 if TYPE_CHECKING:
     from planner.results import Result

@@ -8,10 +8,15 @@ example:
 """
 
 import argparse
+from typing import TYPE_CHECKING
 
-from planner.cli.options import add_outputs, add_scenario, finite, load
-from planner.cli.work_options import OBJECTIVES, add_csv, add_execution, execution, write_csv
-from planner.results import Result
+from planner.cli.options import add_scenario, load
+from planner.cli.outputs import add_outputs, write_rows
+from planner.cli.values import finite, names
+from planner.cli.work_options import OBJECTIVES, add_execution, execution
+
+if TYPE_CHECKING:
+    from planner.results import Result
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -22,16 +27,14 @@ def configure(parser: argparse.ArgumentParser) -> None:
         default="plan",
         help="the plan of `run` (the default), the optimal path, or a steady state as in `optimize`",
     )
-    parser.add_argument("--vary", metavar="a,b", help="vary only these parameters (default: all)")
+    parser.add_argument("--vary", metavar="A,B", type=names, help="vary only these parameters (default: all)")
     parser.add_argument("--change", metavar="SHARE", type=finite, help="move all by this share, such as 0.2")
-    add_csv(parser)
-    add_outputs(parser)
+    add_outputs(parser, csv=True)
     add_execution(parser)
 
 
-def run(arguments: argparse.Namespace) -> Result:
-    names = None if arguments.vary is None else [name.strip() for name in arguments.vary.split(",")]
+def run(arguments: argparse.Namespace) -> "Result":
     result = load(arguments).sensitivity(
-        arguments.objective, vary=names, change=arguments.change, **execution(arguments)
+        arguments.objective, vary=arguments.vary, change=arguments.change, **execution(arguments)
     )
-    return write_csv(result, arguments)
+    return write_rows(result, arguments)

@@ -10,7 +10,9 @@ example:
 import argparse
 from typing import TYPE_CHECKING
 
-from planner.cli.options import add_outputs, add_scenario, finite, load
+from planner.cli.options import add_scenario, load
+from planner.cli.outputs import add_outputs
+from planner.cli.values import finite
 
 if TYPE_CHECKING:
     from planner.results import Result
@@ -28,8 +30,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--step", metavar="DT", type=finite, help="run as a difference equation with this step"
     )
-    parser.add_argument("--csv", metavar="FILE", help="also write the course, one row per time")
-    add_outputs(parser)
+    add_outputs(parser, csv=True)
 
 
 def run(arguments: argparse.Namespace) -> "Result":

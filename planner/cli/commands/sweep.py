@@ -9,29 +9,33 @@ example:
 
 import argparse
 from decimal import Decimal
+from typing import TYPE_CHECKING
 
-from planner.cli.options import add_outputs, add_scenario, finite, load
-from planner.cli.work_options import OBJECTIVES, add_csv, add_execution, execution
+from planner.cli.options import add_scenario, load
+from planner.cli.outputs import add_outputs
+from planner.cli.values import finite, numbers, pair
+from planner.cli.work_options import OBJECTIVES, add_execution, execution
 from planner.errors import InputError
-from planner.results import Result
+
+if TYPE_CHECKING:
+    from planner.results import Result
 
 MAX_COUNT = 100_000
 
 
 def _axis(text: str) -> tuple[str, list[float]]:
-    name, equals, values = text.partition("=")
+    form = "NAME=FROM:TO:COUNT, as in r=0.1:0.5:9"
+    name, values = pair(text, form)
     parts = values.split(":")
-    if not equals or len(parts) not in (1, 3):
-        raise argparse.ArgumentTypeError(f"'{text}' needs the form NAME=FROM:TO:COUNT, as in r=0.1:0.5:9.")
     if len(parts) == 1:
-        return name.strip(), [finite(value) for value in values.split(",")]
+        return name, numbers(values)
+    if len(parts) != 3:
+        raise argparse.ArgumentTypeError(f"'{text}' needs the form {form}.")
     first, last, count = map(finite, parts)
     if not (count.is_integer() and 1 <= count <= MAX_COUNT):
         raise argparse.ArgumentTypeError(f"'{text}': COUNT must be a whole number, 1 to {MAX_COUNT:,}.")
     start, end = Decimal(repr(first)), Decimal(repr(last))  # so that 0.3 is not 0.30000000000000004
-    return name.strip(), [
-        float(start + (end - start) * i / max(1, int(count) - 1)) for i in range(int(count))
-    ]
+    return name, [float(start + (end - start) * i / max(1, int(count) - 1)) for i in range(int(count))]
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -50,12 +54,11 @@ def configure(parser: argparse.ArgumentParser) -> None:
         type=_axis,
         help="evenly spaced values, or a list as in r=0.1,0.2,0.5 (repeatable; the last varies fastest)",
     )
-    add_csv(parser)
-    add_outputs(parser)
+    add_outputs(parser, csv=True)
     add_execution(parser)
 
 
-def run(arguments: argparse.Namespace) -> Result:
+def run(arguments: argparse.Namespace) -> "Result":
     grid = dict(arguments.grid)
     if len(grid) < len(arguments.grid):
         raise InputError("--grid: a parameter is given twice. Give each once.")

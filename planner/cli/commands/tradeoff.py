@@ -5,10 +5,15 @@ example:
 """
 
 import argparse
+from typing import TYPE_CHECKING
 
-from planner.cli.options import add_outputs, add_scenario, finite, load
-from planner.cli.work_options import add_csv, add_execution, execution, write_csv
-from planner.results import Result
+from planner.cli.options import add_scenario, load
+from planner.cli.outputs import add_outputs, write_rows
+from planner.cli.values import finite
+from planner.cli.work_options import add_execution, execution
+
+if TYPE_CHECKING:
+    from planner.results import Result
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -29,12 +34,11 @@ def configure(parser: argparse.ArgumentParser) -> None:
         "--to", dest="stop", metavar="B", type=finite, help="highest floor (default: 95%% of unfished)"
     )
     parser.add_argument("--points", metavar="N", type=int, default=20, help="floors to try (default: 20)")
-    add_csv(parser)
-    add_outputs(parser)
+    add_outputs(parser, csv=True)
     add_execution(parser)
 
 
-def run(arguments: argparse.Namespace) -> Result:
+def run(arguments: argparse.Namespace) -> "Result":
     result = load(arguments).tradeoff(
         arguments.stock,
         objective=arguments.objective,
@@ -43,4 +47,4 @@ def run(arguments: argparse.Namespace) -> Result:
         points=arguments.points,
         **execution(arguments),
     )
-    return write_csv(result, arguments)
+    return write_rows(result, arguments)
