@@ -6,6 +6,7 @@ Stepping from Python allows any rule, exact delays and events. `flow` does witho
 import bisect
 import warnings
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any, NoReturn
 
 import numpy as np
@@ -58,7 +59,7 @@ class Integration:
         self._latest = np.concatenate([start, np.zeros(self._count + 1)])
 
     def run(self, until: float, times: Array | None) -> Course:
-        """Integrate, and report at the rising `times`, or else at round times that resolve the course."""
+        """Integrate, and report at `times`, or else at round times that resolve the course."""
         self._advance(until)
         return self._course(self._telling_times(until) if times is None else times)
 
@@ -163,24 +164,24 @@ class Integration:
         return np.union1d(np.linspace(0, until, intervals + 1), self._gone_at[np.isfinite(self._gone_at)])
 
     def _states(self, times: Array) -> Array:
-        """Return a row for each of the rising `times`, asking each step's interpolant once."""
-        steps = np.searchsorted(self._ends, times).clip(max=len(self._ends) - 1)
-        used, first = np.unique(steps, return_index=True)
-        parts = zip(used, np.split(times, first[1:]), strict=True)
-        return np.hstack([self._pieces[step](part) for step, part in parts]).T
+        """Return the states along a new last axis, asking each step's interpolant once."""
+        rising, places = np.unique(times, return_inverse=True)
+        steps = np.searchsorted(self._ends, rising).clip(max=len(self._ends) - 1)
+        edges = np.flatnonzero(np.diff(steps, prepend=-1, append=-1)).tolist()
+        states = np.hstack([self._pieces[steps[a]](rising[a:b]) for a, b in pairwise(edges)])
+        return states.T[places.reshape(times.shape)]
 
     def _course(self, times: Array) -> Course:
-        states, past = self._states(times), np.zeros((len(times), 0))
-        for then in times - self._model.delays[:, None]:
-            levels = self._levels(then[:, None], self._states(then.clip(0)))
-            past = np.hstack([past, np.where(then[:, None] > 0, levels, self._model.initial)])
-        alive = self._alive_at(times[:, None])
-        u, catch, profit = self._loop.observe.columns(states.T, past.T, times[None], alive.T)
-        x = self._levels(times[:, None], states)
-        x[times == 0] = self._model.initial
+        when = times[:, None] - np.append(0, self._model.delays)  # now, and then each delay ago
+        states = self._states(when.clip(0))
+        levels = self._levels(when[:, :, None], states)
+        levels[when <= 0] = self._model.initial
+        x, past = levels[:, 0], levels[:, 1:].reshape(len(times), -1)
+        now = times[:, None]
+        u, catch, profit = self._loop.observe.over(states[:, 0], past, now, self._alive_at(now))
         total_catch = self._latest[self._count : -1] * self._model.scales.stock
         value = self._latest[-1] * self._loop.money
-        return Course(times, x, u.T, catch.T, profit[0], total_catch, value, self._gone_at.copy())
+        return Course(times, x, u, catch, profit[:, 0], total_catch, value, self._gone_at.copy())
 
     def _fail(self, until: float) -> NoReturn:
         t = self._reached
