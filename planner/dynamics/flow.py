@@ -1,7 +1,8 @@
 """Quick trajectories under constant controls, for questions that need many of them.
 
 CVODES integrates; delays are carried by a polynomial through each stock's recent history.
-The accuracy suits the question of where stocks end up. `simulate` gives the accurate course.
+The accuracy suits the question of where stocks end up. `integration` gives the accurate course,
+but at the price of a Python call for each step, and of importing SciPy.
 """
 
 import contextlib

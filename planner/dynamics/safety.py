@@ -51,13 +51,12 @@ def assess_safety(
     u: Array,
     *,
     recommended: Array | None = None,
-    maps: bool = True,
     fine: bool = False,
     axes: tuple[Axis, Axis] | None = None,
 ) -> Safety:
     """Assess the steady state x under constant controls u. x is None if there is no steady state.
 
-    `maps` adds the operating space, on which the `recommended` controls are marked, and the basins.
+    The `recommended` controls are marked on the operating space.
     """
     deadlines: dict[str, Deadline] = {}
 
@@ -68,7 +67,7 @@ def assess_safety(
     margins = find_margins(model, state.x, u, allow("margins")) if state and state.stable else []
     quotas = largest_quotas(model, u, fine, allow("largest quotas"))
     space, basins, points = None, None, tuple[Point, ...]()
-    if maps and not model.equations.seasonal_rates:
+    if not model.equations.seasonal_rates:
         axes = axes or _usual_axes(model)
         if axes:
             policies = {"current": model.current}

@@ -15,7 +15,7 @@ def assess(fishery, **options):
 
 
 def test_margins_of_prey_and_predator():
-    safety = assess(planner.load("predator-prey"), maps=False)
+    safety = assess(planner.load("predator-prey"))
     prey, predator = safety.margins
     assert (prey.up.kind, prey.up.stocks, prey.down.kind) == ("transcritical", ("y",), "none")
     assert (prey.up.value, prey.floor_up.value) == pytest.approx((0.88, 0.68))
@@ -25,12 +25,12 @@ def test_margins_of_prey_and_predator():
 
 
 def test_too_little_harvest_loses_a_species_too():
-    margin = assess(planner.load("scavenger"), maps=False).margins[2]
+    margin = assess(planner.load("scavenger")).margins[2]
     assert (margin.down.value, margin.up.value) == pytest.approx((16.05611, 29.17944))
 
 
 def test_each_delay_has_a_margin_even_without_a_name():
-    delay = assess(planner.load("delayed-harvest"), maps=False).margins[1]
+    delay = assess(planner.load("delayed-harvest")).margins[1]
     assert (delay.name, delay.up.kind, delay.up.value) == ("tau", "hopf", pytest.approx(0.642001))
     (literal,) = assess(build({"x": ("x*(1 - x(t - 1))", 0.5)})).margins
     assert (literal.up.value, literal.up.period) == pytest.approx((np.pi / 2, 2 * np.pi))
@@ -57,13 +57,9 @@ def test_the_largest_quota_of_the_logistic(share, exponent):
 def test_quotas_by_simulation_match_closed_forms():
     stocks = {"x": ("0.5*x*(1 - x/100)", 20.0), "y": ("0.4*y*(1 - y/150)", 150.0)}
     fishery = build(stocks, {"E": ({"x": "E*x", "y": "E*y"}, 0.0, 1.0)})
-    assert [q.largest for q in assess(fishery, fine=True, maps=False).quotas] == pytest.approx(
-        [8, 15], rel=1e-3
-    )
+    assert [q.largest for q in assess(fishery, fine=True).quotas] == pytest.approx([8, 15], rel=1e-3)
     # Prey under a quota loses stability at H = r·x²/K, though its swings take centuries to end it.
-    assert assess(planner.load("predator-prey"), maps=False).quotas[0].largest == pytest.approx(
-        1.44, rel=0.01
-    )
+    assert assess(planner.load("predator-prey")).quotas[0].largest == pytest.approx(1.44, rel=0.01)
 
 
 def test_the_operating_space_of_two_efforts():
@@ -142,7 +138,7 @@ def test_a_stock_that_is_doomed_anyway_survives_no_quota():
         "x": ("x*(3*(x - 0.2)*(1 - x) - 5*x*y/(1 + 4*x^2))", 0.4),
         "y": ("y*(4*x^2/(1 + 4*x^2) - 0.3)", 0.35),
     }
-    assert assess(build(stocks, {"H": ({"y": "H"}, 0.0, 1.0)}), maps=False).quotas[0].largest == 0
+    assert assess(build(stocks, {"H": ({"y": "H"}, 0.0, 1.0)})).quotas[0].largest == 0
 
 
 def test_a_floor_is_told_before_the_edge_beyond_it():
