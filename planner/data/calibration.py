@@ -4,14 +4,15 @@ from typing import NoReturn
 
 import numpy as np
 
+from planner.data.intervals import sum_of_squares
 from planner.data.misfit import Misfit
-from planner.data.search import descend, search, sum_of_squares
+from planner.data.search import descend, search
 from planner.data.series_table import Observations
 from planner.data.unknowns import Unknowns
 from planner.dynamics.integration import Integration
 from planner.dynamics.rules import current_rule
 from planner.errors import NoAnswerError
-from planner.results import Array, Notice
+from planner.results import Array, Notice, significant
 
 MAX_STEPS = 20_000
 _TOLERANCE = 1e-5  # of a stock's largest observation, between a grid and one twice as fine
@@ -27,7 +28,7 @@ def calibrate(unknowns: Unknowns, data: Observations, errors: str) -> tuple[Misf
         optima, agreeing = search(coarse, _budget(coarse))
         # A coarse grid can flatter a fit, so the rivals are judged on a finer one.
         finer = _resized(coarse, 4)
-        best = min(optima, key=lambda z: float(f"{sum_of_squares(finer.scaled_residuals(z)):.3g}"))
+        best = min(optima, key=lambda z: significant(sum_of_squares(finer.scaled_residuals(z)), 3))
         if _grid_error(coarse, finer, optima[0]) < 0.05 or finer.steps * 4 > MAX_STEPS:
             break
         coarse = finer

@@ -9,21 +9,21 @@ import numpy as np
 
 from planner.data.calibration import calibrate
 from planner.data.intervals import (
-    Interval,
-    correlations,
+    aic,
     covariance,
     critical_value,
     derivatives,
     pattern_notices,
-    spreads,
+    sum_of_squares,
     width_notices,
 )
 from planner.data.misfit import Misfit
 from planner.data.series_table import Observations
+from planner.data.spreads import correlations, spreads
 from planner.data.unknowns import REACH, Unknowns
 from planner.errors import InputError
 from planner.model.model import Model
-from planner.results import INTERNAL, Array, Notice, Result
+from planner.results import INTERNAL, Array, Interval, Notice, Result, significant
 from planner.scenario.schema import Scenario
 
 _UNEQUAL = 30  # stocks this different in size cannot share one normal error
@@ -57,7 +57,7 @@ def fit_scenario(model: Model, data: Observations, estimate: Sequence[str] | Non
         )
     misfit, z, doubts = calibrate(unknowns, data, errors)
     errors_found = misfit.residuals(z)
-    sse, freedom = float(errors_found @ errors_found), count - len(names)
+    sse, freedom = sum_of_squares(errors_found), count - len(names)
     matrix = covariance(derivatives(misfit.residuals, z), sse / freedom)
     intervals = _intervals(unknowns, z, critical_value(freedom) * np.sqrt(np.diag(matrix)))
     signs = np.sign(unknowns.slopes(z))
@@ -77,7 +77,7 @@ def fit_scenario(model: Model, data: Observations, estimate: Sequence[str] | Non
         n=count,
         sse=sse,
         sigma=math.sqrt(sse / count),
-        aic=_deviance(misfit, sse) + 2 * (len(names) + 1),
+        aic=aic(sse, misfit.levels, len(names), errors == "lognormal"),
         t=data.t,
         observed={name: data.levels[i] for i, name in seen},
         fitted=model.by_stock(trajectory[:, misfit.nodes]),
@@ -102,13 +102,6 @@ def _intervals(unknowns: Unknowns, z: Array, margins: Array) -> dict[str, Interv
     return {name: (low, high) for name, low, high in zip(unknowns.names, *np.sort(ends, axis=0), strict=True)}
 
 
-def _deviance(misfit: Misfit, sse: float) -> float:
-    """Return -2 log likelihood of the levels themselves, so that both kinds of error can be compared."""
-    count = len(misfit.levels)
-    change_of_scale = 2 * np.log(misfit.levels).sum() if misfit.errors == "lognormal" else 0.0
-    return count * (math.log(2 * math.pi * max(sse / count, 1e-300)) + 1) + change_of_scale
-
-
 def _fitted_scenario(unknowns: Unknowns, z: Array, matrix: Array, data: Observations) -> Scenario:
     scenario, values = unknowns.model.scenario, unknowns.values(z)
     lognormal = unknowns.by_factors & (values > 0)
@@ -119,7 +112,7 @@ def _fitted_scenario(unknowns: Unknowns, z: Array, matrix: Array, data: Observat
         for name, spread in scenario.uncertainty.items()
         if name not in estimated
     }
-    rounded = {name: float(f"{value:.9g}") for name, value in zip(unknowns.parameters, values, strict=True)}
+    rounded = {name: significant(value, 9) for name, value in zip(unknowns.parameters, values, strict=True)}
     credit = f"{', '.join(unknowns.names)} fitted to {Path(data.origin).name}"
     return replace(
         scenario.with_values(rounded),

@@ -1,21 +1,27 @@
 """95% intervals of least-squares estimates, and what to say when they are too wide."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 
 import numpy as np
 from scipy.optimize import least_squares
 from scipy.special import stdtrit
 
-from planner.results import Array, Notice
-from planner.scenario.schema import Spread
+from planner.results import Array, Interval, Notice
 
-Interval = tuple[float, float]
-
-# A saved scenario is sampled, and wider spreads than this would give absurd draws.
-MAX_LOG_SD = 1.2
 _REACH = math.log(1000)  # how far a profile is followed
 _NO_INFORMATION = 1e-7
+
+
+def sum_of_squares(residuals: Array) -> float:
+    return float(residuals @ residuals)
+
+
+def aic(sse: float, observed: Array, unknowns: int, lognormal: bool) -> float:
+    """Return the AIC of the levels themselves, so that both kinds of error compare. σ is one more unknown."""
+    count, change_of_scale = len(observed), 2 * np.log(observed).sum() if lognormal else 0.0
+    deviance = count * (math.log(2 * math.pi * max(sse / count, 1e-300)) + 1) + change_of_scale
+    return float(deviance + 2 * (unknowns + 1))
 
 
 def critical_value(freedom: float) -> float:
@@ -25,9 +31,8 @@ def critical_value(freedom: float) -> float:
 
 def derivatives(function: Callable[[Array], Array], z: Array, step: float = 1e-5) -> Array:
     """Return the Jacobian by central differences."""
-    return np.array([function(z + shift) - function(z - shift) for shift in step * np.eye(len(z))]).T / (
-        2 * step
-    )
+    changes = [function(z + shift) - function(z - shift) for shift in step * np.eye(len(z))]
+    return np.array(changes).T / (2 * step)
 
 
 def covariance(jacobian: Array, variance: float) -> Array:
@@ -58,7 +63,7 @@ def profile_end(
 
         found = least_squares(residuals, start, bounds=bounds, ftol=1e-5, max_nfev=30).x
         errors, value = measure(found)
-        return found, value, math.sqrt(max(errors @ errors - best, 0) / rise)
+        return found, value, math.sqrt(max(sum_of_squares(errors) - best, 0) / rise)
 
     # `depth` is 0 at the estimate and 1 at the end of the interval, and close to linear in between.
     origin = inside = measure(z)[1]
@@ -87,6 +92,11 @@ def profile_end(
     return inside + (1 - inside_depth) / (depth - inside_depth) * (outside - inside), z
 
 
+def central_range(draws: Array) -> Interval:
+    low, high = np.quantile(draws, [0.025, 0.975], method="nearest")
+    return float(low), float(high)
+
+
 def is_wide(interval: Interval) -> bool:
     """Whether an interval spans an order of magnitude, or both signs."""
     near, far = sorted(map(abs, interval))
@@ -96,32 +106,11 @@ def is_wide(interval: Interval) -> bool:
 def width_notices(intervals: Mapping[str, Interval], advice: str) -> list[Notice]:
     if not (wide := [name for name, interval in intervals.items() if is_wide(interval)]):
         return []
-    message = f"The data do not determine {', '.join(wide)}: the 95% interval spans a factor of ten or more."
-    return [Notice("poorly-determined", f"{message} {advice}")]
-
-
-def correlations(matrix: Array) -> Array:
-    sd = np.sqrt(np.maximum(np.diag(matrix), 1e-300))
-    return np.asarray(np.clip(matrix / np.outer(sd, sd), -1, 1))
-
-
-def spreads(names: Sequence[str], matrix: Array, lognormal: Sequence[bool]) -> dict[str, Spread]:
-    """Return a covariance as a scenario's [uncertainty], rounded for a file."""
-    matrix = _capped(matrix, lognormal)
-    result, related = {}, correlations((matrix + matrix.T) / 2).round(6)
-    for i, name in enumerate(names):
-        sd = float(f"{math.sqrt(max(matrix[i, i], 0)):.5g}")
-        others = {other: float(related[i, j]) for j, other in enumerate(names) if j != i}
-        result[name] = Spread(min(sd, MAX_LOG_SD) if lognormal[i] else sd, lognormal[i], others)
-    return result
-
-
-def _capped(matrix: Array, lognormal: Sequence[bool]) -> Array:
-    """Shorten only the directions that are too long, so that what the data fix, such as r·K, stays fixed."""
-    units = np.where(lognormal, 1.0, np.sqrt(np.maximum(np.diag(matrix), 1e-200)))
-    variances, directions = np.linalg.eigh(matrix / np.outer(units, units))
-    variances = np.clip(variances, 0, MAX_LOG_SD**2 / np.max(directions**2, axis=0))
-    return np.asarray(directions * variances @ directions.T * np.outer(units, units))
+    message = (
+        f"The data do not determine {', '.join(wide)}: "
+        f"the 95% interval spans a factor of ten or more, or includes zero. {advice}"
+    )
+    return [Notice("poorly-determined", message)]
 
 
 def pattern_notices(residuals: Mapping[str, Array]) -> list[Notice]:

@@ -7,16 +7,15 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from planner.data import life_history
-from planner.data.cohorts import Mixture, fit_cohorts, histogram, most_cohorts
-from planner.data.intervals import Interval, is_wide
+from planner.data.cohorts import fit_cohorts, histogram, most_cohorts
+from planner.data.growth_curve import DRAWS, REMEDY, GrowthCurve, estimate_growth, known_growth
+from planner.data.intervals import central_range
 from planner.data.length_table import LengthSample
 from planner.errors import InputError
-from planner.results import INTERNAL, Array, Notice, Record, Result
+from planner.results import INTERNAL, Array, Interval, Notice, Record, Result
 
 _GULLAND = 0.5  # the exploitation rate at which F equals M
 _MANY_TOO_LONG = 0.05
-_MIN_SEPARATION = 2  # cohorts closer than this many standard deviations cannot be told apart
-_REMEDY = "Give --linf and --k from ageing, tagging or the literature."
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,15 +79,14 @@ def analyse_lengths(
         classes=(edges, counts),
         given=frozenset(name for name, value in settings.items() if value is not None),
     )
-    if growth:
-        result, draws = (
-            replace(result, linf=growth[0], k=growth[1]),
-            (np.array(growth[:1]), np.array(growth[1:])),
-        )
-    else:
-        result, draws = _with_growth(result, mixture)
-    if result.linf is not None and result.k is not None:
-        result = _with_mortality(result, result.linf, result.k, draws, temperature)
+    curve, doubts = (
+        (known_growth(*growth), [])
+        if growth
+        else estimate_growth(mixture, sample.lengths[-1], bool(cohort_means))
+    )
+    result = replace(result, warnings=tuple(doubts))
+    if curve:
+        result = _with_mortality(_with_growth(result, curve, temperature), curve, temperature)
     return replace(result, warnings=(*result.warnings, *sample.notices))
 
 
@@ -117,67 +115,39 @@ def _warned(result: LengthAnalysis, code: str, message: str) -> LengthAnalysis:
     return replace(result, warnings=(*result.warnings, Notice(code, message)))
 
 
-def _with_growth(result: LengthAnalysis, mixture: Mixture) -> tuple[LengthAnalysis, tuple[Array, Array]]:
-    means, nothing = mixture.means, (np.zeros(0), np.zeros(0))
-    if len(means) < 3:
-        message = (
-            f"A growth curve needs three cohorts, and there {'is one' if len(means) == 1 else 'are two'}."
-        )
-        return _warned(result, "poorly-determined", f"{message} {_REMEDY}"), nothing
-    linf, k = map(float, life_history.ford_walford(means))
-    if k == 0:
-        message = "The steps between cohort means do not shrink with length, so they give no growth curve."
-        return _warned(result, "poorly-determined", f"{message} {_REMEDY}"), nothing
-    draws = life_history.growth_draws(means, mixture.covariance)
-    exact = len(means) == 3 and "means" in result.given  # nothing to measure an error by
-    intervals = {} if exact else dict(zip(("linf", "k"), map(life_history.central_range, draws), strict=True))
-    separations = 2 * np.diff(means) / (mixture.sds[1:] + mixture.sds[:-1])
-    doubts = {
-        "three means give two points, and any two points lie on a line": len(means) == 3,
-        "the 95% interval of L∞ or K spans a factor of ten or more": any(map(is_wide, intervals.values())),
-        "some cohorts overlap too much to be told apart": "means" not in result.given
-        and separations.min() < _MIN_SEPARATION,
-        "L∞ is more than twice the longest fish": linf > 2 * result.sample.lengths[-1],
-    }
-    result = replace(result, linf=linf, k=k, intervals=intervals)
-    if reasons := [reason for reason, holds in doubts.items() if holds]:
-        result = _warned(
-            result, "poorly-determined", f"Growth is poorly determined: {'; '.join(reasons)}. {_REMEDY}"
-        )
-    return result, draws
-
-
-def _with_mortality(
-    result: LengthAnalysis, linf: float, k: float, draws: tuple[Array, Array], temperature: float
-) -> LengthAnalysis:
+def _with_growth(result: LengthAnalysis, curve: GrowthCurve, temperature: float) -> LengthAnalysis:
+    """Add the curve, and what follows from it whatever the fishing."""
+    linf, k = curve.linf, curve.k
     natural = float(life_history.pauly_mortality(linf, k, temperature))
     result = replace(
         result,
+        linf=linf,
+        k=k,
+        intervals=curve.intervals,
         t0=life_history.age_at_zero_length(linf, k),
         natural_mortality=natural,
         natural_mortality_then=life_history.then_mortality(linf, k),
     )
-    sample, lc = result.sample, result.lc
+    if result.lc >= linf:
+        return result
+    rates, ratios = np.linspace(0, 1, 101), (natural / k, result.lc / linf)
+    yields = {"exploitation": rates, "yield": life_history.yield_per_recruit(rates, *ratios)}
+    return replace(result, e_max=life_history.best_exploitation(*ratios), yield_per_recruit=yields)
+
+
+def _with_mortality(result: LengthAnalysis, curve: GrowthCurve, temperature: float) -> LengthAnalysis:
+    sample, lc, linf, natural = result.sample, result.lc, curve.linf, result.natural_mortality or 0.0
     if too_long := round(sample.counts[sample.lengths > linf].sum()):
         message = (
             f"{too_long} of {result.n} fish are longer than L∞ = {linf:.4g} cm. If L∞ is too low, so is Z."
         )
         result = _warned(result, "longer-than-linf", message)
-    if lc < linf:
-        rates = np.linspace(0, 1, 101)
-        curve = {
-            "exploitation": rates,
-            "yield": life_history.yield_per_recruit(rates, natural / k, lc / linf),
-        }
-        result = replace(
-            result, e_max=life_history.best_exploitation(natural / k, lc / linf), yield_per_recruit=curve
-        )
     if not lc + 1e-9 < result.mean_length < linf:
         message = f"The mean length ({result.mean_length:.4g} cm) is not between Lc and L∞, so it gives no Z."
         return _warned(result, "mortality-inconsistent", f"{message} Check --linf and --lc.")
-    total = float(life_history.total_mortality(linf, k, result.mean_length, lc))
-    totals, rates = _mortality_draws(result, draws, temperature)
-    intervals = {**result.intervals, "total_mortality": life_history.central_range(totals)}
+    total = float(life_history.total_mortality(linf, curve.k, result.mean_length, lc))
+    totals, rates = _mortality_draws(result, curve.draws, temperature)
+    intervals = {**result.intervals, "total_mortality": central_range(totals)}
     result = replace(result, total_mortality=total, intervals=intervals)
     if natural > total:
         message = (
@@ -186,7 +156,7 @@ def _with_mortality(
             "favours large fish."
         )
         return _warned(result, "mortality-inconsistent", message)
-    intervals["exploitation"] = life_history.central_range(rates)
+    intervals["exploitation"] = central_range(rates)
     result = replace(
         result, fishing_mortality=total - natural, exploitation=1 - natural / total, intervals=intervals
     )
@@ -200,7 +170,7 @@ def _mortality_draws(
     caught = result.sample.lengths >= result.lc - 1e-9
     counts = result.sample.counts[caught]
     error = math.sqrt(counts @ (result.sample.lengths[caught] - result.mean_length) ** 2) / counts.sum()
-    means = np.maximum(np.random.default_rng(1).normal(result.mean_length, error, 4000), result.lc + 1e-9)
+    means = np.maximum(np.random.default_rng(1).normal(result.mean_length, error, DRAWS), result.lc + 1e-9)
     linf, k = (np.resize(values[draws[1] > 0], len(means)) for values in draws)
     totals = np.maximum(life_history.total_mortality(linf, k, means, result.lc), 1e-12)
     with np.errstate(all="ignore"):
@@ -213,7 +183,7 @@ def _with_verdict(result: LengthAnalysis, total: float, too_long: float) -> Leng
         return result
     if too_long > _MANY_TOO_LONG:
         return _warned(
-            result, "poorly-determined", f"So many fish exceed L∞ that Z cannot be trusted. {_REMEDY}"
+            result, "poorly-determined", f"So many fish exceed L∞ that Z cannot be trusted. {REMEDY}"
         )
     by_then = 1 - (result.natural_mortality_then or 0) / total
     if by_then < 0:

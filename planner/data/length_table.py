@@ -30,17 +30,7 @@ LAYOUT = Layout(
         "middle": ("midpoint", "mid point", "mid length", "midlength", "mid", "middle", "ml", "tengah"),
         "lower": ("lower", "from", "batas bawah"),
         "upper": ("upper", "to", "batas atas"),
-        "count": (
-            "count",
-            "counts",
-            "frequency",
-            "freq",
-            "frekuensi",
-            "n",
-            "number",
-            "numbers",
-            "jumlah",
-        ),
+        "count": ("count", "counts", "frequency", "freq", "frekuensi", "n", "number", "numbers", "jumlah"),
         "length": ("length", "lengths", "panjang", "len", "tl", "fl", "sl", "l", "size", "ukuran"),
         "class": ("class", "kelas", "interval", "selang"),
     },
@@ -136,8 +126,8 @@ def _counts(table: Table, lengths: Array, length_column: int) -> Array:
         others = [c for c in range(table.width) if c != length_column and is_number(table.rows[0].at(c))]
         if like_classes and others and not settled:
             table.fail(
-                f"the lengths look like classes, but no column is named count. Give --column "
-                f"'count={table.title(others[0])}' (repeat it to add columns), "
+                "the lengths look like classes, but no column is named count. "
+                f"Give --column 'count={table.title(others[0])}' (repeat it to add columns), "
                 "or --column count= for one fish a row."
             )
         if like_classes and not settled:
@@ -149,7 +139,7 @@ def _counts(table: Table, lengths: Array, length_column: int) -> Array:
     counts = np.nansum([table.amounts(column, whole=True) for column in columns], axis=0)
     if not settled and not like_classes and np.all(np.diff(counts) > 0):
         table.fail(
-            f"could number the fish or count them. Give --column count= for one fish a row, "
+            "could number the fish or count them. Give --column count= for one fish a row, "
             f"or --column 'count={table.title(columns[0])}'.",
             None,
             columns[0],
@@ -166,9 +156,8 @@ def _to_centimetres(
 ) -> float:
     caption = table.caption(column)
     named = [name for name, spellings in _UNIT_WORDS.items() if spellings & set(words(caption))]
-    named += [
-        {"m": "m", "in": "inch"}[short] for short in re.findall(r"[(\[_](m|in)[)\]]?(?: |$)", caption.lower())
-    ]
+    for short in re.findall(r"[(\[_](m|in)[)\]]?(?: |$)", caption.lower()):  # too common as bare words
+        named.append("inch" if short == "in" else short)
     named = [unit] if unit else named if len(set(named)) == 1 else []
     for index, own in enumerate(in_cells):
         if own and named and own != named[0]:

@@ -5,7 +5,6 @@ import math
 import numpy as np
 from scipy.optimize import minimize_scalar
 
-from planner.data.intervals import Interval, critical_value
 from planner.results import Array
 
 
@@ -18,23 +17,6 @@ def ford_walford(means: Array) -> tuple[Array, Array]:
         slowing = slope < 1 - 1e-9
         linf = (after.mean(-1) - slope * before.mean(-1)) / (1 - slope)
         return np.where(slowing, linf, np.inf), np.where(slowing, -np.log(slope), 0.0)
-
-
-def growth_draws(means: Array, covariance: Array) -> tuple[Array, Array]:
-    """Return plausible L∞ and K, given the means' sampling error and their scatter about the line."""
-    random, draws = np.random.default_rng(0), 4000
-    trials = random.multivariate_normal(means, covariance, draws, method="eigh", check_valid="ignore")
-    if (freedom := len(means) - 3) > 0:
-        slope, intercept = np.polyfit(means[:-1], means[1:], 1)
-        scatter = np.sum((means[1:] - intercept - slope * means[:-1]) ** 2) / freedom / (1 + slope**2)
-        beyond_sampling = math.sqrt(max(scatter - np.diag(covariance).mean(), 0))
-        trials += beyond_sampling * critical_value(freedom) / 1.96 * random.standard_normal(trials.shape)
-    return ford_walford(np.sort(trials))
-
-
-def central_range(draws: Array) -> Interval:
-    low, high = np.quantile(draws, [0.025, 0.975], method="nearest")
-    return float(low), float(high)
 
 
 def age_at_zero_length(linf: float, k: float) -> float:

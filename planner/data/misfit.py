@@ -39,13 +39,8 @@ class Misfit:
         self.evaluations += 1
         parameters, initial, current, delays = self.unknowns.setting(z)
         if gain not in self._plans:
-            rows = (
-                self.grid[:-1],
-                np.diff(self.grid),
-                self._controls,
-                gain * self._seen[:, :-1],
-                self._targets[:, :-1],
-            )
+            pulls = gain * self._seen[:, :-1], self._targets[:, :-1]
+            rows = self.grid[:-1], np.diff(self.grid), self._controls, *pulls
             self._plans[gain] = np.asfortranarray(np.vstack(rows))
         plan, steady = self._plans[gain], np.flatnonzero(~self.unknowns.driven)
         plan[2 + steady] = current[steady, None]

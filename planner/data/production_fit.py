@@ -7,9 +7,11 @@ import numpy as np
 from scipy.optimize import least_squares
 
 from planner.data.catch_table import CatchSeries
+from planner.data.intervals import sum_of_squares
 from planner.data.production import SHAPES, projection
 from planner.results import Array
 
+MIN_FREEDOM = 2  # more index values than unknowns
 _SHORTFALL_WEIGHT = 1000.0
 
 
@@ -63,7 +65,7 @@ class ProductionFit:
         return np.append(run.errors[self.observed], _SHORTFALL_WEIGHT * run.shortfall)
 
     def misfit(self, z: Array) -> float:
-        return float(np.sum(self.residuals(z) ** 2))
+        return sum_of_squares(self.residuals(z))
 
     def quantities(self, z: Array, run: Run | None = None) -> dict[str, float]:
         """Return what an assessment reports. B is that after the last year, F that of the last year."""

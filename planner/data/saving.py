@@ -9,9 +9,9 @@ import numpy as np
 
 from planner.data.assessment import Assessment
 from planner.data.fit import Fit
-from planner.data.intervals import MAX_LOG_SD, spreads
 from planner.data.production import SHAPES
-from planner.results import Notice
+from planner.data.spreads import MAX_LOG_SD, spreads
+from planner.results import Notice, significant
 from planner.scenario.reader import scenario_from_document
 from planner.scenario.schema import Scenario
 from planner.scenario.writer import scenario_text
@@ -28,7 +28,11 @@ def assessed_scenario_text(result: Assessment, price: float, cost: float, discou
         "title": f"Stock assessed from {name}",
         "source": f"{result.production_model.capitalize()} model fitted to {name}, {first_year}–{last_year}",
         "time_unit": "year",
-        "parameters": {**{key: _rounded(value) for key, value in estimates.items()}, "p": price, "c": cost},
+        "parameters": {
+            **{key: significant(value, 7) for key, value in estimates.items()},
+            "p": price,
+            "c": cost,
+        },
         "stocks": {
             "B": {
                 "growth": SHAPES[result.production_model].growth,
@@ -41,8 +45,8 @@ def assessed_scenario_text(result: Assessment, price: float, cost: float, discou
             fleet: {
                 "catch": {"B": catch},
                 "cost": f"c*{fleet}",
-                "max": _rounded(max(2 * result.fmsy, 1.1 * result.history.f.max()) / q, 3),
-                "current": _rounded(now / q),
+                "max": significant(max(2 * result.fmsy, 1.1 * result.history.f.max()) / q, 3),
+                "current": significant(now / q, 7),
                 "label": label,
             }
         },
@@ -55,28 +59,8 @@ def assessed_scenario_text(result: Assessment, price: float, cost: float, discou
         f"p is the price per unit of catch, and c the yearly cost per unit of {fleet}.",
         "The fleet's max is the larger of twice its level at MSY and a tenth above its highest past level.",
     ]
-    return _annotated(
-        replace(scenario_from_document(document), uncertainty=uncertainty), remarks, result.warnings
-    )
-
-
-def _annotated(scenario: Scenario, remarks: Sequence[str], warnings: Sequence[Notice]) -> str:
-    """Write the doubts about a fit into its scenario, and into the source line that reports show."""
-    remarks = [*remarks, *(f"Warning: {notice.message}" for notice in warnings)]
-    if capped := [
-        name for name, spread in scenario.uncertainty.items() if spread.lognormal and spread.sd == MAX_LOG_SD
-    ]:
-        remarks.append(
-            f"Warning: log_sd is capped at {MAX_LOG_SD} for {', '.join(capped)}; the real doubt is larger."
-        )
-    if any(notice.code == "poorly-determined" for notice in warnings):
-        caution = "Caution: the data determine these estimates poorly, so advice from them is tentative."
-        scenario = replace(scenario, source=f"{scenario.source}. {caution}")
-    return scenario_text(scenario, [line for remark in remarks for line in textwrap.wrap(remark, 108)])
-
-
-def _rounded(value: float, digits: int = 7) -> float:
-    return float(f"{value:.{digits}g}")
+    scenario = replace(scenario_from_document(document), uncertainty=uncertainty)
+    return _annotated(scenario, remarks, result.warnings)
 
 
 def fitted_scenario_text(result: Fit) -> str:
@@ -85,3 +69,16 @@ def fitted_scenario_text(result: Fit) -> str:
         "start; to plan from today, put today's levels under initial."
     )
     return _annotated(result.scenario, [remark], result.warnings)
+
+
+def _annotated(scenario: Scenario, remarks: Sequence[str], warnings: Sequence[Notice]) -> str:
+    """Write the doubts about a fit into its scenario, and into the source line that reports show."""
+    remarks = [*remarks, *(f"Warning: {notice.message}" for notice in warnings)]
+    if capped := [name for name, s in scenario.uncertainty.items() if s.lognormal and s.sd == MAX_LOG_SD]:
+        remarks.append(
+            f"Warning: log_sd is capped at {MAX_LOG_SD} for {', '.join(capped)}; the real doubt is larger."
+        )
+    if any(notice.code == "poorly-determined" for notice in warnings):
+        caution = "Caution: the data determine these estimates poorly, so advice from them is tentative."
+        scenario = replace(scenario, source=f"{scenario.source}. {caution}")
+    return scenario_text(scenario, [line for remark in remarks for line in textwrap.wrap(remark, 108)])

@@ -10,6 +10,7 @@ from functools import partial
 import numpy as np
 from scipy.optimize import least_squares
 
+from planner.data.intervals import sum_of_squares
 from planner.data.misfit import Misfit
 from planner.data.unknowns import REACH
 from planner.results import Array
@@ -34,10 +35,6 @@ def descend(residuals: Callable[[Array], Array], z: Array, limit: int, tolerance
             lambda step: residuals(np.clip(z + step, -REACH, REACH)), 0 * z, jacobian, **options
         )
     return np.asarray(np.clip(z + found.x, -REACH, REACH))
-
-
-def sum_of_squares(residuals: Array) -> float:
-    return float(residuals @ residuals)
 
 
 def search(misfit: Misfit, budget: int) -> tuple[list[Array], int]:

@@ -1,6 +1,7 @@
 """Fixed-step integration compiled whole, since a fit runs the model many thousand times.
 
-Fixed steps also make the result smooth in the parameters, which finite differences need.
+Unlike the adaptive steps of `dynamics.integration`, fixed ones make the result smooth in the parameters,
+which finite differences need, and let a search pull the stocks towards each observation on the way.
 """
 
 from collections.abc import Callable
@@ -29,9 +30,8 @@ def integrate(equations: Equations, stiff: bool, x: Array, plan: Array, p: Array
     """
     steps = plan.shape[1]
     if not len(delays):
-        return equations.kept(("fit", stiff, steps), lambda: _plain_run(equations, stiff, steps))(x, plan, p)[
-            0
-        ]
+        run = equations.kept(("fit", stiff, steps), lambda: _plain_run(equations, stiff, steps))
+        return run(x, plan, p)[0]
     block = equations.kept(("fit", stiff), lambda: _delayed_run(equations, stiff))
     plan = np.pad(plan, ((0, 0), (0, -steps % _BLOCK)), mode="edge")
     slots, shares = _lookups(plan[0], plan[1], delays)

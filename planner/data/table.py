@@ -5,15 +5,15 @@ import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from numbers import Real
 from typing import Any, NoReturn
 
 import numpy as np
 
 from planner.data.cells import Cell, is_gap, is_spreadsheet_error, readings, shown, tidy
 from planner.data.decimals import Readings, column_style, is_ambiguous, table_style
+from planner.data.found import Found
 from planner.data.headers import Layout
-from planner.data.locate import Found, locate
+from planner.data.locate import locate
 from planner.data.sheets import read_grids
 from planner.errors import InputError, require_choice, suggest
 from planner.results import Array, Notice
@@ -40,8 +40,9 @@ class Reading:
         for name in options:
             require_choice("option", name, cls.__dataclass_fields__)
         given = {name: value for name, value in options.items() if value is not None}
-        if isinstance(given.get("missing"), str | Real):
-            given["missing"] = [given["missing"]]
+        given["missing"] = _listed(given.get("missing"))
+        for name in given.keys() & {"encoding", "sheet"}:
+            given[name] = str(given[name])  # a sheet may be called 2020
         if not isinstance(given.get("columns", {}), Mapping):
             raise InputError("columns must be a dictionary, as in {'catch': 'Landed'}.")
         for name, choices in (("decimal", ("point", "comma")), ("dates", DATE_ORDERS)):
@@ -50,13 +51,18 @@ class Reading:
         return cls(**given)
 
 
+def _listed(given: Any) -> list[Any]:
+    if given is None:
+        return []
+    return list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
+
+
 def read_table(source: Any, layout: Layout, reading: Reading) -> "Table":
     chosen = {}
     for role, given in reading.columns.items():
         if role not in layout.names:
             raise InputError(f"--column: '{role}' is not read from this table. {suggest(role, layout.names)}")
-        names = [given] if isinstance(given, str | int) else given or []
-        chosen[role] = [tidy(str(name)) for name in names if name != ""]
+        chosen[role] = [tidy(str(name)) for name in _listed(given) if name != ""]
     grids = read_grids(source, reading.encoding, reading.sheet)
     return Table(locate(grids, replace(layout, chosen=chosen)), reading)
 
@@ -184,9 +190,9 @@ class Table:
         if style := self.reading.decimal or column_style(options, lambda: self._usual_style, whole):
             return style
         index = next(index for index, option in enumerate(options) if is_ambiguous(option))
+        point, comma = options[index]["point"], options[index]["comma"]
         self.fail(
-            f"'{shown(cells[index])}' could be {options[index]['point']:.12g} or "
-            f"{options[index]['comma']:.12g}. "
+            f"'{shown(cells[index])}' could be {point:.12g} or {comma:.12g}. "
             "Give --decimal point for the first, or --decimal comma for the second.",
             index,
             column,

@@ -22,20 +22,8 @@ DATE = ("date", "tanggal", "tgl")
 TIME = ("time", "t", "waktu", "season", "musim", "generation", "period", "periode")
 
 _DAYS = {"year": 365.25, "month": 365.25 / 12, "week": 7, "day": 1, "hour": 1 / 24, "minute": 1 / 1440}
-_MONTHS = (
-    "jan",
-    "feb",
-    "mar",
-    "apr",
-    "may mei",
-    "jun",
-    "jul",
-    "aug agu ags",
-    "sep",
-    "oct okt",
-    "nov",
-    "dec des",
-)
+_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+_INDONESIAN_MONTHS = {"mei": "may", "agu": "aug", "ags": "aug", "okt": "oct", "des": "dec"}
 _SEASON = re.compile(r"(\d{4})(?: ?[/-] ?(\d{4}|\d\d)|\*+)")
 _DATE = re.compile(
     r"(?:(?P<year>\d{4})[-/.](?P<month>\d\d?)(?:[-/.](?P<day>\d\d?))?"
@@ -94,7 +82,9 @@ def _first_year(cell: Cell) -> Cell:
 
 
 def _month(name: str) -> int:
-    return next((i for i, names in enumerate(_MONTHS, 1) if name[:3].lower() in names.split()), 0)
+    """Return a month's number, or 0 if there is none of that name."""
+    short = _INDONESIAN_MONTHS.get(name[:3].lower(), name[:3].lower())
+    return _MONTHS.index(short) + 1 if short in _MONTHS else 0
 
 
 def _dates(table: Table, column: int, cells: list[Cell]) -> list[datetime.datetime]:

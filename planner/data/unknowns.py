@@ -7,6 +7,7 @@ import casadi
 import numpy as np
 
 from planner.errors import InputError, suggest
+from planner.model.equations import column
 from planner.model.model import Model
 from planner.model.numeric import Numeric
 from planner.results import Array
@@ -54,22 +55,17 @@ class Unknowns:
         start = self.model.parameters[self._positions]
         constants = self._constants(self.model)
         # Levels and delays cannot be negative, so even from 0 they are searched by factors.
-        unsigned = np.array(casadi.which_depends(constants, self.model.equations.p, 1, False))[
-            self._positions
-        ]
-        self._start = np.where((start == 0) & unsigned, 1.0, start)
+        unsigned = np.array(casadi.which_depends(constants, self.model.equations.p, 1, False))
+        self._start = np.where((start == 0) & unsigned[self._positions], 1.0, start)
         self.by_factors = self._start != 0
         self._evaluate = Numeric([self.model.equations.p], [constants])
 
     def _constants(self, model: Model) -> casadi.SX:
         scenario, equations = model.scenario, model.equations
-        current = [fleet.current for fleet in scenario.fleets.values()]
+        fleets = zip(scenario.fleets.values(), self.driven, strict=True)
         expressions = [
             *(stock.initial for stock in scenario.stocks.values()),
-            *(
-                Expression.constant(0) if given else now
-                for now, given in zip(current, self.driven, strict=True)
-            ),
+            *(Expression.constant(0) if given else fleet.current for fleet, given in fleets),
             *(Expression(node, "") for node in equations.delays),
         ]
         return casadi.vertcat(*map(equations.symbolic, expressions))
@@ -79,7 +75,7 @@ class Unknowns:
         count = len(model.stock_names)
         # A fleet that is known to be idle hides the parameters of its catch.
         known = [equations.u[i] if given else constants[count + i] for i, given in enumerate(self.driven)]
-        rates = casadi.substitute(equations.rates, equations.u, casadi.vertcat(casadi.SX(0, 1), *known))
+        rates = casadi.substitute(equations.rates, equations.u, column(known))
         used = casadi.which_depends(casadi.vertcat(rates, constants), equations.p, 1, False)
         return [name for name, matters in zip(model.scenario.parameters, used, strict=False) if matters]
 
@@ -122,9 +118,8 @@ def _with_parameters(model: Model, names: Sequence[str]) -> tuple[Scenario, tupl
         entries = getattr(scenario, table)
         given: Expression = getattr(entries[name], key)
         # A parameter that other expressions use as well, as in initial = "K", is not the level itself.
-        if isinstance(given.tree, Name) and not any(
-            given.names & e.names for e in scenario.flow_expressions()
-        ):
+        shared = any(given.names & expression.names for expression in scenario.flow_expressions())
+        if isinstance(given.tree, Name) and not shared:
             parameters.append(given.tree.name)
             continue
         fresh = f"{name}_{key}"

@@ -169,6 +169,9 @@ def test_workbooks(tmp_path):
     with pytest.raises(InputError, match="--sheet from: north, south"):
         catch_table(workbook(path, north=rows, south=rows))
     assert values(catch_table(path, sheet="South")) == EXPECTED
+    assert values(catch_table(workbook(path, north=rows, **{"2020": rows}), sheet=2020)) == EXPECTED
+    with pytest.raises(InputError, match=r"no column is named '2\.5'"):
+        catch_table(path, sheet="north", columns={"catch": 2.5})
     with pytest.raises(InputError, match=r"row 6.*no stored result"):
         catch_table(workbook(path, data=[*rows, [None, 2004, 900, "=C6/300"]]))
     path.write_bytes(path.read_bytes()[:500])
