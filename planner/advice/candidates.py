@@ -7,11 +7,14 @@ import numpy as np
 
 from planner.advice.course import Course
 from planner.advice.ensemble.policy import Policy, state_rule
+from planner.advice.ensemble.settings import Settings
+from planner.advice.ensemble.simulator import Simulator
+from planner.advice.ensemble.trials import Entrant
 from planner.advice.ensemble.valuation import endless
 from planner.advice.feedback import find_feedback, holds_itself
 from planner.advice.floors import loss_levels
 from planner.advice.free_entry import FreeEntry
-from planner.advice.path_course import path_course
+from planner.advice.path_course import path_arrays, path_course
 from planner.advice.recommend_plan import Plan, recommended_plan
 from planner.advice.rest import holds
 from planner.advice.rule_course import rule_course
@@ -36,22 +39,22 @@ Known = Mapping[str, Point | PlannerError]  # by objective: msy, profit, open_ac
 class Candidate:
     """A rule, which may first follow a path."""
 
-    rule: Rule | FreeEntry
+    rule: Rule
     point: Point | None = None  # the steady state that it aims at
     path: OptimalPath | None = None
 
-    def policy(self, model: Model) -> Policy:
-        rule = state_rule(model, self.rule.symbolic(model))
-        if self.path is None:
-            return Policy(rule)
-        times, controls = np.asarray(self.path.t), np.array(list(self.path.controls.values())).T
-        return Policy(rule, times, controls[:-1])
+    def entrant(self, model: Model, settings: Settings) -> Entrant:
+        """Return the form in which it is tried on many draws."""
+        policy = Policy(state_rule(model, self.rule.symbolic(model)))
+        if self.path is not None:
+            policy = Policy(policy.rule, np.asarray(self.path.t), path_arrays(self.path)[1].T[:-1])
+        return Entrant.of(Simulator(model, policy), settings)
 
     def course(self, model: Model, years: float) -> Course:
         """Return what happens at the nominal parameters."""
         if self.path is None:
-            return rule_course(model, self.policy(model), self.point, years)
-        held = None if self.point is None or model.horizon else holds(model, self.policy(model), self.point)
+            return rule_course(model, self.rule, self.point, years)
+        held = None if self.point is None or model.horizon else holds(model, self.rule, self.point)
         return path_course(model, self.path, held)
 
 
@@ -77,7 +80,7 @@ def _last_controls(model: Model, path: OptimalPath) -> Rule:
     if path.target:
         return constant_rule(model, path.target.u)
     weights = np.diff(path.t.clip(path.t[-1] / 2))
-    return constant_rule(model, np.average(np.array(list(path.controls.values()))[:, :-1], 1, weights))
+    return constant_rule(model, np.average(path_arrays(path)[1][:, :-1], 1, weights))
 
 
 class Candidates:
@@ -86,24 +89,23 @@ class Candidates:
     def __init__(self, model: Model, known: Known | None = None, plan: Plan | None = None) -> None:
         self.model, self._known, self._plan = model, dict(known or {}), plan
         self._built_in = {self.unused_name(name): name for name in BUILT_IN}
-        self.optimal_name = self.unused_name("optimal")
 
     def unused_name(self, name: str) -> str:
         """A user's policy keeps its name, and the built-in one makes way."""
         return self.unused_name(f"{name} (built-in)") if name in self.model.scenario.policies else name
 
-    def precautionary_name(self) -> str | None:
-        """Name the plan of `run`, if that may differ from the optimal path."""
-        differs = self._plan is None and not self.model.minimum.all()
-        return self.unused_name(PRECAUTIONARY) if differs else None
+    def offered(self) -> list[str]:
+        """Return every name that may be asked for. All but the last are compared by default."""
+        return [*self._built_in, *self.model.scenario.policies, self.unused_name(PRECAUTIONARY)]
 
     def select(self, names: Sequence[str] | None) -> list[str]:
-        offered = [*self._built_in, *self.model.scenario.policies]
-        for name in names or ():
-            require_choice("policy", name, [*offered, self.unused_name(PRECAUTIONARY)])
-        if names is not None and not names:
+        if names is None:
+            return self.offered()[:-1]
+        if not names:
             raise InputError("policies: name at least one, or leave the list out for all.")
-        return offered if names is None else list(dict.fromkeys(names))
+        for name in names:
+            require_choice("policy", name, self.offered())
+        return list(dict.fromkeys(names))
 
     def msy(self) -> Point | None:
         try:
@@ -123,7 +125,7 @@ class Candidates:
             point = self._optimum(_OBJECTIVES[kind])
             collapsed = (point.x <= loss_levels(model)) & (model.initial > 0)
             if kind == "open_access" and (collapsed.any() or not point.stable):
-                return Candidate(FreeEntry(point.u))
+                return Candidate(FreeEntry(name, {}, balance=point.u))
             return Candidate(constant_rule(model, point.u, name), point)
         model.require_bounds()
         if kind == "optimal" and self._plan is None:

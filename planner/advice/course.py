@@ -6,6 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from planner.advice.ensemble.valuation import endless
+from planner.model.model import Model
 from planner.results import Array
 
 
@@ -49,26 +51,38 @@ class Course:
     emptied: Mapping[str, float]  # when a quota took a stock to zero
     converged: bool = True
 
+    def score(self, model: Model) -> float:
+        """Return the value by which policies are ranked."""
+        return self.lasting.profit if endless(model) else self.present_value
+
     def caught_by(self, times: Array) -> Array:
         t, rate = self.series.t, self.series.catch
         total = np.append(0, np.cumsum(np.diff(t) * (rate[1:] + rate[:-1]) / 2))
         return np.interp(times, t, total) + self.lasting.catch * (times - t[-1]).clip(0)
 
     def first_time_at(self, stock: int, level: float, slack: float = 0.0) -> float | None:
-        """Return when a stock first rises to a level, or to within the share `slack` of it."""
+        """Return when a stock first rises to a level. Coming within the share `slack` of it is enough."""
         levels = self.series.stocks[stock]
         reached = levels >= level * (1 - slack)
         if not reached.any():
             return None
-        return self._crossing(levels, int(reached.argmax()) - 1, level) if not reached[0] else 0.0
+        if reached[0]:
+            return 0.0
+        # The last bit of the way is extrapolated, so that the answer does not depend on where rows fall.
+        row = int(reached.argmax())
+        return min(self._crossing(levels, row - 1, level), 2 * float(self.series.t[row]))
 
     def last_time_at(self, stock: int, level: float) -> float:
         """Return when a stock falls below a level for good."""
         levels = self.series.stocks[stock]
-        above = np.flatnonzero(levels[:-1] >= level)
-        return self._crossing(levels, int(above[-1]), level) if above.size else 0.0
+        above = np.flatnonzero(levels >= level)
+        if not above.size:
+            return 0.0
+        if above[-1] == len(levels) - 1:  # it falls only beyond the last row
+            return float(self.series.t[-1])
+        return self._crossing(levels, int(above[-1]), level)
 
     def _crossing(self, levels: Array, before: int, level: float) -> float:
+        """Return where the line through two rows with different levels meets `level`."""
         (first, second), (start, end) = levels[before : before + 2], self.series.t[before : before + 2]
-        share = np.clip((level - first) / (second - first), 0, 1) if first != second else 1.0
-        return float(start + share * (end - start))
+        return float(start + (level - first) / (second - first) * (end - start))

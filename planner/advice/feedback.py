@@ -11,11 +11,12 @@ from planner.dynamics.simulate import simulate
 from planner.dynamics.stability import Stability, assess_stability
 from planner.errors import NoAnswerError
 from planner.model.model import Model
-from planner.results import INTERNAL, Array, Record
+from planner.results import INTERNAL, Array, Record, significant
 
 SHOCKS = (0.1, 0.02)  # tried in turn, as shares of each stock
 RECOVERED = 0.05  # of the shock
-MOST_SHOCKS = 8
+SHOCKED_ALONE = 3  # stocks that are also pushed one at a time
+MOST_SIMULATED = 4  # of the rules that are stable
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,13 +37,15 @@ def holds_itself(point: Point) -> bool:
 
 def find_feedback(model: Model, target: Point) -> Feedback | None:
     """Return the simplest rule found that is stable at the target and brings the stocks back after shocks."""
+    if not target.x.any():
+        return None  # no stock is left to hold
     stable = []
     for gain in _gains(model, target):
         stability = assess_stability(model, target.x, target.u, gain=gain)
         if stability.stable and stability.eigenvalues[0].real <= -model.stability_margin:
             stable.append((gain, stability))
     for shock in SHOCKS:
-        for gain, stability in stable[:4]:
+        for gain, stability in stable[:MOST_SIMULATED]:
             rule = _rule(model, target, gain)
             times = _recovery_times(model, target, rule, shock, -stability.eigenvalues[0].real)
             if times is not None:
@@ -93,7 +96,7 @@ def _regulator(a: Array, b: Array, weight: float) -> Array | None:
 
 def _rounded(gain: Array) -> Array:
     """Round first, so that the rule that is tested is the rule that is printed."""
-    return np.array([[float(f"{value:.3g}") for value in row] for row in gain])
+    return np.array([[significant(value, 3) for value in row] for row in gain])
 
 
 def _rule(model: Model, target: Point, gain: Array) -> Rule:
@@ -113,13 +116,13 @@ def _recovery_times(
 ) -> list[float] | None:
     """Simulate shocks under the rule, with its bounds. Return None if one does not fade."""
     count, present = len(target.x), target.x > 0
-    directions = np.vstack([np.ones(count), np.eye(count)[present]][: 1 + (count > 1)])[: MOST_SHOCKS // 2]
+    alone = np.eye(count)[present][: SHOCKED_ALONE if count > 1 else 0]
+    directions = np.vstack([np.ones(count), alone])
     until, times = min(20 / decay + 10 * model.delays.max(initial=0), 5000 / model.scales.rate), []
     for direction in (*-directions, *directions):
+        shocked = model.with_initial(target.x * (1 + shock * direction))
         try:
-            run = simulate(
-                model.with_initial(target.x * (1 + shock * direction)), until, rule, tolerance=1e-7
-            )
+            run = simulate(shocked, until, rule, tolerance=1e-7)
         except NoAnswerError:
             return None
         away = np.abs(run.x[present].T / target.x[present] - 1).max(1) > RECOVERED * shock

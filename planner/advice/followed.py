@@ -6,6 +6,7 @@ import casadi
 import numpy as np
 
 from planner.advice.candidates import Candidate, Candidates
+from planner.advice.path_course import path_arrays
 from planner.dynamics.rules import Rule
 from planner.model.model import Model
 from planner.results import Array
@@ -20,7 +21,7 @@ class Followed(Rule):
     def symbolic(self, model: Model) -> casadi.SX:
         controls, path = self.candidate.rule.symbolic(model), self.candidate.path
         if path is not None:
-            rows = np.array(list(path.controls.values())).T
+            rows = path_arrays(path)[1].T
             for end, row in zip(path.t[:0:-1], rows[-2::-1], strict=True):
                 controls = casadi.if_else(model.equations.t < end, casadi.DM(row), controls)
         return controls

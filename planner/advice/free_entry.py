@@ -1,10 +1,11 @@
 """Open access as a rule, for steady states that constant controls would not lead to."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import casadi
 import numpy as np
 
+from planner.dynamics.rules import Rule
 from planner.model.model import Model
 from planner.results import Array
 
@@ -13,21 +14,20 @@ WITHOUT_MAXIMUM = 10  # times the usual control
 
 
 @dataclass(frozen=True, eq=False)
-class FreeEntry:
-    """Fleets grow beyond the open-access `controls` while fishing pays, and shrink while it does not."""
+class FreeEntry(Rule):
+    """Fleets grow beyond their level at `balance` while fishing pays, and shrink while it does not."""
 
-    controls: Array
+    balance: Array = field(kw_only=True)
 
     def symbolic(self, model: Model) -> casadi.SX:
         equations, usual = model.equations, model.scales.control
         revenue, cost = equations.at_rest(equations.revenue), equations.at_rest(equations.cost)
         margin = (revenue - cost) / (casadi.fabs(revenue) + casadi.fabs(cost) + 1e-300)
-        trial = np.where(
-            self.controls > 0, self.controls, 1e-3 * usual
-        )  # an idle fleet asks about its first boat
+        # An idle fleet asks what its first boat would earn.
+        trial = np.where(self.balance > 0, self.balance, 1e-3 * usual)
         margin = casadi.substitute(margin, equations.u, casadi.SX(casadi.DM(trial)))
         upper = np.where(
-            np.isfinite(model.upper), model.upper, np.maximum(WITHOUT_MAXIMUM * usual, self.controls)
+            np.isfinite(model.upper), model.upper, np.maximum(WITHOUT_MAXIMUM * usual, self.balance)
         )
-        wanted = margin / FULL_MARGIN * (upper - model.lower) + self.controls
+        wanted = margin / FULL_MARGIN * (upper - model.lower) + self.balance
         return casadi.fmin(casadi.fmax(wanted, model.lower), upper)

@@ -14,7 +14,7 @@ from planner.advice.ensemble.policy import Policy, state_rule
 from planner.advice.rebuilding import least_controls
 from planner.model.equations import column
 from planner.model.model import Model
-from planner.results import Array, Record
+from planner.results import Array, Record, significant
 
 HARM = 0.02  # a fleet guards a stock that it does not catch if doubling it would cost this share
 DIGITS = 4
@@ -53,13 +53,12 @@ class HockeySticks:
 
     def __init__(self, model: Model, x: Array, u: Array) -> None:
         self.model, self.closed = model, least_controls(model)
-        self.levels = np.where(x > 1e-6 * model.scales.stock, x, model.scales.stock)
         present = x > 1e-6 * model.scales.stock
+        self.levels = np.where(present, x, model.scales.stock)
         catch, elasticity = _catch_and_elasticity(model, self.levels, np.where(u, u, model.scales.control))
         caught = (catch > 0) & present
-        self.guards = (caught | (_harm(model, x, u) > HARM) & (model.minimum > 0)) & (u > self.closed)[
-            :, None
-        ]
+        harmed = (_harm(model, x, u) > HARM) & (model.minimum > 0)
+        self.guards = (caught | harmed) & (u > self.closed)[:, None]  # by fleet and stock
         # A quota that stayed the same as its stock fell would take an ever larger share of it.
         pressure = np.where(caught & (elasticity < 0.5) & self.guards, catch / self.levels, 0.0)
         self.share_of = [int(row.argmax()) if row.any() else None for row in pressure]
@@ -72,7 +71,7 @@ class HockeySticks:
         knobs = np.concatenate(
             [full, np.maximum(limits * self.levels, self.model.minimum), widths * self.levels]
         )
-        return np.array([float(f"{knob:.{DIGITS}g}") for knob in knobs])
+        return np.array([significant(knob, DIGITS) for knob in knobs])
 
     def _split(self, knobs: Array) -> list[Array]:
         return np.split(knobs, [len(self.usual), len(self.usual) + len(self.levels)])

@@ -18,7 +18,7 @@ from planner.advice.floors import FLOOR_SLACK, below_floor
 from planner.advice.msy_by_draw import msy_by_draw
 from planner.dynamics.point import Point
 from planner.model.model import Model
-from planner.results import Array, Record
+from planner.results import Array, Record, significant
 
 SHARES = (0, 0.5, 0.7, 0.8, 0.9, 1, 1.1, 1.25)  # of the MSY, or else of today's catch
 MAX_OPTIONS = 50
@@ -66,21 +66,18 @@ def kobe_matrix(
     usual = msy.yield_ if msy else float(model.flows(model.initial, mix)[1].sum())
     if not model.fleet_names or not usual > 0:
         return None
-    options = np.array(
-        [float(f"{share * usual:.3g}") for share in SHARES] if catches is None else catches, float
-    )
-    sample = Sample(Sample(settings.draws).batches(model)[0])
+    if catches is None:
+        catches = [significant(share * usual, 3) for share in SHARES]
+    options = np.array(catches, float)
+    sample = Sample(Sample(settings.draws).batches(model, settings)[0])
     status, own = _Status(None, None), None
     if msy:
         draws = sample.draw(Sampler(model), settings.seed, 0, sample.count)
         with np.errstate(all="ignore"):
             levels, taken, solved = msy_by_draw(msy, draws.parameters)
             status, own = _Status(levels, taken / levels), float(solved.mean())
-    simulator = Simulator(model, _constant_catch(model, mix))
-    longest = simulator.checked_stretch(settings, np.array([[np.median(options)]]))
-    rows = run_trials(
-        [Entrant(simulator, longest, options[:, None])], sample, settings, status, execution, "Kobe matrix"
-    )
+    entrant = Entrant.of(Simulator(model, _constant_catch(model, mix)), settings, options[:, None])
+    rows = run_trials([entrant], sample, settings, status, execution, "Kobe matrix")
     matrices = {key: np.array([row[key] for row in rows]) for key in rows[0]}
     return Kobe(
         catches=options,

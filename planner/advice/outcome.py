@@ -13,12 +13,11 @@ from planner.advice.ensemble.timetable import SAME_TIME, report_times
 from planner.advice.ensemble.trials import Summary
 from planner.advice.floors import below_floor
 from planner.model.model import Model
-from planner.results import Array, Notice, Record
+from planner.results import Array, Interval, Notice, Record
 
 PERCENTILES = (5, 25, 50, 75, 95)
 Z95 = 1.959964
 
-Interval = tuple[float, float]
 Percentiles = Mapping[str, Array]  # "p5" to "p95"
 
 

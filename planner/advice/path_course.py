@@ -7,11 +7,17 @@ import numpy as np
 from planner.advice.course import Course, Rates, Series
 from planner.model.model import Model
 from planner.paths.optimal import OptimalPath
+from planner.results import Array
+
+
+def path_arrays(path: OptimalPath) -> tuple[Array, Array]:
+    """Return the stocks and the controls, with a column for each time."""
+    return np.array(list(path.stocks.values())), np.array(list(path.controls.values()))
 
 
 def path_course(model: Model, path: OptimalPath, stable: bool | None) -> Course:
     nodes = np.asarray(path.t)
-    levels, controls = (np.array(list(series.values())) for series in (path.stocks, path.controls))
+    levels, controls = path_arrays(path)
     if len(nodes) > 1:  # both ends of each interval, since the controls jump between them
         t, x, u = nodes.repeat(2)[1:-1], levels.repeat(2, 1)[:, 1:-1], controls.repeat(2, 1)[:, :-2]
     else:

@@ -14,7 +14,8 @@ from planner.advice.ensemble.timetable import report_times
 from planner.advice.ensemble.trials import Entrant, Sample, Summary, run_trials
 from planner.advice.ensemble.valuation import SETTLED_SHARE
 from planner.advice.execution.job import Execution
-from planner.advice.floors import below_floor
+from planner.advice.floors import below_floor, loss_levels
+from planner.advice.outcome import Details
 from planner.model.model import Model
 from planner.results import Array, Notice
 
@@ -27,10 +28,6 @@ def least_controls(model: Model) -> Array:
     return np.clip(0.0, model.lower, model.upper)
 
 
-def closure(model: Model) -> Simulator:
-    return Simulator(model, Policy(state_rule(model, casadi.SX(casadi.DM(least_controls(model))))))
-
-
 @dataclass(frozen=True)
 class _BelowLater:
     def __call__(self, futures: Futures, draws: Draws) -> Summary:
@@ -38,7 +35,12 @@ class _BelowLater:
         return {"share": np.logical_or.accumulate(below[::-1])[::-1].mean(-1)}
 
 
-def rebuilding_deadlines(model: Model, settings: Settings, limit: float) -> Array:
+def judging(model: Model, settings: Settings, limit: float) -> Details:
+    """Return the summary by which policies are judged against a limit on risk."""
+    return Details(report_times(settings), _deadlines(model, settings, limit), loss_levels(model))
+
+
+def _deadlines(model: Model, settings: Settings, limit: float) -> Array:
     """Return the time from which each stock's floor is enforced: 0 unless it must first be rebuilt.
 
     No policy can undo where a stock starts. If it starts too low in over half the permitted share
@@ -49,8 +51,8 @@ def rebuilding_deadlines(model: Model, settings: Settings, limit: float) -> Arra
     deadlines, times = np.zeros(len(depleted)), report_times(settings)[:-1]
     if not depleted.any():
         return deadlines
-    closed, quietly = closure(model), Execution(workers=1, progress=False)
-    entrant = Entrant(closed, closed.checked_stretch(settings))
+    closure = Policy(state_rule(model, casadi.SX(least_controls(model))))
+    entrant, quietly = Entrant.of(Simulator(model, closure), settings), Execution(workers=1, progress=False)
     shares = run_trials([entrant], SAMPLE, settings, _BelowLater(), quietly, "rebuilding")[0]["share"]
     latest = times[times <= SETTLED_SHARE * settings.span][-1]
     for i in np.flatnonzero(depleted):

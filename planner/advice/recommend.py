@@ -8,7 +8,8 @@ import numpy as np
 
 from planner.advice.compare import Comparison, compare_policies
 from planner.advice.feedback import Feedback
-from planner.advice.recommend_plan import Plan, recommended_plan
+from planner.advice.reasons import reason
+from planner.advice.recommend_plan import Plan, recommended_plan, without_stability
 from planner.advice.robust import RobustAdvice, robust_advice
 from planner.dynamics.equilibria import Equilibria, find_equilibria
 from planner.dynamics.notices import extinction_notices
@@ -16,7 +17,7 @@ from planner.dynamics.point import Point
 from planner.dynamics.safety import Safety, assess_safety
 from planner.dynamics.simulate import Simulation, simulate
 from planner.dynamics.unfished import unfished_levels
-from planner.errors import NoAnswerError, PlannerError
+from planner.errors import PlannerError
 from planner.model.model import Model
 from planner.optima.landscape import Landscape, landscape
 from planner.optima.open_access import open_access
@@ -67,53 +68,43 @@ class Advice(Result):
 class _Parts:
     """Supporting analyses. One that fails is recorded, and takes nothing else with it."""
 
-    def __init__(self, model: Model) -> None:
-        self.prefix, self.failures = f"{model.scenario.origin}: ", dict[str, PlannerError]()
+    def __init__(self) -> None:
+        self.failures: dict[str, PlannerError] = {}
 
-    def attempt(self, name: str, analysis: Callable[[], Part]) -> Part | None:
+    def attempt(self, name: str, analysis: Callable[[], Part], applies: object = True) -> Part | None:
         try:
-            return analysis()
+            return analysis() if applies else None
         except PlannerError as error:
             self.failures[name] = error
             return None
 
-    def reasons(self) -> dict[str, str]:
-        return {name: str(error).replace(self.prefix, "") for name, error in self.failures.items()}
-
 
 def recommend(model: Model) -> Advice:
-    plan, parts = recommended_plan(model), _Parts(model)
-    planned, target = bool(plan.path or plan.rule), plan.target
+    plan, parts = recommended_plan(model), _Parts()
+    target, steady = plan.target, not model.equations.seasonal_rates
+    optima = _optima(model, plan.exists, parts)
     u = target.u if target else model.current
-    steady = not model.equations.seasonal_rates
-    optima = _optima(model, planned, parts)
-    equilibria = parts.attempt("equilibria", lambda: find_equilibria(model, u)) if steady else None
-    around = target or optima.get("msy")
-    outlook = None if plan.path else parts.attempt("outlook", lambda: _outlook(plan))
+    equilibria = parts.attempt("equilibria", lambda: find_equilibria(model, u), steady)
     advice = Advice(
         format=RESULT_FORMAT,
         title=model.scenario.title,
         recommendation=target,
         rule=plan.rule.texts() if plan.rule else None,
         feedback=plan.feedback,
-        robust=parts.attempt("robust", lambda: robust_advice(plan))
-        if planned and model.scenario.uncertainty
-        else None,
+        robust=parts.attempt(
+            "robust", lambda: robust_advice(plan), plan.exists and model.scenario.uncertainty
+        ),
         path=plan.path,
-        outlook=outlook,
+        outlook=parts.attempt("outlook", lambda: _outlook(plan), not plan.path),
         floors=model.by_stock(plan.model.minimum),
         unfished=model.by_stock(unfished_levels(model)),
         precaution=_precaution(model, plan, parts),
         optima=optima,
-        comparison=parts.attempt("comparison", lambda: _comparison(plan, optima, parts))
-        if model.fleet_names
-        else None,
+        comparison=parts.attempt("comparison", lambda: _comparison(plan, optima, parts), model.fleet_names),
         equilibria=equilibria,
-        safety=parts.attempt("safety", lambda: _safety(plan, equilibria)) if steady else None,
-        landscape=parts.attempt("landscape", lambda: landscape(plan.model, around, list(optima.values())))
-        if around
-        else None,
-        omitted=parts.reasons(),
+        safety=parts.attempt("safety", lambda: _safety(plan, equilibria), steady),
+        landscape=parts.attempt("landscape", lambda: _landscape(plan, optima)),
+        omitted={name: reason(model, error) for name, error in parts.failures.items()},
         model=model,
     )
     return replace(advice, warnings=_warnings(plan, advice))
@@ -122,37 +113,39 @@ def recommend(model: Model) -> Advice:
 def _optima(model: Model, priced: bool, parts: _Parts) -> dict[str, Point]:
     if not model.fleet_names or model.equations.seasonal:
         return {}
-    solvers: dict[str, Callable[[], Point]] = {
-        "msy": lambda: best_steady_state(model, "msy", time_limit=PROOF_SECONDS)
+
+    def best(objective: str) -> Point:
+        return best_steady_state(model, objective, time_limit=PROOF_SECONDS)
+
+    found = {
+        "msy": parts.attempt("msy", lambda: best("msy")),
+        "profit": parts.attempt("profit", lambda: best("profit"), priced),
+        "open_access": parts.attempt("open_access", lambda: open_access(model), priced),
     }
-    if priced:
-        solvers["profit"] = lambda: best_steady_state(model, "profit", time_limit=PROOF_SECONDS)
-        solvers["open_access"] = lambda: open_access(model)
-    found = {name: parts.attempt(name, solve) for name, solve in solvers.items()}
     return {name: point for name, point in found.items() if point}
 
 
 def _comparison(plan: Plan, optima: dict[str, Point], parts: _Parts) -> Comparison:
-    failed = {name: NoAnswerError(reason) for name, reason in parts.reasons().items()}
-    names = (
-        None if plan.path or plan.rule else ["no_fishing", "current", "msy", *plan.model.scenario.policies]
-    )
-    return compare_policies(plan.model, names=names, known={**failed, **optima}, plan=plan)
+    names = None if plan.exists else ["no_fishing", "current", "msy", *plan.model.scenario.policies]
+    return compare_policies(plan.model, names=names, known={**parts.failures, **optima}, plan=plan)
+
+
+def _landscape(plan: Plan, optima: dict[str, Point]) -> Landscape | None:
+    around = plan.target or optima.get("msy")
+    return landscape(plan.model, around, list(optima.values())) if around else None
 
 
 def _precaution(model: Model, plan: Plan, parts: _Parts) -> Precaution | None:
     if not plan.precautionary:
         return None
-    if plan.path and _untouched(model, plan.path):
-        return Precaution(
-            plan.precautionary, 0.0, {name: levels[-1] for name, levels in plan.path.stocks.items()}
-        )
-    free = parts.attempt("precaution", lambda: optimal_path(model, settle=True)) if plan.path else None
-    if not (free and plan.path):
+    path = free = plan.path
+    if path and not _untouched(model, path):
+        free = parts.attempt("precaution", lambda: optimal_path(model, settle=True))
+    if not (path and free):
         return Precaution(plan.precautionary, None, None)
-    value, without = plan.path.present_value, free.present_value
-    if free.target and plan.path.target and not np.isfinite(value):
-        value, without = plan.path.target.profit, free.target.profit
+    value, without = path.present_value, free.present_value
+    if free.target and path.target and not np.isfinite(value):
+        value, without = path.target.profit, free.target.profit
     cost = without - value if without - value > 2e-5 * abs(without) else 0.0  # both are known to 1e-5
     return Precaution(plan.precautionary, cost, {name: levels[-1] for name, levels in free.stocks.items()})
 
@@ -167,9 +160,8 @@ def _untouched(model: Model, path: OptimalPath) -> bool:
 
 def _outlook(plan: Plan) -> Simulation:
     model = plan.model
-    return simulate(
-        model, model.horizon or 30 / model.scales.rate + 5 * model.delays.max(initial=0), plan.rule
-    )
+    until = model.horizon or 30 / model.scales.rate + 5 * model.delays.max(initial=0)
+    return simulate(model, until, plan.rule)
 
 
 def _safety(plan: Plan, equilibria: Equilibria | None) -> Safety:
@@ -183,11 +175,11 @@ def _safety(plan: Plan, equilibria: Equilibria | None) -> Safety:
 
 def _warnings(plan: Plan, advice: Advice) -> tuple[Notice, ...]:
     notices = [*plan.notices, *(advice.robust.warnings if advice.robust else ())]
-    if plan.path:  # the rule answers for stability
-        notices += [notice for notice in plan.path.warnings if notice.code not in ("unstable", "marginal")]
+    if plan.path:
+        notices += without_stability(plan.path.warnings)
     elif advice.outlook:
         notices += extinction_notices(plan.model, plan.target.x) if plan.target else advice.outlook.warnings
-    if not (plan.path or plan.rule):
+    if not plan.exists:
         missing = "prices" if plan.model.fleet_names else "fleets"
         notices.append(Notice("no-plan", f"The scenario has no {missing}, so no harvest is recommended."))
     return tuple(dict.fromkeys(notices))

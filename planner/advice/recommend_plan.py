@@ -1,11 +1,14 @@
 """The plan to recommend: the best path within the floors, and a rule that holds its target."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 
+import casadi
 import numpy as np
 
 from planner.advice.feedback import Feedback, find_feedback, holds_itself
+from planner.advice.floors import below_floor
+from planner.advice.reasons import reason
 from planner.dynamics.point import Point
 from planner.dynamics.rules import Rule, constant_rule
 from planner.dynamics.simulate import simulate
@@ -33,17 +36,26 @@ class Plan:
     feedback: Feedback | None = None
     notices: tuple[Notice, ...] = ()
 
+    @property
+    def exists(self) -> bool:
+        """Without fleets or prices there is nothing to recommend."""
+        return bool(self.path or self.rule)
+
+    def noting(self, code: str, message: str) -> "Plan":
+        return replace(self, notices=(*self.notices, Notice(code, message)))
+
+
+def without_stability(notices: Iterable[Notice]) -> tuple[Notice, ...]:
+    """Drop the warnings about constant controls, where a rule answers for stability."""
+    return tuple(notice for notice in notices if notice.code not in ("unstable", "marginal"))
+
 
 def has_prices(model: Model) -> bool:
     """Tell whether the scenario says what fishing is for."""
     if not model.fleet_names or model.scenario.economics.profit:
         return bool(model.fleet_names)
-    nothing = Expression.constant(0)
-    prices = [stock.price for stock in model.scenario.stocks.values() if stock.price != nothing]
-    parameters = model.scenario.parameters
-    return any(
-        not (price.text.strip() in parameters and parameters[price.text.strip()] == 0) for price in prices
-    )
+    equations = model.equations
+    return not casadi.substitute(equations.price, equations.p, casadi.SX(model.parameters)).is_zero()
 
 
 def recommended_plan(model: Model) -> Plan:
@@ -63,8 +75,10 @@ def recommended_plan(model: Model) -> Plan:
     held = _held(plan, target) if target else None
     if plan.path and plan.path.horizon:  # the path is the plan; a target only says what it hovers near
         return held or plan
-    if held and (held.path or _reaches(held)):
-        return held if held.path else _noting(held, "no-path", f"Follow the rule from today, since {failure}")
+    if held and held.path:
+        return held
+    if held and failure and _reaches(held):
+        return held.noting("no-path", f"Follow the rule from today, since {reason(model, failure)}")
     return _second_best(plan, failure)
 
 
@@ -76,29 +90,33 @@ def _within_floors(model: Model) -> tuple[Plan, NoAnswerError | None]:
     notices: list[Notice] = []
     while True:
         floored = model.with_floors(np.maximum(model.minimum, added))
-        plan = Plan(
-            floored, {name: f for name, f in model.by_stock(added).items() if f}, notices=tuple(notices)
-        )
+        floors = {name: floor for name, floor in model.by_stock(added).items() if floor}
+        plan = Plan(floored, floors, notices=tuple(notices))
         try:
             return replace(plan, path=optimal_path(floored, settle=True, excused=excused)), None
         except FloorError as error:
+            # Blame the added floor that failed or, if the user's own did, any added one that may hinder it.
             stock = error.stock if added[error.stock] else next(iter(np.flatnonzero(added)), None)
             if stock is None:
                 raise
             if excused[stock] or stock != error.stock or model.initial[stock] < added[stock]:
-                message = (
-                    "No plan was found that keeps the floors with a precautionary one of "
-                    f"{added[stock]:.4g} on '{model.label(model.stock_names[stock])}', so that one was "
-                    "dropped."
-                )
-                notices.append(Notice("floor-dropped", message))
+                notices.append(_dropped_notice(model, int(stock), added[stock]))
                 added[stock] = 0
             excused[stock] = added[stock] > 0
         except NoAnswerError as error:
             return plan, error
 
 
+def _dropped_notice(model: Model, stock: int, floor: float) -> Notice:
+    return Notice(
+        "floor-dropped",
+        f"No plan was found that keeps the floors with a precautionary one of {floor:.4g} "
+        f"on '{model.label(model.stock_names[stock])}', so that one was dropped.",
+    )
+
+
 def _held(plan: Plan, target: Point) -> Plan | None:
+    """Give the plan its target and a rule that holds it, if there is one."""
     if holds_itself(target):
         return replace(plan, target=target, rule=constant_rule(plan.model, target.u))
     feedback = find_feedback(plan.model, target)
@@ -110,7 +128,7 @@ def _held(plan: Plan, target: Point) -> Plan | None:
         marginal=False,
         kind=feedback.stability.kind,
         eigenvalues=feedback.stability.eigenvalues,
-        warnings=tuple(notice for notice in target.warnings if notice.code not in ("unstable", "marginal")),
+        warnings=without_stability(target.warnings),
     )
     return replace(plan, target=steadied, rule=feedback.rule, feedback=feedback)
 
@@ -119,19 +137,14 @@ def _reaches(plan: Plan) -> bool:
     """Tell whether the rule alone leads from today's stocks to the target, within the floors."""
     assert plan.target is not None
     model, target = plan.model, plan.target
+    rate, decay = model.scales.rate, -target.eigenvalues[0].real
     try:
-        levels = simulate(
-            model,
-            min(-15 / target.eigenvalues[0].real + 50 / model.scales.rate, 1e4 / model.scales.rate),
-            plan.rule,
-        ).x.T
+        levels = simulate(model, min(15 / decay + 50 / rate, 1e4 / rate), plan.rule).x.T
     except NoAnswerError:
         return False
-    broken = (np.maximum.accumulate(levels) >= model.minimum) & (levels < 0.999 * model.minimum)
-    return bool(
-        (np.abs(levels[-1] - target.x) <= 0.01 * np.maximum(target.x, 1e-3 * model.scales.stock)).all()
-        and not broken.any()
-    )
+    broken = (np.maximum.accumulate(levels) >= model.minimum) & below_floor(levels, model.minimum)
+    arrived = np.abs(levels[-1] - target.x) <= 0.01 * np.maximum(target.x, 1e-3 * model.scales.stock)
+    return bool(arrived.all() and not broken.any())
 
 
 def _second_best(plan: Plan, failure: NoAnswerError | None) -> Plan:
@@ -142,21 +155,13 @@ def _second_best(plan: Plan, failure: NoAnswerError | None) -> Plan:
         f"{model.scenario.origin}: the optimal steady state is unstable, and no rule within the fleets' "
         "bounds was found that holds it. Widen the bounds, or see `planner path` for the unstable optimum."
     )
+    cautious = Model(replace(model.scenario, stability_margin=margin), model.equations)
     try:
-        target = best_steady_state(
-            Model(replace(model.scenario, stability_margin=margin), model.equations), "profit", prove=False
-        )
+        target = best_steady_state(cautious, "profit", prove=False)
     except NoAnswerError:
         raise cause from None
     steady = replace(plan, target=target, path=None, rule=constant_rule(model, target.u))
     if not (target.stable and _reaches(steady)):
         raise cause
-    return _noting(
-        steady, "second-best", f"This is the most profitable safely stable state, not the optimum: {cause}"
-    )
-
-
-def _noting(plan: Plan, code: str, message: str) -> Plan:
-    return replace(
-        plan, notices=(*plan.notices, Notice(code, message.replace(f"{plan.model.scenario.origin}: ", "")))
-    )
+    message = f"This is the most profitable safely stable state, not the optimum: {reason(model, cause)}"
+    return steady.noting("second-best", message)

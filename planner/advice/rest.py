@@ -6,9 +6,10 @@ import casadi
 import numpy as np
 
 from planner.advice.course import Rates, Series
-from planner.advice.ensemble.policy import Policy
 from planner.dynamics.newton import smallest_sizes
 from planner.dynamics.point import Point
+from planner.dynamics.roots import Linearisation
+from planner.dynamics.rules import Rule
 from planner.dynamics.stability import TRACE, assess_stability
 from planner.model.model import Model
 from planner.model.numeric import Numeric
@@ -26,55 +27,60 @@ class Rest(NamedTuple):
     reached: bool  # or so nearly that a longer look would show nothing new
 
 
-def resting_state(model: Model, policy: Policy, series: Series, aim: Point | None) -> Rest | None:
-    """`aim` is the steady state for which the policy's controls were chosen, if any."""
+def resting_state(model: Model, rule: Rule, series: Series, aim: Point | None) -> Rest | None:
+    """`aim` is the steady state for which the rule's controls were chosen, if any."""
     if model.equations.seasonal_rates:
         return None
     end = series.t[-1]
     if aim and (rest := _approached(model, series, Rates(aim.x, aim.u, aim.yield_, aim.profit), aim.stable)):
         return rest
-    rule = _with_gain(model, policy.rule, end)
+    response = _with_gain(model, rule, end)
     with np.errstate(all="ignore"):
-        levels = _steady_near(model, rule, series.mean(0.8 * end, end, smooth=True).stocks)
-    if levels is None:
+        x = _steady_near(model, response, series.mean(0.8 * end, end, smooth=True).stocks)
+    if x is None:
         return None
-    controls, gain = rule(levels)
-    _, catch, profit = model.flows(levels, controls[:, 0], end)
-    levels = np.where(levels > 1e-9 * smallest_sizes(model), levels, 0.0)
-    # A species that was never there cannot invade, so its root does not count.
-    roots = assess_stability(model, levels, controls[:, 0], gain=gain)
-    absent = int((~series.stocks.any(1)).sum())
-    stable = roots.stable or (
-        absent > 0 and _steady_without_absent(model, series, levels, controls[:, 0], gain)
-    )
-    return _approached(model, series, Rates(levels, controls[:, 0], float(catch.sum()), profit), stable)
+    controls, gain = response(x)
+    u, present = controls[:, 0], series.stocks.max(1) > 0
+    _, catch, profit = model.flows(x, u, end)
+    x = np.where(x > 1e-9 * smallest_sizes(model), x, 0.0)
+    stable = assess_stability(model, x, u, gain=gain).stable
+    if not stable and present.any() and not present.all():
+        stable = _stable_among(model, present, x, u, gain)
+    return _approached(model, series, Rates(x, u, float(catch.sum()), profit), stable)
 
 
-def holds(model: Model, policy: Policy, point: Point) -> bool:
-    """Whether a steady state is stable under a policy's rule."""
-    _, gain = _with_gain(model, policy.rule, 0.0)(point.x)
+def holds(model: Model, rule: Rule, point: Point) -> bool:
+    """Whether a steady state is stable under a rule."""
+    _, gain = _with_gain(model, rule, 0.0)(point.x)
     return assess_stability(model, point.x, point.u, gain=gain).stable
 
 
-def _with_gain(model: Model, rule: casadi.Function, t: float) -> Numeric:
-    x = model.equations.x
-    u = rule(x, t, model.parameters, np.zeros(0))
-    return Numeric([x], [u, casadi.jacobian(u, x)])
+def _with_gain(model: Model, rule: Rule, t: float) -> Numeric:
+    """Return the controls at time t, and their derivatives, as a function of the stocks."""
+    equations = model.equations
+    decide = casadi.Function("rule", [equations.x, equations.t, equations.p], [rule.symbolic(model)])
+    u = decide(equations.x, t, model.parameters)
+    return Numeric([equations.x], [u, casadi.jacobian(u, equations.x)])
 
 
-def _steady_without_absent(model: Model, series: Series, x: Array, u: Array, gain: Array) -> bool:
-    present = series.stocks.any(1)
+def _stable_among(model: Model, present: Array, x: Array, u: Array, gain: Array) -> bool:
+    """Judge by the `present` stocks alone, since a species that was never there cannot invade."""
     now, past, by_control = model.jacobians(np.maximum(x, TRACE * model.scales.stock), u)
-    matrix = (now + sum(past) + by_control @ gain)[np.ix_(present, present)]
-    return bool(np.isfinite(matrix).all() and (np.linalg.eigvals(matrix).real < 0).all())
+    terms = np.array([now + by_control @ gain, *past])[:, present][:, :, present]
+    if not np.isfinite(terms).all():
+        return False
+    return bool((Linearisation.of(terms[0], terms[1:], model.delays).roots().real < 0).all())
 
 
-def _steady_near(model: Model, rule: Numeric, x: Array) -> Array | None:
-    """Newton's method, in which a stock that is dying out may go to zero but not beyond."""
+def _steady_near(model: Model, response: Numeric, x: Array) -> Array | None:
+    """Newton's method, in which a stock that is dying out may go to zero but not beyond.
+
+    `solve_steady` does not serve here: it holds the controls constant, and keeps every stock positive.
+    """
     size, moving = np.maximum(x, smallest_sizes(model)), x > 0
     for _ in range(NEWTON_STEPS):
         x = np.maximum(x, TRACE * size)
-        u, gain = rule(x)
+        u, gain = response(x)
         now, past, by_control = model.jacobians(x, u[:, 0])
         matrix = (now + sum(past) + by_control @ gain) * size / size[:, None] * moving
         rates = model.flows(x, u[:, 0])[0] / size

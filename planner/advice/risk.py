@@ -5,16 +5,15 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 from planner.advice.candidates import Candidates
+from planner.advice.ensemble.draws import parameters_vary
 from planner.advice.ensemble.settings import Settings
-from planner.advice.ensemble.simulator import Simulator, TooFastError
-from planner.advice.ensemble.timetable import report_times
+from planner.advice.ensemble.simulator import TooFastError
 from planner.advice.ensemble.trials import Entrant, Sample, run_trials
 from planner.advice.execution.job import Execution
-from planner.advice.floors import loss_levels
 from planner.advice.kobe import MAX_OPTIONS, Kobe, kobe_matrix
-from planner.advice.outcome import Details, Outcome, failure_notices, make_outcome
+from planner.advice.outcome import Outcome, failure_notices, make_outcome
 from planner.advice.reasons import reason
-from planner.advice.rebuilding import deadlines_by_stock, rebuilding_deadlines, rebuilding_notices
+from planner.advice.rebuilding import deadlines_by_stock, judging, rebuilding_notices
 from planner.advice.recommend_plan import Plan, recommended_plan
 from planner.advice.robust import DEFAULT_LIMIT, LIMITS, RobustAdvice, robust_advice
 from planner.errors import InputError, NoAnswerError, PlannerError
@@ -62,9 +61,8 @@ def assess_risk(
     if robust:
         entrants[candidates.unused_name("robust")] = robust.entrant
     if not entrants:
-        raise NoAnswerError(" ".join(f"{name}: {reason}" for name, reason in skipped.items()))
-    deadlines = rebuilding_deadlines(model, settings, limit)
-    details = Details(report_times(settings), deadlines, loss_levels(model))
+        raise NoAnswerError(" ".join(f"{name}: {why}" for name, why in skipped.items()))
+    details = judging(model, settings, limit)
     summaries = run_trials(
         list(entrants.values()), Sample(settings.draws), settings, details, execution, "risk"
     )
@@ -72,21 +70,23 @@ def assess_risk(
         name: make_outcome(model, summary, settings, settings.draws)
         for name, summary in zip(entrants, summaries, strict=True)
     }
-    notices += [*_setup_notices(model, settings), *rebuilding_notices(model, deadlines)]
+    notices += [*_setup_notices(model, settings), *rebuilding_notices(model, details.deadlines)]
     failures = [notice for name, outcome in outcomes.items() for notice in failure_notices(name, outcome)]
     if all(outcome.failed == 1 for outcome in outcomes.values()):
         raise NoAnswerError(f"{model.scenario.origin}: {failures[0].message}")
-    try:
-        kobe = kobe_matrix(model, candidates.msy(), catches, settings, execution) if catches != () else None
-    except TooFastError as error:
-        kobe, notices = None, [*notices, Notice("no-kobe-matrix", f"There is no Kobe matrix. {error}")]
+    kobe = None
+    if catches is None or len(catches):
+        try:
+            kobe = kobe_matrix(model, candidates.msy(), catches, settings, execution)
+        except TooFastError as error:
+            notices.append(Notice("no-kobe-matrix", f"There is no Kobe matrix: {reason(model, error)}"))
     return RiskAssessment(
         policies=outcomes,
         skipped=skipped,
         recommended=_best(outcomes, limit),
         limit=limit,
         floors=model.by_stock(model.minimum),
-        rebuild_by=deadlines_by_stock(model, deadlines),
+        rebuild_by=deadlines_by_stock(model, details.deadlines),
         settings=settings,
         kobe=kobe,
         robust=robust,
@@ -99,7 +99,7 @@ def _check_catches(catches: Sequence[float] | None) -> None:
     if len(catches or ()) > MAX_OPTIONS:
         raise InputError(f"catches: there are more than the limit of {MAX_OPTIONS}. Give fewer.")
     for catch in catches or ():
-        require_between("catches", catch, 0, 1e300)
+        require_between("catches", catch, 0)
 
 
 def _entrants(
@@ -108,8 +108,7 @@ def _entrants(
     entrants, skipped = {}, {}
     for name in names:
         try:
-            simulator = Simulator(candidates.model, candidates[name].policy(candidates.model))
-            entrants[name] = Entrant(simulator, simulator.checked_stretch(settings))
+            entrants[name] = candidates[name].entrant(candidates.model, settings)
         except PlannerError as error:
             skipped[name] = reason(candidates.model, error)
     return entrants, skipped
@@ -134,8 +133,7 @@ def _plan_notices(plan: Plan) -> list[Notice]:
 
 def _setup_notices(model: Model, settings: Settings) -> list[Notice]:
     notices = []
-    spread = any(entry.sd for entry in model.scenario.uncertainty.values())
-    if not (spread or settings.process_noise or settings.observation_error):
+    if not (parameters_vary(model) or settings.noisy):
         message = "Nothing is uncertain, so all draws are alike. Add [uncertainty], or set a process noise."
         notices.append(Notice("no-uncertainty", message))
     if bare := [name for name, floor in model.by_stock(model.minimum).items() if not floor]:

@@ -8,15 +8,12 @@ import numpy as np
 
 from planner.advice.candidates import Candidate, plan_candidate
 from planner.advice.ensemble.settings import Settings
-from planner.advice.ensemble.simulator import Simulator
-from planner.advice.ensemble.timetable import report_times
 from planner.advice.ensemble.trials import Entrant, Sample, run_trials
-from planner.advice.ensemble.valuation import endless
 from planner.advice.execution.job import Execution
-from planner.advice.floors import loss_levels
 from planner.advice.hockey_stick import HockeySticks, Stick
-from planner.advice.outcome import Details, Outcome, failure_notices, make_outcome
-from planner.advice.rebuilding import deadlines_by_stock, rebuilding_deadlines, rebuilding_notices
+from planner.advice.outcome import Outcome, failure_notices, make_outcome
+from planner.advice.path_course import path_arrays
+from planner.advice.rebuilding import deadlines_by_stock, judging, rebuilding_notices
 from planner.advice.recommend_plan import Plan
 from planner.advice.tuning import Tried, Tuner
 from planner.errors import NoAnswerError
@@ -29,6 +26,8 @@ LIMITS = (0.001, 0.5)
 CONFIRMATIONS = 3
 MARGIN = 1.5  # standard errors by which tuning stays inside the limit, so that fresh draws usually agree
 SEARCH, FINAL, CONFIRM = 2, 3, 4  # purposes of samples
+
+_CYCLING = Notice("unstable", "The stocks keep cycling under the tuned rule, as under every other as safe.")
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,16 +70,14 @@ def robust_advice(
     settings = (settings or Settings()).completed(model)
     optimal = plan_candidate(plan)
     family = HockeySticks(model, *_reference_state(optimal))
-    deadlines = rebuilding_deadlines(model, settings, limit)
-    details = Details(report_times(settings), deadlines, loss_levels(model))
+    details = judging(model, settings, limit)
     tuner = Tuner(family, details.verdicts(), settings, execution)
     fresh = max(settings.draws, math.ceil(100 / limit))
 
     def confirm(entrant: Entrant, attempt: int) -> Outcome:
-        summary = run_trials(
-            [entrant], Sample(fresh, CONFIRM + attempt), settings, details, execution, "confirming"
-        )
-        return make_outcome(model, summary[0], settings, fresh)
+        sample = Sample(fresh, CONFIRM + attempt)
+        (summary,) = run_trials([entrant], sample, settings, details, execution, "confirming")
+        return make_outcome(model, summary, settings, fresh)
 
     final = Sample(max(500, math.ceil(50 / limit)), FINAL, stratified=True)
     allowed = limit - MARGIN * math.sqrt(limit * (1 - limit) * (1 / final.count + 1 / fresh))
@@ -88,38 +85,31 @@ def robust_advice(
     finalists = tuner.final(tried, final, allowed)
     for attempt, chosen in enumerate(_ever_safer(finalists, allowed, limit)):
         knobs = tuner.knobs(chosen.point)
-        entrant = Entrant(
-            tuner.simulator, tuner.simulator.checked_stretch(settings, knobs[:, None]), knobs[None]
-        )
+        entrant = Entrant.of(tuner.simulator, settings, knobs[None])
         outcome = confirm(entrant, attempt)
         if outcome.worst_risk <= limit:
             break
     if outcome.failed == 1:
         raise NoAnswerError(f"{model.scenario.origin}: {failure_notices('the rule', outcome)[0].message}")
 
-    follower = Simulator(model, optimal.policy(model))
-    sticks, met = family.sticks(knobs), outcome.worst_risk <= limit
-    nominal, best = (
-        float(tuner.at_nominal(knobs[None]).value[0]),
-        _deterministic_value(model, optimal, settings),
-    )
-    closure_risk = model.by_stock(finalists[-1].risk)
+    sticks, closure_risk = family.sticks(knobs), model.by_stock(finalists[-1].risk)
+    nominal = float(tuner.at_nominal(knobs[None]).value[0])
+    best = optimal.course(model, settings.span).score(model)
     first = tuner.simulator.policy.rule(model.initial, 0, model.parameters, knobs).full().ravel()
-    notices = [*rebuilding_notices(model, deadlines), *failure_notices("the tuned rule", outcome)]
-    if not met:
-        notices.insert(0, _unmet_notice(model, limit, outcome, closure_risk))
-    if not chosen.settles:
-        notices.append(
-            Notice("unstable", "The stocks keep cycling under the tuned rule, as under all as safe.")
-        )
+    notices = [
+        *_unmet_notices(model, limit, outcome, closure_risk),
+        *rebuilding_notices(model, details.deadlines),
+        *failure_notices("the tuned rule", outcome),
+        *([] if chosen.settles else [_CYCLING]),
+    ]
     return RobustAdvice(
-        meets_limit=met,
+        meets_limit=outcome.worst_risk <= limit,
         limit=limit,
         rule={name: stick.expression() for name, stick in sticks.items()},
         sticks=sticks,
         first_controls=model.by_fleet(first),
         floors=model.by_stock(model.minimum),
-        rebuild_by=deadlines_by_stock(model, deadlines),
+        rebuild_by=deadlines_by_stock(model, details.deadlines),
         risk=outcome.risk_after_rebuilding,
         closure_risk=closure_risk,
         expected_value=outcome.present_value["mean"],
@@ -128,7 +118,7 @@ def robust_advice(
         cost_of_caution=best - nominal,
         stable=chosen.settles,
         outcome=outcome,
-        deterministic_outcome=confirm(Entrant(follower, follower.checked_stretch(settings)), attempt),
+        deterministic_outcome=confirm(optimal.entrant(model, settings), attempt),
         settings=settings,
         draws=fresh,
         rules_tried=len(tried) + len(finalists),
@@ -147,11 +137,6 @@ def _ever_safer(finalists: list[Tried], allowed: float, limit: float) -> list[Tr
     return list(dict.fromkeys(min(finalists, key=lambda rule: rule.rank(most)) for most in choices))
 
 
-def _deterministic_value(model: Model, optimal: Candidate, settings: Settings) -> float:
-    course = optimal.course(model, settings.span)
-    return course.lasting.profit if endless(model) else course.present_value
-
-
 def _reference_state(plan: Candidate) -> tuple[Array, Array]:
     """Return the plan's target or, if it ends at a horizon, its mean state away from both ends."""
     if plan.path is None or (plan.point and plan.path.horizon is None):
@@ -159,17 +144,21 @@ def _reference_state(plan: Candidate) -> tuple[Array, Array]:
         return plan.point.x, plan.point.u
     t = np.asarray(plan.path.t)
     weights = np.diff(t.clip(0.25 * t[-1], 0.85 * t[-1]))
-    x, u = (np.array(list(series.values()))[:, :-1] for series in (plan.path.stocks, plan.path.controls))
+    x, u = (series[:, :-1] for series in path_arrays(plan.path))
     usual = np.average(u, 1, weights)
     return np.average(x, 1, weights), np.where(usual > 1e-6 * u.max(1), usual, np.average(u, 1, np.diff(t)))
 
 
-def _unmet_notice(model: Model, limit: float, outcome: Outcome, closure_risk: Mapping[str, float]) -> Notice:
+def _unmet_notices(
+    model: Model, limit: float, outcome: Outcome, closure_risk: Mapping[str, float]
+) -> list[Notice]:
+    if outcome.worst_risk <= limit:
+        return []
     stock = max(outcome.risk_after_rebuilding, key=outcome.risk_after_rebuilding.__getitem__)
     closure = ", not even closing the fishery" if max(closure_risk.values()) > limit else ""
-    return Notice(
-        "risk-limit-unmet",
+    message = (
         f"No rule tried keeps the risk within {100 * limit:g}%{closure}. {model.label(stock)} "
         f"falls below its floor in {100 * outcome.worst_risk:.3g}% of the draws under the safest rule, "
-        f"and {100 * closure_risk[stock]:.3g}% under closure. Narrow the uncertainty, or review the floor.",
+        f"and {100 * closure_risk[stock]:.3g}% under closure. Narrow the uncertainty, or review the floor."
     )
+    return [Notice("risk-limit-unmet", message)]

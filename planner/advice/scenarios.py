@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from itertools import chain
 from pathlib import Path
 
 from planner.advice.candidates import Candidates
@@ -38,17 +39,17 @@ def compare_scenarios(models: Sequence[Model], names: Sequence[str] | None = Non
     if len(models) > MAX_SCENARIOS:
         raise InputError(f"There are more than the limit of {MAX_SCENARIOS} scenarios. Compare fewer.")
     models = [_with_policies_of(model, models) for model in models]
-    offered = [Candidates(model).select(None) for model in models]
-    known = list(dict.fromkeys(name for own in offered for name in own))
+    offered = [Candidates(model).offered() for model in models]
     for name in names or ():
-        require_choice("policy", name, known)
+        require_choice("policy", name, dict.fromkeys(chain(*offered)))
     scenarios = {}
     for label, model, own in zip(_labels(models), models, offered, strict=True):
         wanted = None if names is None else [name for name in names if name in own]
         if wanted == []:
             raise InputError(f"{model.scenario.origin}: has none of the policies to compare. Name another.")
         scenarios[label] = compare_policies(model, names=wanted)
-    standings = {name: _standing(name, scenarios) for name in names or known}
+    compared = names or chain(*(Candidates(model).select(None) for model in models))
+    standings = {name: _standing(name, scenarios) for name in compared}
 
     def merit(name: str) -> tuple[bool, float, float]:
         standing = standings[name]

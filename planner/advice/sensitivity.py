@@ -6,8 +6,7 @@ from dataclasses import dataclass, field
 from statistics import NormalDist
 
 from planner.advice.execution.job import Execution
-from planner.advice.sweep import failed_notices
-from planner.advice.variations import Row, check_objective, measure_of, solve_variations
+from planner.advice.variations import Row, check_objective, failed_notices, measure_of, solve_variations
 from planner.errors import InputError, NoAnswerError
 from planner.model.model import Model
 from planner.results import INTERNAL, Notice, Record, Result
@@ -49,7 +48,7 @@ def sensitivity(
     ranges = {
         name: _percentiles(model, name)
         if name in spreads
-        else sorted(value * (1 + s) for s in (-share, share))
+        else sorted([value * (1 - share), value * (1 + share)])
         for name, value in values.items()
     }
     unmoved = [name for name, (low, high) in ranges.items() if low == high]

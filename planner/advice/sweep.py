@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 
 from planner.advice.execution.job import Execution
-from planner.advice.variations import Row, check_objective, measure_of, solve_variations
+from planner.advice.variations import Row, check_objective, failed_notices, measure_of, solve_variations
 from planner.errors import InputError
 from planner.model.model import Model
 from planner.results import INTERNAL, Notice, Result
@@ -69,9 +69,3 @@ def _idle_notices(model: Model, axes: Iterable[str]) -> list[Notice]:
         for name in axes
         if name in model.fleet_names
     ]
-
-
-def failed_notices(rows: Sequence[Row]) -> list[Notice]:
-    failed = sum(1 for row in rows if row["error"])
-    message = f"{failed:,} of {len(rows):,} points have no answer. Each row says why."
-    return [Notice("failed-points", message)] if failed else []

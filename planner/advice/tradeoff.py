@@ -6,8 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from planner.advice.execution.job import Execution
-from planner.advice.sweep import failed_notices
-from planner.advice.variations import Row, check_objective, measure_of, solve_variations
+from planner.advice.variations import Row, check_objective, failed_notices, measure_of, solve_variations
 from planner.dynamics.unfished import reference_levels
 from planner.errors import InputError, NoAnswerError, suggest
 from planner.model.model import Model
@@ -46,12 +45,13 @@ def tradeoff(
     low, high = ends
     if high is None:
         high = max(HIGHEST_SHARE * unfished, model.minimum[index]) or model.scales.stock[index]
-    require_between("the lowest floor", low, 0, 1e300)
-    require_between("the highest floor", high, 0, 1e300)
+    require_between("the lowest floor", low, 0)
+    require_between("the highest floor", high, 0)
     if low >= high:
         raise InputError(f"The lowest floor ({low:g}) must be below the highest ({high:g}).")
     floors = np.linspace(low, high, points).tolist()
-    rows = solve_variations(model, objective, [{stock: floor} for floor in floors], execution, "tradeoff")
+    changes = [{f"{stock}.minimum": floor} for floor in floors]
+    rows = solve_variations(model, objective, changes, execution, "tradeoff")
     measure = measure_of(model, objective)
     values = [row.get(measure) for row in rows]
     first = next((value for value in values if value is not None), None)

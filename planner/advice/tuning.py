@@ -57,10 +57,8 @@ class Tuner:
         self, family: HockeySticks, verdicts: Verdicts, settings: Settings, execution: Execution
     ) -> None:
         self.family, self.verdicts, self.settings, self.execution = family, verdicts, settings, execution
-        self.simulator, self._nominal = (
-            Simulator(family.model, family.policy()),
-            Sampler(family.model).nominal(),
-        )
+        self.simulator = Simulator(family.model, family.policy())
+        self._nominal = Sampler(family.model).nominal()
         self._sizes = [len(family.usual), len(family.levels), len(family.levels)]
         self._low, self._high = (self._point(*ends) for ends in zip(INTENSITY, LIMIT, WIDTH, strict=True))
         floors = np.log((family.model.minimum / family.levels).clip(*LIMIT))
@@ -68,9 +66,8 @@ class Tuner:
         pressed = family.model.minimum > 0.9 * family.levels  # a wide ramp above such a floor is costly
         self._low[-self._sizes[2] :][pressed] = math.log(NARROW_WIDTH)
         self.closure = self._point(0.0, 1.0, 1.0)
-        self.longest = self.simulator.checked_stretch(
-            settings, self.knobs(self._point(2.0, 0.7, 0.5))[:, None]
-        )
+        eager = self.knobs(self._point(2.0, 0.7, 0.5))
+        self.longest = self.simulator.checked_stretch(settings, eager[:, None])
 
     def _point(self, *shared: float) -> Array:
         return np.repeat([math.log(value) if value else -math.inf for value in shared], self._sizes)
@@ -90,7 +87,7 @@ class Tuner:
 
         several = sum(self._sizes) > 3
         tried = self._evolve(rough, starts + shuffled()[: BROOD * several], sample, allowed, random)
-        if not (self.settings.process_noise or self.settings.observation_error):
+        if not self.settings.noisy:
             return tried
         # Under noise few rules are safe, and they lie on separate hills.
         for _ in range(RESTARTS):
@@ -140,7 +137,8 @@ class Tuner:
         entrant = Entrant(simulator, self.longest, knobs)
         summaries = run_trials([entrant], sample, self.settings, self.verdicts, self.execution, "tuning")
         values = [float(np.nan_to_num(summary["value"], nan=-math.inf)) for summary in summaries]
-        settled = settles(self.at_nominal(knobs)) | self.family.model.equations.seasonal
+        seasonal = self.family.model.equations.seasonal  # then the stocks swing under any rule
+        settled = np.ones(len(points), bool) if seasonal else _settles(self.at_nominal(knobs))
         return [
             Tried(point, summary["judged"], value, bool(calm))
             for point, summary, value, calm in zip(points, summaries, values, settled, strict=True)
@@ -148,11 +146,11 @@ class Tuner:
 
     def at_nominal(self, knobs: Array) -> Futures:
         """Follow rules at the nominal parameters, without noise, for long enough to see where they lead."""
-        settings = self.settings.calm(min(3 * self.settings.span, 1e9))
+        settings = self.settings.calm(3 * self.settings.span)
         return self.simulator.run(self._nominal.tiled(len(knobs)), settings, self.longest, knobs.T)
 
 
-def settles(futures: Futures) -> Array:
+def _settles(futures: Futures) -> Array:
     """Flag the columns whose stocks no longer swing to and fro, or do so less and less."""
 
     def swing(levels: Array) -> Array:

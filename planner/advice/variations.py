@@ -4,8 +4,6 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-
 from planner.advice.candidates import plan_candidate, steady_optimum
 from planner.advice.ensemble.settings import Settings
 from planner.advice.ensemble.valuation import endless
@@ -43,8 +41,8 @@ def check_objective(model: Model, objective: str, choices: Sequence[str] = OBJEC
         model.require_bounds()
     if objective in STEADY and model.equations.seasonal:
         raise InputError(
-            f"{model.scenario.origin}: depends on the time t, so it has no steady state. Use the objective "
-            "path."
+            f"{model.scenario.origin}: depends on the time t, so it has no steady state. "
+            "Use the objective path."
         )
 
 
@@ -56,7 +54,7 @@ def solve_variations(
     label: str,
     stopped: Callable[[list[Row]], None] | None = None,
 ) -> list[Row]:
-    """Return a row for each change. A stock's name in a change sets its floor."""
+    """Return a row for each change."""
 
     def rows(results: Mapping[int, Any]) -> list[Row]:
         solved = {i: _failure(r.reason) if isinstance(r, Lost) else r for i, r in sorted(results.items())}
@@ -64,6 +62,12 @@ def solve_variations(
 
     on_stop = (lambda results: stopped(rows(results))) if stopped else None
     return rows(dict(enumerate(run_job(_Variations(model, objective, changes), execution, label, on_stop))))
+
+
+def failed_notices(rows: Sequence[Row]) -> list[Notice]:
+    failed = sum(1 for row in rows if row["error"])
+    message = f"{failed:,} of {len(rows):,} points have no answer. Each row says why."
+    return [Notice("failed-points", message)] if failed else []
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,13 +83,8 @@ class _Variations:
         return [scenario_identity(self.model.scenario), self.objective, plain(self.changes)]
 
     def __call__(self, index: int) -> Row:
-        change, stocks = self.changes[index], self.model.stock_names
         try:
-            model = self.model.with_values({name: change[name] for name in change if name not in stocks})
-            if any(name in change for name in stocks):
-                floors = model.by_stock(model.minimum)
-                model = model.with_floors(np.array([change.get(name, floors[name]) for name in stocks]))
-            return _solve(model, self.objective)
+            return _solve(self.model.with_values(self.changes[index]), self.objective)
         except (PlannerError, ArithmeticError, ValueError, RuntimeError) as error:
             return _failure(reason(self.model, error))
 
@@ -96,9 +95,9 @@ def _failure(message: str) -> Row:
 
 def _row(point: Point | None, warnings: Sequence[Notice], **more: Any) -> Row:
     found = point.to_dict() if point else {}
-    row = {key: found.get(key) for key in _POINT_KEYS} | {
-        k: found[k] for k in ("shadow_prices",) if k in found
-    }
+    row = {key: found.get(key) for key in _POINT_KEYS}
+    if "shadow_prices" in found:
+        row["shadow_prices"] = found["shadow_prices"]
     return row | plain({**more, "warnings": list(dict.fromkeys(warnings)), "error": None})
 
 

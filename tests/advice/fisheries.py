@@ -20,6 +20,13 @@ max = 100
 current = 40
 """
 
+# Mackey and Glass's equation, with a delay at which it comes to rest at 1.
+SHORT_DELAY = """
+[stocks.x]
+growth = "0.2*x(t - 3)/(1 + x(t - 3)^10) - 0.1*x"
+initial = 0.9
+"""
+
 
 def schaefer(more="", **values):
     return planner.loads(SCHAEFER + more, **values)

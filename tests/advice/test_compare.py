@@ -3,13 +3,11 @@ import math
 from pathlib import Path
 
 import pytest
-from advice.fisheries import schaefer
+from advice.fisheries import SCHAEFER, SHORT_DELAY, schaefer
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import planner
-from planner.dynamics.rules import current_rule
-from planner.dynamics.simulate import simulate
 
 QUOTA_POLICIES = ["fixed_quota", "fixed_share", "hockey_stick"]
 
@@ -51,6 +49,7 @@ def test_the_most_valuable_policy_loses_if_it_breaks_a_floor():
 def test_rebuilding_is_timed_and_slowness_rules_out():
     fishery = schaefer("[policies]\nslow = { E = 30 }\nnever = { E = 45 }", start=0.1)
     policies = fishery.compare(policies=["no_fishing", "slow", "never", "optimal"]).policies
+    assert policies["slow"].time_to_rebuild["x"] == pytest.approx(5 * math.log(3), rel=2e-3)
     for name in ("no_fishing", "optimal"):
         assert policies[name].time_to_rebuild["x"] == pytest.approx(2 * math.log(9 / 4), rel=2e-3)
         assert not policies[name].ruled_out
@@ -72,12 +71,47 @@ def test_without_discounting_long_run_profit_ranks():
 
 
 @pytest.mark.parametrize("name", ["delayed-harvest", "seasonal", "predator-prey-quotas"])
-def test_values_agree_with_the_other_integrator(name):
+def test_values_agree_with_the_integrator_of_draws(name):
     fishery = planner.load(name, discount_rate=0.1)
-    expected = simulate(fishery._model, 180, current_rule(fishery._model), tolerance=1e-8).present_value
-    assert fishery.compare(policies=["current"]).policies["current"].present_value == pytest.approx(
-        expected, rel=1e-5
-    )
+    drawn = fishery.risk(years=180, interval=0.125, policies=["current"], catches=[]).policies["current"]
+    row = fishery.compare(policies=["current"]).policies["current"]
+    assert row.present_value == pytest.approx(drawn.present_value["mean"], rel=1e-5)
+
+
+def test_a_delay_far_shorter_than_the_course_is_resolved():
+    row = planner.loads(SHORT_DELAY).compare(policies=["no_fishing"]).policies["no_fishing"]
+    assert row.stable and row.stocks["x"] == pytest.approx(1) and row.lowest["x"] == pytest.approx(0.9)
+
+
+def test_a_short_season_is_not_stepped_over():
+    text = SCHAEFER.replace("0.01*E*x", "max(0, cos(2*pi*(t - 0.55)) - 0.99)*E").replace("4*E", "0")
+    row = planner.loads(text, r=0.2, discount_rate=0.2).compare(policies=["current"]).policies["current"]
+    half = math.acos(0.99)
+    assert row.yield_ == pytest.approx(40 * (math.sin(half) - 0.99 * half) / math.pi, rel=0.02)
+
+
+def test_an_absent_species_does_not_hide_that_a_delay_destabilises():
+    text = """
+        [stocks.x]
+        growth = "x*(1 - x(t - {}))"
+        initial = 1
+        [stocks.y]
+        growth = "y*x"
+        initial = 0
+    """
+    for delay, stable in (1, True), (2, False):  # the edge is at pi/2
+        row = planner.loads(text.format(delay)).compare(policies=["current"]).policies["current"]
+        assert row.stable is stable
+
+
+def test_an_optimum_that_leaves_no_stock_is_ruled_out():
+    comparison = planner.load("logistic-quota", discount_rate=0.9).compare(policies=["optimal"])
+    assert "it loses" in comparison.policies["optimal"].ruled_out[0]
+
+
+def test_a_ranking_without_prices_comes_with_a_warning():
+    free = planner.loads(SCHAEFER.replace("price = 2", 'price = "2*floor"'), floor=0)
+    assert [notice.code for notice in free.compare(policies=["current"]).warnings] == ["no-prices"]
 
 
 def test_a_delay_that_makes_the_stocks_cycle_rules_a_policy_out():
@@ -119,6 +153,7 @@ def test_across_scenarios_the_winner_is_sound_in_all():
     assert across.recommended == "hockey_stick" and across.policies["hockey_stick"].regret == 0
     assert across.policies["fixed_quota"].ruled_out[0].startswith("in logistic-quota, ")
     assert "hockey_stick wins" in str(across)
+    assert planner.compare(rich, poor, policies=["precautionary"]).recommended == "precautionary"
 
 
 @settings(max_examples=6)

@@ -5,6 +5,7 @@ import math
 import casadi
 import numpy as np
 import pytest
+from advice.fisheries import SHORT_DELAY
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.integrate import solve_ivp
@@ -117,6 +118,23 @@ def test_fast_cycles_and_their_troughs_match_an_independent_integrator():
         ).sol
         np.testing.assert_allclose(futures.levels[..., i], exact(np.arange(7)).T, rtol=5e-3)
         np.testing.assert_allclose(futures.lowest[0, :, i], exact(np.linspace(0, 1, 5000)).min(1), rtol=1e-3)
+
+
+def test_a_stock_recovers_on_time_from_a_trough_of_any_depth():
+    draws, futures = simulate(one_stock("r*x*(t - 10)", 1, parameters="r = 1"), years=20)
+    exact = np.exp(draws.parameters[0] * ((np.arange(21)[:, None] - 10) ** 2 - 100) / 2)
+    np.testing.assert_allclose(futures.levels[:, 0], exact, rtol=1e-4)
+
+
+def test_the_catch_from_a_collapsing_stock_is_accurate_even_if_it_is_worthless():
+    draws, futures = simulate(one_stock("0", 7, "r*u*x", parameters="r = 30").replace("price = 1", ""))
+    np.testing.assert_allclose(futures.catch[0, 0], 7 * -np.expm1(-draws.parameters[0]), rtol=1e-4)
+
+
+@pytest.mark.parametrize("options", [{"years": 1000}, {"years": 2000, "interval": 5}])
+def test_a_delay_is_resolved_however_long_the_simulation(options):
+    _, futures = simulate(SHORT_DELAY, count=1, **options)
+    assert futures.levels[-1, 0] == pytest.approx(1, rel=1e-4)
 
 
 def test_a_stiff_stock_follows_a_slow_one():

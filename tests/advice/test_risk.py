@@ -94,6 +94,21 @@ def test_seasons_leave_out_what_does_not_exist():
     assert {"no-uncertainty", "no-floor"} <= {w.code for w in result.warnings}
 
 
+def test_draws_that_are_all_alike_are_simulated_once(monkeypatch):
+    run, widths = Simulator.run, []
+
+    def counted(simulator, draws, *arguments):
+        widths.append(draws.width)
+        return run(simulator, draws, *arguments)
+
+    monkeypatch.setattr(Simulator, "run", counted)
+    options = {"draws": 500, "policies": ["current"], "catches": [], "workers": 1}
+    outcome = schaefer(floor=300).risk(**options).policies["current"]
+    assert outcome.risk["x"] == 1 and outcome.present_value["p5"] == outcome.present_value["p95"]
+    schaefer().risk(process_noise=0.1, **options)
+    assert widths[0] == 1 and widths[-1] == 500
+
+
 def test_interrupted_draws_resume_to_the_same_numbers(monkeypatch):
     fishery, run, calls = planner.load("quota-risk"), Simulator.run, []
     options = {"years": 10, "draws": 6000, "policies": ["fixed_quota"], "catches": [], "workers": 1}

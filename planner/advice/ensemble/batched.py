@@ -7,15 +7,17 @@ from typing import Any
 import casadi
 import numpy as np
 
+from planner.model.numeric import Numeric
 from planner.results import Array
 
-WIDE = 300  # from about this many columns, numpy's vector loops beat CasADi's interpreter
+WIDE = 200  # from about this many columns, numpy's vector loops beat CasADi's interpreter
 
 
-def _flag(test: Callable[..., Any]) -> Callable[..., Any]:
-    return lambda *operands: test(*operands).astype(float)
+def _if_else_zero(flag: Array, value: Array, out: Array) -> Array:
+    return np.where(flag != 0, value, 0.0)
 
 
+# Each takes its operands, and then an array that it may use for the result.
 _NUMPY: dict[int, Callable[..., Any]] = {
     casadi.OP_ADD: np.add,
     casadi.OP_SUB: np.subtract,
@@ -23,7 +25,7 @@ _NUMPY: dict[int, Callable[..., Any]] = {
     casadi.OP_DIV: np.divide,
     casadi.OP_NEG: np.negative,
     casadi.OP_INV: np.reciprocal,
-    casadi.OP_TWICE: lambda a: a + a,
+    casadi.OP_TWICE: lambda a, out: np.add(a, a, out),
     casadi.OP_SQ: np.square,
     casadi.OP_SQRT: np.sqrt,
     casadi.OP_POW: np.power,
@@ -37,16 +39,24 @@ _NUMPY: dict[int, Callable[..., Any]] = {
     casadi.OP_SIGN: np.sign,
     casadi.OP_FMIN: np.fmin,
     casadi.OP_FMAX: np.fmax,
-    casadi.OP_LT: _flag(np.less),
-    casadi.OP_LE: _flag(np.less_equal),
-    casadi.OP_EQ: _flag(np.equal),
-    casadi.OP_NE: _flag(np.not_equal),
-    casadi.OP_NOT: _flag(np.logical_not),
-    casadi.OP_AND: _flag(np.logical_and),
-    casadi.OP_OR: _flag(np.logical_or),
-    casadi.OP_IF_ELSE_ZERO: lambda flag, a: np.where(flag != 0, a, 0.0),
+    casadi.OP_LT: np.less,
+    casadi.OP_LE: np.less_equal,
+    casadi.OP_EQ: np.equal,
+    casadi.OP_NE: np.not_equal,
+    casadi.OP_NOT: np.logical_not,
+    casadi.OP_AND: np.logical_and,
+    casadi.OP_OR: np.logical_or,
+    casadi.OP_IF_ELSE_ZERO: _if_else_zero,
 }
 _MOVES = (casadi.OP_CONST, casadi.OP_INPUT, casadi.OP_OUTPUT)
+
+
+def _aligned(height: int, width: int) -> Array:
+    """Return an empty matrix whose rows start on a cache line, where numpy's vector loops are quickest."""
+    stride = -(-width // 8) * 8
+    memory = np.empty(height * stride + 8)
+    start = -memory.ctypes.data % 64 // 8
+    return memory[start : start + height * stride].reshape(height, stride)[:, :width]
 
 
 class Batched:
@@ -54,36 +64,25 @@ class Batched:
 
     def __init__(self, inputs: casadi.SX, outputs: casadi.SX) -> None:
         self._function = casadi.Function("batched", [inputs], [casadi.densify(outputs)], {"cse": True})
-        self._height = outputs.numel()
-        self._mapped: dict[int, tuple[Any, ...]] = {}
+        self._numeric, self._height = Numeric.of(self._function), outputs.numel()
 
     def __call__(self, columns: Array) -> Array:
-        if columns.shape[1] >= WIDE and self._program:
-            return self._by_numpy(columns)
-        return self._by_casadi(columns)
-
-    def _by_casadi(self, columns: Array) -> Array:
         count = columns.shape[1]
+        if count >= WIDE and self._program:
+            return self._by_numpy(columns)
         grain = 1 << max(0, count.bit_length() - 3)
-        width = -(-count // grain) * grain  # rounded up, so that few widths need buffers
-        if width not in self._mapped:
-            buffer, evaluate = self._function.map(width).buffer()
-            inputs, outputs = np.zeros((width, len(columns))), np.zeros((width, self._height))
-            buffer.set_arg(0, inputs.reshape(-1).data)
-            buffer.set_res(0, outputs.reshape(-1).data)
-            self._mapped[width] = inputs, outputs, evaluate, buffer
-        inputs, outputs, evaluate, _ = self._mapped[width]
-        inputs[:count] = columns.T
-        evaluate()
-        return outputs[:count].T.copy()
+        padded = np.zeros((-(-count // grain) * grain, len(columns)))  # so that few widths need buffers
+        padded[:count] = columns.T
+        return np.ascontiguousarray(self._numeric.over(padded)[0][:count].T)
 
     def _by_numpy(self, columns: Array) -> Array:
         outputs = np.empty((self._height, columns.shape[1]))
-        work: list[Any] = [None] * self._function.sz_w()
+        rows = list(_aligned(self._function.sz_w(), columns.shape[1]))  # one for each of CasADi's registers
+        work: list[Any] = [None] * len(rows)
         with np.errstate(all="ignore"):
             for operation, target, first, second in self._program:
                 if second is not None:
-                    work[target] = operation(work[first], work[second])
+                    work[target] = operation(work[first], work[second], rows[target])
                 elif operation == casadi.OP_CONST:
                     work[target] = first
                 elif operation == casadi.OP_INPUT:
@@ -91,7 +90,7 @@ class Batched:
                 elif operation == casadi.OP_OUTPUT:
                     outputs[target] = work[first]
                 else:
-                    work[target] = operation(work[first])
+                    work[target] = operation(work[first], rows[target])
         return outputs
 
     @cached_property

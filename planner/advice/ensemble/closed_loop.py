@@ -15,12 +15,13 @@ import numpy as np
 from planner.advice.ensemble.batched import Batched
 from planner.advice.ensemble.draws import drawn_parameters
 from planner.advice.ensemble.methods import Step, dormand_prince, rodas
+from planner.dynamics.coordinates import Coordinates
+from planner.dynamics.stability import TRACE
 from planner.model.equations import column
 from planner.model.model import Model
 from planner.scenario.expression import names_in
 
 NEARLY_GONE = 1e-6  # against a stock's usual level
-TRACE = 1e-100  # stands for zero in the rates, where logarithms and ratios would fail
 PAST_TERMS = 4  # over a short stretch of time, each delayed level is a cubic
 
 
@@ -50,6 +51,7 @@ class ClosedLoop:
         for fleet in model.scenario.fleets.values():
             if fleet.max is None and rule.jac_sparsity(0, 0).nnz():  # effort may grow as the stock shrinks
                 self.open_[[model.stock_names.index(name) for name in fleet.catch]] = True
+        self._logarithmic = Coordinates.of(model).logarithmic & ~self.open_
         # A delay of zero can be drawn longer.
         self.delayed = model.has_delay or any(
             names_in(d) & set(model.scenario.uncertainty) for d in equations.delays
@@ -72,14 +74,6 @@ class ClosedLoop:
     def rates(self) -> dict[bool, Batched]:
         x, t = self._is["x"], self._is["t"]
         return {held: Batched(self._column, self._slopes(x, t, held)[: x.numel()]) for held in (False, True)}
-
-    @cached_property
-    def observe(self) -> Batched:
-        """Gives the rule's controls, then the catch of each stock, then the profit."""
-        x, t, alive = self._is["x"], self._is["t"], self._is["alive"]
-        controls = self._controls(x, t)
-        flows = self._flows(self._traced(x), self._past(x, t), controls, t, self._parameters, alive)
-        return Batched(self._column, casadi.vertcat(controls * self._sailing(alive), flows[x.numel() :]))
 
     @cached_property
     def salvage(self) -> Batched:
@@ -131,35 +125,66 @@ class ClosedLoop:
         by_delay = casadi.vertsplit_n(levels, len(self.model.delays))
         return casadi.horzcat(*(self._traced(level) for level in by_delay))
 
+    def _by_coordinate(self, logarithmic: casadi.SX, plain: casadi.SX) -> casadi.SX:
+        return column([logarithmic[i] if log else plain[i] for i, log in enumerate(self._logarithmic)])
+
+    def _moved(self, z: casadi.SX) -> casadi.SX:
+        """Return the stocks after a move of z. One that cannot be emptied moves by factors, because its
+        recovery from a trough depends on how deep that was, and its collapse then needs no short steps."""
+        x = self._is["x"]
+        return self._by_coordinate(self._traced(x) * casadi.exp(z), x + z)
+
+    def _step(self, held: bool, method: Callable[..., Step], h: casadi.SX) -> Step:
+        """Return one step, in the coordinates of `_moved`."""
+        n = len(self._size)
+
+        def slopes(z: casadi.SX, t: casadi.SX) -> casadi.SX:
+            x = self._moved(z)
+            rates = self._slopes(x, t, held)
+            return casadi.vertcat(self._by_coordinate(rates[:n] / self._traced(x), rates), rates[n:])
+
+        z, scale = casadi.SX.sym("z", n), np.where(self._logarithmic, 1.0, self.model.scales.stock)
+        *parts, order = method(slopes, z, self._is["t"], h, casadi.DM(scale))
+        change, error, lowest, stiff = casadi.substitute(parts, [z], [casadi.SX.zeros(n)])
+        return Step(change, error, lowest, stiff, order)
+
+    def _error(self, step: Step, after: casadi.SX) -> casadi.SX:
+        """Return the squared error of the stocks, the catch and the value, against the tolerance."""
+        n, scales = len(self._size), self.model.scales
+        size = casadi.fmax(self._is["x"], casadi.fabs(after)) + NEARLY_GONE * self._size
+        sums = casadi.fabs(step.change[n:]) + casadi.vertcat(size, scales.money / scales.rate)
+        units = casadi.vertcat(self._by_coordinate(casadi.SX.ones(n), size), sums)
+        return casadi.sumsqr(step.error / units) / self.tolerance**2
+
     def _attempt(self, held: bool, method: Callable[..., Step]) -> casadi.SX:
         """Return the changing rows after a step, or as they were but for `h` if it is rejected."""
-        now, scales = self._is, self.model.scales
+        now = self._is
         x, t, n, near = now["x"], now["t"], len(self._size), NEARLY_GONE * self._size
         rates = self._slopes(x, t, held)[:n]
         h = allowed = casadi.fmin(now["h"], now["end"] - t)
         for i in np.flatnonzero(self.open_).tolist():  # Newton's method for the time at which it is gone
             h = casadi.fmin(h, (x[i] + near[i] / 2) / casadi.fmax(-rates[i], 1e-300))
-        step = method(lambda x, t: self._slopes(x, t, held), x, t, h, casadi.DM(scales.stock))
-        after, earned = x + step.change[:n], step.change[-1]
-        error = casadi.sumsqr(step.error[:n] / (casadi.fmax(x, casadi.fabs(after)) + near))
-        error += (step.error[-1] / (casadi.fabs(earned) + scales.money / scales.rate)) ** 2
-        factor = 0.9 * (error / self.tolerance**2) ** (-0.5 / step.order)
-        factor = casadi.fmin(casadi.fmax(factor, 0.1), 8)
-        accepted = error <= self.tolerance**2
+        step = self._step(held, method, h)
+        after = self._moved(step.change[:n])
+        error = self._error(step, after)
+        factor = casadi.fmin(casadi.fmax(0.9 * error ** (-0.5 / step.order), 0.1), 8)
+        accepted = error <= 1
         gone = self._emptied(after, t + h, held) * (rates < 0)
         for i in np.flatnonzero(self.open_).tolist():
             overshot = gone[i] * (after[i] < -near[i])
-            factor = casadi.if_else(
-                overshot, casadi.fmin(factor, (x[i] + near[i] / 2) / (x[i] - after[i])), factor
-            )
+            shortened = casadi.fmin(factor, (x[i] + near[i] / 2) / (x[i] - after[i]))
+            factor = casadi.if_else(overshot, shortened, factor)
             accepted *= 1 - overshot
         alive = now["alive"] * (1 - gone)
-        after = alive * casadi.fmax(after, casadi.fmin(1e-3 * x, near))  # nothing else reaches zero
+        least = casadi.fmin(1e-3 * x, np.where(self._logarithmic, 0, near))  # nothing else reaches zero
+        after = alive * casadi.fmax(after, least)
         changed: dict[str, Any] = {
             "x": after,
             "catch": now["catch"] + step.change[n:-1],
-            "value": now["value"] + earned,
-            "lowest": casadi.fmin(now["lowest"], casadi.fmin(after, casadi.fmax(step.lowest, 0))),
+            "value": now["value"] + step.change[-1],
+            "lowest": casadi.fmin(
+                now["lowest"], casadi.fmin(after, casadi.fmax(self._moved(step.lowest), 0))
+            ),
             "alive": alive,
             "t": t + h,
             "h": casadi.fmax(h * factor, (h < allowed) * allowed),

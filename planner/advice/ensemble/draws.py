@@ -51,6 +51,10 @@ def generator(key: tuple[int, ...], stream: Stream) -> np.random.Generator:
     return np.random.default_rng(np.random.SeedSequence(key[0], spawn_key=(*key[1:], stream)))
 
 
+def parameters_vary(model: Model) -> bool:
+    return any(spread.sd for spread in model.scenario.uncertainty.values())
+
+
 def batch_size(model: Model) -> int:
     """Draws simulated together. It depends on the model alone, so no result depends on the workers."""
     return int(np.clip(10_000 // len(model.stock_names), 100, 2500))

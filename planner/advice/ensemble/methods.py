@@ -41,7 +41,8 @@ def dormand_prince(slopes: Slopes, x: casadi.SX, t: casadi.SX, h: casadi.SX, sca
         stages.append(slopes(x + changes[-1][:n], t + node * h))
     error = h * sum(weight * stage for weight, stage in zip(_ERROR_WEIGHTS, stages, strict=True))
     bend = casadi.sumsqr(h * (stages[-1] - stages[-2])[:n] / scale)
-    stiff = bend > _STABILITY_EDGE**2 * casadi.sumsqr((changes[-1] - changes[-2])[:n] / scale)
+    apart = casadi.sumsqr((changes[-1] - changes[-2])[:n] / scale)
+    stiff = bend > _STABILITY_EDGE**2 * apart + 1e-26  # rounding alone proves nothing
     lowest = _cubic_minimum(x, changes[-1][:n], h * stages[0][:n], h * stages[-1][:n])
     return Step(changes[-1], error, lowest, stiff, 5)
 

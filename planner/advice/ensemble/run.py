@@ -31,7 +31,7 @@ class Futures:
 
 
 class Run:
-    """One simulation. A list in `steps` receives (before, after, implicit) for each step of one draw."""
+    """One simulation of all the draws."""
 
     def __init__(
         self,
@@ -56,13 +56,13 @@ class Run:
         self.now["alive"][:] = (draws.initial > 0) | self.loop.open_[:, None]
         self.now["drawn"][:], self.now["discount_rate"][:] = draws.parameters, draws.discount_rate
         self.now["knobs"][:] = 0.0 if knobs is None else knobs
-        self.now["h"][:] = min(span, 1 / self.model.scales.rate)
+        self.now["h"][:] = np.clip(1 / self.model.scales.rate, SAME_TIME * span, span)
         self.failed = ~np.isfinite(np.vstack([self.columns, draws.delays, draws.minimum])).all(0)
         self.attempts, self.stiff = 0, np.zeros(draws.width, bool)
-        self.steps: list[tuple[Array, Array, bool]] | None = None
         self.value_when_late = self.value = np.zeros(draws.width)
 
-    def finish(self) -> Futures:
+    def finish(self, until: float = math.inf) -> Futures:
+        """Stop early at the first report from `until` on, if the value is not wanted."""
         now, table = self.now, self.timetable
         levels, lowest, catch, reported = [now["x"].copy()], [], [], 0.0
         with np.errstate(all="ignore"):
@@ -78,6 +78,8 @@ class Run:
                     lowest.append(now["lowest"].copy())
                     catch.append(now["catch"] / (end - reported))
                     now["lowest"][:], now["catch"][:], reported = now["x"], 0.0, end
+                    if end >= until:
+                        break
         self.failed |= ~np.isfinite(self.value)
         records = np.array(levels), np.array(lowest), np.array(catch), self.value
         for record in records:
@@ -127,8 +129,6 @@ class Run:
         self.attempts -= bool(active.size)
         while active.size:
             after = self.loop.step(held, implicit)(part)
-            if self.steps is not None and after[t, 0] > part[t, 0]:
-                self.steps.append((part[:, 0].copy(), after[:, 0], implicit))
             part[:changing] = after
             self.attempts += 1
             staying = after[t] < end * (1 - 1e-13)

@@ -5,10 +5,11 @@ from dataclasses import dataclass, replace
 
 from planner.errors import InputError
 from planner.model.model import Model
-from planner.results import Record
+from planner.results import Record, significant
 from planner.scenario.arguments import require_between, require_count
 
 DEFAULT_YEARS = 50.0
+MAX_YEARS = 1e9
 MAX_DRAWS = 1_000_000
 MAX_DECISIONS = 20_000
 MAX_NOISE = 5.0
@@ -31,7 +32,7 @@ class Settings(Record):
         require_between("observation error", self.observation_error, 0, MAX_NOISE)
         for name, value in (("years", self.years), ("interval", self.interval)):
             if value is not None:
-                require_between(name, value, 1e-9, 1e9)
+                require_between(name, value, 1e-9, MAX_YEARS)
 
     @property
     def span(self) -> float:
@@ -49,9 +50,13 @@ class Settings(Record):
     def shock_step(self) -> float:
         return 1.0 if 5 <= self.span <= 5000 else self.report_step
 
+    @property
+    def noisy(self) -> bool:
+        return bool(self.process_noise or self.observation_error)
+
     def calm(self, years: float) -> "Settings":
         """Return the same way of deciding, without noise or errors, over other years."""
-        return replace(self, years=years, process_noise=0.0, observation_error=0.0)
+        return replace(self, years=min(years, MAX_YEARS), process_noise=0.0, observation_error=0.0)
 
     def completed(self, model: Model) -> "Settings":
         """Fill in the defaults that depend on the scenario."""
@@ -69,4 +74,4 @@ class Settings(Record):
 def default_years(model: Model) -> float:
     """Return 50 time units, or longer for stocks so slow that nothing would happen in that time."""
     rate = model.scales.rate
-    return DEFAULT_YEARS if rate * DEFAULT_YEARS >= 1 else min(float(f"{10 / rate:.1g}"), 1e9)
+    return DEFAULT_YEARS if rate * DEFAULT_YEARS >= 1 else min(significant(10 / rate, 1), MAX_YEARS)

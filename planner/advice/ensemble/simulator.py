@@ -48,14 +48,19 @@ class Simulator:
         if not (self.loop.delayed or seasonal):
             return math.inf
         longest = min(settings.report_step, shortest_period(model)) / (8 if seasonal else 1)
+        longest = min(longest, settings.interval or math.inf)  # else halving it might add no stop
         while self.loop.delayed and longest * model.scales.rate > 2 and span / longest < MAX_STOPS / 64:
             longest /= 2
         # Only the start is compared, since in a chaotic model all simulations part in the end.
         early = max(5 * model.delays.max(initial=0) + 10 / model.scales.rate, span / 5)
-        calm, pilot = settings.calm(min(span, early)), Sampler(model).stratified((0,), PILOT_DRAWS)
-        coarse = self.run(pilot, calm, longest, knobs)
+        draws = Sampler(model).stratified((0,), PILOT_DRAWS)
+
+        def pilot(stretch: float) -> Futures:
+            return Run(self.loop, self.policy, draws, settings.calm(span), stretch, knobs).finish(early)
+
+        coarse = pilot(longest)
         while span / longest < MAX_STOPS:
-            fine = self.run(pilot, calm, longest / 2, knobs)
+            fine = pilot(longest / 2)
             gaps = np.maximum(
                 _gaps(coarse.levels, fine.levels), _gaps(coarse.catch.cumsum(0), fine.catch.cumsum(0))
             )

@@ -7,7 +7,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from planner.advice.ensemble.draws import Draws, Sampler, batch_size
+from planner.advice.ensemble.draws import Draws, Sampler, batch_size, parameters_vary
 from planner.advice.ensemble.run import Futures
 from planner.advice.ensemble.settings import Settings
 from planner.advice.ensemble.simulator import Simulator
@@ -35,6 +35,12 @@ class Entrant:
     longest: float  # from `Simulator.checked_stretch`
     knobs: Array | None = None
 
+    @classmethod
+    def of(cls, simulator: Simulator, settings: Settings, knobs: Array | None = None) -> "Entrant":
+        """Enter a policy, or the members of a family, of which the middle one is checked."""
+        typical = None if knobs is None else np.median(knobs, axis=0)[:, None]
+        return cls(simulator, simulator.checked_stretch(settings, typical), knobs)
+
     def identity(self) -> Any:
         return [self.simulator.policy.identity(), repr(self.longest), plain(self.knobs)]
 
@@ -47,8 +53,10 @@ class Sample:
     purpose: int = 0
     stratified: bool = False
 
-    def batches(self, model: Model) -> list[int]:
-        """Split the draws evenly."""
+    def batches(self, model: Model, settings: Settings) -> list[int]:
+        """Split the draws evenly. Where they would all be alike, one stands for them."""
+        if not (parameters_vary(model) or settings.noisy):
+            return [1]
         parts = -(-self.count // batch_size(model))
         return [(self.count + part) // parts for part in range(parts)]
 
@@ -86,7 +94,7 @@ class _Trials:
     ) -> None:
         self.model = entrants[0].simulator.model
         self.sample, self.settings, self.summarise = sample, settings, summarise
-        self.batches = sample.batches(self.model)
+        self.batches = sample.batches(self.model, settings)
         together = max(1, 2 * batch_size(self.model) // self.batches[-1])
         self.groups = [group for entrant in entrants for group in _groups(entrant, together)]
 

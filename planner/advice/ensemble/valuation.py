@@ -24,6 +24,5 @@ def annuity(rate: Array | float, length: float) -> Array:
 def tail_value(rate: Array, late_value: Array, late_length: float, remaining: float = math.inf) -> Array:
     """Return the value of going on, for the remaining time, as in the last stretch."""
     with np.errstate(all="ignore"):
-        return (
-            late_value * np.exp(-rate * late_length) * annuity(rate, remaining) / annuity(rate, late_length)
-        )
+        late_rate = late_value / annuity(rate, late_length)
+        return late_rate * np.exp(-rate * late_length) * annuity(rate, remaining)
