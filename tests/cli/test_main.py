@@ -62,7 +62,12 @@ def test_no_output_replaces_the_scenario(cli, words):
 
 
 @pytest.mark.parametrize(
-    ("words", "absent"), [(["--help"], "numpy casadi"), (["path", "schaefer"], "scipy matplotlib pyomo")]
+    ("words", "absent"),
+    [
+        (["--help"], "numpy casadi"),
+        (["sweep", "--help"], "numpy casadi"),
+        (["path", "schaefer"], "scipy matplotlib pyomo"),
+    ],
 )
 def test_slow_libraries_are_left_unloaded(words, absent):
     done = subprocess.run(
@@ -99,6 +104,17 @@ def test_help_is_understood_as_a_word(cli, capfd):
 def test_slips_in_python_are_told_their_remedy(slip, error, remedy):
     with pytest.raises(error, match=remedy):
         slip()
+
+
+def test_no_view_loads_matplotlib():
+    script = (
+        "import importlib, pkgutil, sys, planner.report.views as views\n"
+        "for module in pkgutil.iter_modules(views.__path__, 'planner.report.views.'):\n"
+        "    importlib.import_module(module.name)\n"
+        "print('planner.report.figures.risk' in sys.modules, 'matplotlib' in sys.modules)"
+    )
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
+    assert done.stdout.split() == ["True", "False"], done.stderr
 
 
 def test_results_are_frozen_and_draw_on_given_axes():

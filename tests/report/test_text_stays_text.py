@@ -34,6 +34,12 @@ def test_labels_and_titles(cli):
         ]
 
 
+def test_a_figure_shows_a_label_as_it_was_written(cli):
+    Path("a.toml").write_text(logistic(stock='label = "鯡 $a$ <b>"'), encoding="utf-8")
+    assert cli("simulate", "a.toml", "--until", 5, "--figure", "a.svg")[0] == 0
+    assert "鯡 $a$ <b>" in [element.text for element in ElementTree.parse("a.svg").iter()]
+
+
 def test_csv_holds_no_formula():
     assert render_csv(["=A1", "b"], [[" @x", -1.5], ["-2+3", float("nan")]]) == "'=A1,b\n' @x,-1.5\n'-2+3,\n"
 
