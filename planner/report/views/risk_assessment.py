@@ -82,7 +82,7 @@ def _kobe_blocks(kobe: Kobe, time_unit: str) -> list[Block]:
         else "B ≥ Bmsy and F ≤ Fmsy for every fished stock"
     )
     caption = f"The chance, in percent, that {event}, under a constant catch."
-    note = f"{caption} From {kobe.draws:,} draws."
+    note = f"{caption} From {kobe.draws:,} draws." if kobe.draws > 1 else caption
     if kobe.own_reference_points is not None and kobe.own_reference_points < 1:
         others = chance(1 - kobe.own_reference_points)
         note += f" In {others} of them the nominal Bmsy and Fmsy stand in for their own."
