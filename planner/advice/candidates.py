@@ -1,6 +1,6 @@
 """The policies that can be compared: the built-in ones, solved when first asked for, and the user's."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -89,6 +89,7 @@ class Candidates:
     def __init__(self, model: Model, known: Known | None = None, plan: Plan | None = None) -> None:
         self.model, self._known, self._plan = model, dict(known or {}), plan
         self._built_in = {self.unused_name(name): name for name in BUILT_IN}
+        self._courses: dict[Hashable, Course] = {}
 
     def unused_name(self, name: str) -> str:
         """A user's policy keeps its name, and the built-in one makes way."""
@@ -112,6 +113,15 @@ class Candidates:
             return self._optimum("msy")
         except PlannerError:
             return None
+
+    def course(self, name: str, years: float) -> Course:
+        """Built-in policies often hold the same controls, and are then followed only once."""
+        candidate = self[name]
+        held = name in self._built_in and candidate.path is None
+        key = years, tuple(candidate.rule.texts().values()) if held else name
+        if key not in self._courses:
+            self._courses[key] = candidate.course(self.model, years)
+        return self._courses[key]
 
     def __getitem__(self, name: str) -> Candidate:
         model, kind = self.model, self._built_in.get(name)

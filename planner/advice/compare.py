@@ -45,7 +45,7 @@ def compare_policies(
 
     def follow(name: str) -> Performance:
         try:
-            return measure(model, candidates[name].course(model, settings.span), goals, settings)
+            return measure(model, candidates.course(name, settings.span), goals, settings)
         except PlannerError as error:
             return Performance(error=reason(model, error))
 

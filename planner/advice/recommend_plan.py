@@ -79,7 +79,21 @@ def recommended_plan(model: Model) -> Plan:
         return held
     if held and failure and _reaches(held):
         return held.noting("no-path", f"Follow the rule from today, since {reason(model, failure)}")
-    return _second_best(plan, failure)
+    return _second_best(plan, failure or _not_held(model, target))
+
+
+def _not_held(model: Model, target: Point | None) -> NoAnswerError:
+    if target and target.marginal:
+        problem = (
+            "the optimal steady state is on the edge of stability, as where a stock has no growth, and no "
+            "rule was found that brings the stocks back to it. `planner path` gives the optimum all the same."
+        )
+    else:
+        problem = (
+            "the optimal steady state is unstable, and no rule within the fleets' bounds was found that "
+            "holds it. Widen the bounds, or see `planner path` for the unstable optimum."
+        )
+    return NoAnswerError(f"{model.scenario.origin}: {problem}")
 
 
 def _within_floors(model: Model) -> tuple[Plan, NoAnswerError | None]:
@@ -147,14 +161,10 @@ def _reaches(plan: Plan) -> bool:
     return bool(arrived.all() and not broken.any())
 
 
-def _second_best(plan: Plan, failure: NoAnswerError | None) -> Plan:
+def _second_best(plan: Plan, cause: NoAnswerError) -> Plan:
     """Fall back on the most profitable state that is safely stable under constant controls."""
     model = plan.model
     margin = Expression.constant(max(model.stability_margin, _SAFE_MARGIN * model.scales.rate))
-    cause = failure or NoAnswerError(
-        f"{model.scenario.origin}: the optimal steady state is unstable, and no rule within the fleets' "
-        "bounds was found that holds it. Widen the bounds, or see `planner path` for the unstable optimum."
-    )
     cautious = Model(replace(model.scenario, stability_margin=margin), model.equations)
     try:
         target = best_steady_state(cautious, "profit", prove=False)

@@ -80,6 +80,20 @@ def test_a_dip_that_no_plan_can_prevent_only_postpones_a_precautionary_floor():
     assert "below-minimum" in codes(plan.path)
 
 
+def test_a_stock_without_growth_is_refused_for_that_reason():
+    mine = """
+        [stocks.x]
+        growth = "0"
+        initial = 100
+        price = "10 - h/2"
+        [fleets.h]
+        catch = { x = "h" }
+        max = 20
+    """
+    with pytest.raises(planner.NoAnswerError, match="no growth"):
+        recommended_plan(planner.loads(mine)._model)
+
+
 def test_the_users_own_floor_is_never_dropped(cli):
     status, out, err = cli("run", "schaefer", "--set", "x_min=1200")
     assert (status, out) == (3, "")

@@ -19,10 +19,21 @@ from planner.dynamics.coordinates import Coordinates
 from planner.dynamics.stability import TRACE
 from planner.model.equations import column
 from planner.model.model import Model
+from planner.results import Array
 from planner.scenario.expression import names_in
 
 NEARLY_GONE = 1e-6  # against a stock's usual level
 PAST_TERMS = 4  # over a short stretch of time, each delayed level is a cubic
+
+
+def _drainable(model: Model, rule: casadi.Function) -> Array:
+    """Only a rate that need not vanish with its stock can empty it, or fill it from nothing."""
+    rates, stocks = model.equations.rates, model.equations.x.elements()
+    flags = np.array([not casadi.substitute(rates[i], x, 0).is_zero() for i, x in enumerate(stocks)])
+    for fleet in model.scenario.fleets.values():
+        if fleet.max is None and rule.jac_sparsity(0, 0).nnz():  # effort may grow as the stock shrinks
+            flags[[model.stock_names.index(name) for name in fleet.catch]] = True
+    return flags
 
 
 class ClosedLoop:
@@ -44,14 +55,8 @@ class ClosedLoop:
         self._column = column(list(self._is.values()))
         self.height = self._column.numel()
         self._size = np.where(model.initial > 0, model.initial, model.scales.stock)
-        # Only a rate that need not vanish with its stock can empty it, or fill it from nothing.
-        self.open_ = np.array(
-            [not casadi.substitute(equations.rates[i], equations.x[i], 0).is_zero() for i in range(n)]
-        )
-        for fleet in model.scenario.fleets.values():
-            if fleet.max is None and rule.jac_sparsity(0, 0).nnz():  # effort may grow as the stock shrinks
-                self.open_[[model.stock_names.index(name) for name in fleet.catch]] = True
-        self._logarithmic = Coordinates.of(model).logarithmic & ~self.open_
+        self.drainable = _drainable(model, rule)
+        self._logarithmic = Coordinates.of(model).logarithmic & ~self.drainable
         # A delay of zero can be drawn longer.
         self.delayed = model.has_delay or any(
             names_in(d) & set(model.scenario.uncertainty) for d in equations.delays
@@ -91,8 +96,8 @@ class ClosedLoop:
     def _flows(self) -> casadi.Function:
         """Rates, catch and profit, where a stock that is gone yields nothing and its fleets stay in port."""
         equations = self.model.equations
-        alive = casadi.SX.sym("alive", len(self.open_))
-        yields = column([alive[i] if is_open else 1 for i, is_open in enumerate(self.open_)])
+        alive = casadi.SX.sym("alive", len(self.drainable))
+        yields = column([alive[i] if drains else 1 for i, drains in enumerate(self.drainable)])
         profit = equations.profit
         if not self.model.scenario.economics.profit:
             profit -= casadi.dot(1 - yields, equations.price * equations.catch)
@@ -104,7 +109,7 @@ class ClosedLoop:
         flags = []
         for fleet in self.model.scenario.fleets.values():
             caught = [self.model.stock_names.index(name) for name in fleet.catch]
-            flags.append(casadi.mmax(alive[caught]) if caught and self.open_[caught].all() else 1)
+            flags.append(casadi.mmax(alive[caught]) if caught and self.drainable[caught].all() else 1)
         return column(flags)
 
     def _slopes(self, x: casadi.SX, t: casadi.SX, held: bool) -> casadi.SX:
@@ -162,7 +167,7 @@ class ClosedLoop:
         x, t, n, near = now["x"], now["t"], len(self._size), NEARLY_GONE * self._size
         rates = self._slopes(x, t, held)[:n]
         h = allowed = casadi.fmin(now["h"], now["end"] - t)
-        for i in np.flatnonzero(self.open_).tolist():  # Newton's method for the time at which it is gone
+        for i in np.flatnonzero(self.drainable).tolist():  # Newton's method for the time at which it is gone
             h = casadi.fmin(h, (x[i] + near[i] / 2) / casadi.fmax(-rates[i], 1e-300))
         step = self._step(held, method, h)
         after = self._moved(step.change[:n])
@@ -170,7 +175,7 @@ class ClosedLoop:
         factor = casadi.fmin(casadi.fmax(0.9 * error ** (-0.5 / step.order), 0.1), 8)
         accepted = error <= 1
         gone = self._emptied(after, t + h, held) * (rates < 0)
-        for i in np.flatnonzero(self.open_).tolist():
+        for i in np.flatnonzero(self.drainable).tolist():
             overshot = gone[i] * (after[i] < -near[i])
             shortened = casadi.fmin(factor, (x[i] + near[i] / 2) / (x[i] - after[i]))
             factor = casadi.if_else(overshot, shortened, factor)
@@ -178,13 +183,12 @@ class ClosedLoop:
         alive = now["alive"] * (1 - gone)
         least = casadi.fmin(1e-3 * x, np.where(self._logarithmic, 0, near))  # nothing else reaches zero
         after = alive * casadi.fmax(after, least)
+        lowest = casadi.fmin(after, casadi.fmax(self._moved(step.lowest), 0))
         changed: dict[str, Any] = {
             "x": after,
             "catch": now["catch"] + step.change[n:-1],
             "value": now["value"] + step.change[-1],
-            "lowest": casadi.fmin(
-                now["lowest"], casadi.fmin(after, casadi.fmax(self._moved(step.lowest), 0))
-            ),
+            "lowest": casadi.fmin(now["lowest"], lowest),
             "alive": alive,
             "t": t + h,
             "h": casadi.fmax(h * factor, (h < allowed) * allowed),
@@ -199,4 +203,4 @@ class ClosedLoop:
         falling = (
             self._slopes(x * (1 - low), t, held)[: x.numel()] < -1e-40 * self._size * self.model.scales.rate
         )
-        return column([low[i] * falling[i] if is_open else 0 for i, is_open in enumerate(self.open_)])
+        return column([low[i] * falling[i] if drains else 0 for i, drains in enumerate(self.drainable)])

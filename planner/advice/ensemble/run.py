@@ -53,7 +53,7 @@ class Run:
         self.columns = np.zeros((self.loop.height, draws.width))
         self.now = {name: self.columns[rows] for name, rows in self.loop.rows.items()}
         self.now["x"][:] = self.now["lowest"][:] = draws.initial
-        self.now["alive"][:] = (draws.initial > 0) | self.loop.open_[:, None]
+        self.now["alive"][:] = (draws.initial > 0) | self.loop.drainable[:, None]
         self.now["drawn"][:], self.now["discount_rate"][:] = draws.parameters, draws.discount_rate
         self.now["knobs"][:] = 0.0 if knobs is None else knobs
         self.now["h"][:] = np.clip(1 / self.model.scales.rate, SAME_TIME * span, span)
