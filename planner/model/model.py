@@ -132,6 +132,11 @@ class Model:
             return 0.0
         return float(self.equations.salvage_value(x, t, self.parameters)[0][0, 0])
 
+    def salvage_slopes(self, x: Array, t: float) -> Array:
+        if not self.scenario.economics.salvage:
+            return np.zeros(len(x))
+        return self.equations.salvage_value(x, t, self.parameters)[1][:, 0]
+
     def _history(self, x: Array, past: Array | None) -> Array:
         if past is not None:
             return past

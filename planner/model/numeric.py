@@ -13,6 +13,11 @@ _MOST_KEPT_COUNTS = 32
 _MOST_KEPT_NUMBERS = 50_000
 
 
+def finite(values: Array) -> Array:
+    """Replace NaNs and infinities by 0."""
+    return np.where(np.isfinite(values), values, 0.0)
+
+
 def _run(evaluate: Any) -> None:
     try:
         evaluate()

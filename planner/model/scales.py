@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from planner.model.equations import Equations
+from planner.model.numeric import finite
 from planner.results import Array
 
 _STOCK_FACTORS = 2.0 ** np.arange(0, 56)
@@ -25,9 +26,7 @@ def estimate_scales(
 ) -> Scales:
     def flows(x: Array, u: Array, t: float = 0.0) -> list[Array]:
         past = np.tile(x, (len(equations.delays), 1))
-        return [
-            np.nan_to_num(f, posinf=0, neginf=0) for f in equations.flows.columns(x, past, u, t, parameters)
-        ]
+        return [finite(flow) for flow in equations.flows.columns(x, past, u, t, parameters)]
 
     present = start[start > 0]
     start = np.where(start > 0, start, present.max() if present.size else 1.0)

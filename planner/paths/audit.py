@@ -4,7 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
-from planner.paths.hamiltonian import Slopes, hamiltonian_slopes
+from planner.paths.hamiltonian import Slopes, slopes_along
 from planner.paths.problem import Problem, Trajectory
 from planner.paths.radau import STAGES, WEIGHTS, times_within
 from planner.paths.replay import SAMPLE_WEIGHTS, SAMPLES, replay
@@ -107,9 +107,7 @@ class Audit:
     def slopes(self) -> Slopes:
         """The Hamiltonian's derivatives along the replay, by interval and sample."""
         model, path = self.model, self.trajectory
-        past = path.stocks.delayed(self.times, model.delays)
-        at = (self.stocks, past, path.controls[:, None], self.times[..., None], model.parameters)
-        slopes = Slopes(*map(np.nan_to_num, hamiltonian_slopes(model.equations).over(*at, self.costates)))
+        slopes = slopes_along(model, self.times, self.stocks, path.stocks, path.controls, self.costates)
         problem, anchor = self.problem, self.problem.anchor
         if not (any(problem.damping) and anchor):
             return slopes

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from planner.model.model import Model
+from planner.model.numeric import finite
 from planner.paths.hamiltonian import discounted_past, slopes_at_rest
 from planner.paths.stationary import Rest, solve_stationary
 from planner.results import Array
@@ -15,9 +16,7 @@ ENUMERATED_STOCKS = 5  # up to this many, every combination of survivors is trie
 
 def find_candidates(model: Model, effort: int = 1) -> list[Rest]:
     """Return the distinct solutions of Pontryagin's conditions at rest, most profitable first."""
-    x, u = _starts(model, effort)
-    shares = np.resize([1.0, 1.0, 0.0, 0.4, 1.0], len(x))[:, None]  # a stock that is not scarce has no price
-    return distinct(model, solve_stationary(model, x, u, shares * _prices(model, x)))
+    return distinct(model, solve_stationary(model, *_starts(model, effort)))
 
 
 def candidates_near(model: Model, x: Array, u: Array, costates: Array) -> list[Rest]:
@@ -91,7 +90,8 @@ def _invasion(model: Model, rest: Rest) -> float:
     return float(np.linalg.eigvals(block).real.max() / model.scales.rate)
 
 
-def _starts(model: Model, effort: int) -> tuple[Array, Array]:
+def _starts(model: Model, effort: int) -> tuple[Array, Array, Array]:
+    """Return stocks, controls and costates, one start in each row."""
     n, m, scales = len(model.stock_names), len(model.fleet_names), model.scales
     random = np.random.default_rng(effort)
     optional = [(True, False) if floor == 0 else (True,) for floor in model.minimum]
@@ -106,14 +106,18 @@ def _starts(model: Model, effort: int) -> tuple[Array, Array]:
     shares = random.random((len(present), m))
     usual = np.clip(1.2 * scales.control * shares, model.lower, model.upper)
     u = np.where(wide, model.lower + shares * (model.upper - model.lower), usual)
-    return np.maximum(x, model.minimum) * present, u
+    scarcity = np.resize([1.0, 1.0, 0.0, 0.4, 1.0], len(x))  # a stock that is not scarce has no price
+    # Fleets often idle where stocks are absent, and that corner is hard to reach from inside.
+    idle = np.cumsum(counts) - 1
+    u[idle], scarcity[idle] = model.lower, 0.0
+    return np.maximum(x, model.minimum) * present, u, scarcity[:, None] * _prices(model)
 
 
-def _prices(model: Model, x: Array) -> Array:
+def _prices(model: Model) -> Array:
     """Guess costates: a fish in the sea is worth somewhat less than it adds to profit when caught."""
     half, u = model.scales.stock / 2, np.clip(model.scales.control / 2, model.lower, model.upper)
     effects = model.jacobians(half, u)[2] * model.scales.control / model.scales.stock[:, None]
     step = 1e-3 * np.diag(model.scales.control)
     gains = np.array([model.flows(half, u + change)[2] - model.flows(half, u)[2] for change in step]) / 1e-3
-    values = np.linalg.lstsq(np.nan_to_num(effects.T), -np.nan_to_num(gains), rcond=1e-6)[0]
-    return np.asarray(0.8 * values / model.scales.stock * np.ones_like(x))
+    values = np.linalg.lstsq(finite(effects.T), -finite(gains), rcond=1e-6)[0]
+    return np.asarray(0.8 * values / model.scales.stock)

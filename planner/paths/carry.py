@@ -7,9 +7,7 @@ import numpy as np
 from planner.errors import NoAnswerError
 from planner.model.model import Model
 from planner.paths.audit import LOWER, Audit
-from planner.paths.candidates import (
-    approachable,
-)
+from planner.paths.candidates import approachable
 from planner.paths.collocation import polish
 from planner.paths.cycles import better_cycle
 from planner.paths.problem import Problem

@@ -115,7 +115,6 @@ def _transversality_residual(audit: Audit, count: int) -> float:
         )
     else:
         x = path.stocks.values[-1, -1]
-        salvage = model.equations.salvage_value(x, path.nodes[-1], model.parameters)[1][:, 0]
-        gaps = audit.adjoints[-1:, -1] - problem.unit(x) * salvage
+        gaps = audit.adjoints[-1:, -1] - problem.unit(x) * model.salvage_slopes(x, path.nodes[-1])
     priced = audit.on_floor[count - 1 if problem.endless else -1 :].any(0)  # a floor adds its own price
     return float((np.where(priced, 0, np.abs(gaps)) / _adjoint_scale(audit)).max(1).min())

@@ -7,7 +7,8 @@ import numpy as np
 
 from planner.model.equations import Equations
 from planner.model.model import Model
-from planner.model.numeric import Numeric
+from planner.model.numeric import Numeric, finite
+from planner.paths.radau import Piecewise
 from planner.results import Array
 
 
@@ -36,6 +37,15 @@ def slopes_at_rest(model: Model, x: Array, u: Array, costates: Array) -> Slopes:
     past = np.tile(x, len(model.delays))
     columns = hamiltonian_slopes(model.equations)(x, past, u, 0.0, model.parameters, costates)
     return Slopes(*(column.ravel() for column in columns))
+
+
+def slopes_along(
+    model: Model, times: Array, stocks: Array, history: Piecewise, controls: Array, costates: Array
+) -> Slopes:
+    """Return the slopes by interval and time within it. Where one does not exist it is 0."""
+    past = history.delayed(times, model.delays)
+    at = (stocks, past, controls[:, None], times[..., None], model.parameters, costates)
+    return Slopes(*map(finite, hamiltonian_slopes(model.equations).over(*at)))
 
 
 def discounted_past(model: Model, by_past: Array) -> Array:

@@ -6,9 +6,10 @@ from dataclasses import replace
 import numpy as np
 
 from planner.paths.audit import Audit
-from planner.paths.collocation import SolveError, polish
+from planner.paths.collocation import polish
 from planner.paths.mesh import extended
 from planner.paths.problem import LANDING, Problem, Trajectory
+from planner.paths.window import SolveError
 from planner.results import Array
 
 NEARLY_THERE = 100  # times the tolerance for rest

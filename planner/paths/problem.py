@@ -1,6 +1,6 @@
 """One optimal-control problem, and a trajectory that answers it."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -69,6 +69,16 @@ class Problem:
     def unit(self, stocks: Array) -> Array:
         """Return the change in each stock per unit of its state."""
         return np.where(self.logarithmic, np.maximum(stocks, 1e-300), self.stock_scale)
+
+    @cached_property
+    def vanishing(self) -> Array:
+        """Mark the stocks in logarithms that are absent from the steady state at which the path must end."""
+        return self.logarithmic & (self.anchor.x == 0 if self.anchor and self.endless else False)
+
+    @cached_property
+    def rest_states(self) -> Array:
+        anchor = self.anchor
+        return self.encode(anchor.x) * (anchor.x > 0) if anchor else np.zeros(len(self.stock_scale))
 
     @cached_property
     def rest_adjoints(self) -> Array:
@@ -143,3 +153,35 @@ class Trajectory:
     @cached_property
     def steps(self) -> Array:
         return np.diff(self.nodes)
+
+    def part(self, first: int, last: int) -> "Trajectory":
+        """Return the intervals from `first` up to `last`."""
+        if (first, last) == (0, len(self.steps)):
+            return self
+        nodes = self.nodes[first : last + 1]
+        return replace(
+            self,
+            stocks=replace(self.stocks, nodes=nodes, values=self.stocks.values[first:last]),
+            adjoints=Piecewise(nodes, self.adjoints.values[first:last]),
+            controls=self.controls[first:last],
+            movable=self.movable[first : last + 1],
+            pinned=self.pinned[first:last],
+            floor_from=np.maximum(self.floor_from - first, 0),
+            floor_price=self.floor_price[first:last],
+        )
+
+    def with_part(self, first: int, part: "Trajectory") -> "Trajectory":
+        """Put a part, solved anew, back in its place."""
+
+        def joined(old: Array, new: Array) -> Array:
+            return np.concatenate([old[:first], new, old[first + len(new) :]])
+
+        nodes = joined(self.nodes, part.nodes)
+        return replace(
+            self,
+            stocks=replace(self.stocks, nodes=nodes, values=joined(self.stocks.values, part.stocks.values)),
+            adjoints=Piecewise(nodes, joined(self.adjoints.values, part.adjoints.values)),
+            controls=joined(self.controls, part.controls),
+            floor_price=joined(self.floor_price, part.floor_price),
+            stuck=np.append(self.stuck[self.stuck <= first], first + part.stuck),
+        )

@@ -20,10 +20,10 @@ from planner.paths.collocation import snapped, windows
 from planner.paths.mesh import resampled, split
 from planner.paths.optimal import optimal_path
 from planner.paths.problem import Problem, Trajectory
-from planner.paths.program import LANDING_PENALTY
 from planner.paths.radau import DEGREE, DERIVATIVE, RADAU, STAGES, WEIGHTS, Piecewise, times_within
-from planner.paths.refine import pieces_for_accuracy
-from planner.paths.rows import cut, intervals_until_rest
+from planner.paths.rows import intervals_until_rest
+from planner.paths.splitting import pieces_for_accuracy
+from planner.paths.stage import LANDING_PENALTY
 from planner.results import Array
 from planner.scenario.expression import TIME, evaluate
 
@@ -37,9 +37,9 @@ def pyomo_path_model(model: Model, horizon: float | None = None) -> Any:
 
 def _mesh_of(audit: Audit) -> tuple[Problem, Trajectory]:
     count = len(audit.trajectory.steps)
-    return audit.problem, cut(
-        audit.trajectory, min(intervals_until_rest(audit) + 2, count) if audit.problem.endless else count
-    )
+    if audit.problem.endless:
+        count = min(intervals_until_rest(audit) + 2, count)
+    return audit.problem, audit.trajectory.part(0, count)
 
 
 def solve_again(audit: Audit) -> Audit:
@@ -233,7 +233,7 @@ def _solve(problem: Problem, guess: Trajectory) -> Trajectory:
         controls=controls,
         adjoints=Piecewise(nodes, _costates(problem, nodes, worth) * problem.unit(stocks)),
     )
-    return snapped(problem, solved, 1e-6)
+    return snapped(problem, solved)
 
 
 def _freeze_before(m: Any, first: int, time: float) -> None:

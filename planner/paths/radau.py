@@ -19,11 +19,14 @@ class Basis:
         self._coefficients = np.linalg.inv((points[:, None] - 0.5) ** self._powers)
 
     def values(self, at: Array) -> Array:
-        return np.asarray((at[..., None] - 0.5) ** self._powers @ self._coefficients)
+        return np.asarray(self._monomials(at) @ self._coefficients)
 
     def slopes(self, at: Array) -> Array:
-        terms = self._powers * (at[..., None] - 0.5) ** np.maximum(self._powers - 1, 0)
-        return np.asarray(terms @ self._coefficients)
+        return np.asarray(self._monomials(at)[..., :-1] * self._powers[1:] @ self._coefficients[1:])
+
+    def _monomials(self, at: Array) -> Array:
+        count = len(self.points)
+        return np.vander(at.ravel() - 0.5, count, increasing=True).reshape(*at.shape, count)
 
     def integrals(self) -> Array:
         """Return the weights of the quadrature on these points."""
@@ -39,13 +42,14 @@ DERIVATIVE = RADAU.slopes(STAGES)
 
 def locate(nodes: Array, times: Array) -> tuple[Array, Array]:
     """Return the interval of each time and the position in it. Times outside go to the nearer end."""
-    index = np.clip(np.searchsorted(nodes, times, side="right") - 1, 0, len(nodes) - 2)
-    return index, np.clip((times - nodes[index]) / (nodes[index + 1] - nodes[index]), 0, 1)
+    index = nodes[1:-1].searchsorted(times, side="right")
+    start = nodes[index]
+    return index, np.minimum(np.maximum((times - start) / (nodes[index + 1] - start), 0), 1)
 
 
 def times_within(nodes: Array, positions: Array) -> Array:
     """Return, for each interval, the times at the given positions in it."""
-    return np.asarray(nodes[:-1, None] + np.diff(nodes)[:, None] * positions)
+    return np.asarray(nodes[:-1, None] + (nodes[1:] - nodes[:-1])[:, None] * positions)
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,4 +91,4 @@ class Piecewise:
 
     @property
     def at_nodes(self) -> Array:
-        return np.vstack([self.values[:, 0], self.values[-1, -1]])
+        return np.concatenate([self.values[:, 0], self.values[-1:, -1]])

@@ -5,11 +5,12 @@ from dataclasses import replace
 import numpy as np
 
 from planner.errors import NoAnswerError
-from planner.paths.collocation import HASTE, SolveError, solve
+from planner.paths.collocation import HASTE, solve
 from planner.paths.mesh import graded, resampled
 from planner.paths.problem import Problem, Trajectory
 from planner.paths.radau import Piecewise, times_within
-from planner.paths.switches import remeshed
+from planner.paths.remesh import remeshed
+from planner.paths.window import SolveError
 
 
 class FloorError(NoAnswerError):

@@ -1,13 +1,10 @@
 """From a refined trajectory to the rows that are reported."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from planner.paths.audit import Audit
 from planner.paths.landing import distances
 from planner.paths.mesh import split
-from planner.paths.problem import Trajectory
 from planner.paths.radau import Basis, Piecewise, locate
 from planner.paths.replay import SAMPLES, Replay, replay
 from planner.paths.switches import runs
@@ -26,23 +23,6 @@ def intervals_until_rest(audit: Audit) -> int:
     if audit.model.has_delay:
         count = int(np.searchsorted(nodes, nodes[count] + audit.model.delays.max()))
     return min(count, len(away))
-
-
-def cut(trajectory: Trajectory, count: int) -> Trajectory:
-    """Keep the first `count` intervals."""
-
-    def shortened(curve: Piecewise) -> Piecewise:
-        return replace(curve, nodes=curve.nodes[: count + 1], values=curve.values[:count])
-
-    return replace(
-        trajectory,
-        stocks=shortened(trajectory.stocks),
-        adjoints=shortened(trajectory.adjoints),
-        controls=trajectory.controls[:count],
-        movable=trajectory.movable[: count + 1],
-        pinned=trajectory.pinned[:count],
-        floor_price=trajectory.floor_price[:count],
-    )
 
 
 class Rows:
@@ -84,7 +64,7 @@ class Rows:
         return again
 
     def _costates(self, audit: Audit, count: int) -> Array:
-        path = cut(audit.trajectory, count)
+        path = audit.trajectory.part(0, count)
         adjoints = path.adjoints(self.t)
         # Along a floor only each interval's mean is determined: the multiplier can sit at any stage.
         means, middles = audit.mean(audit.adjoints), path.nodes[:-1] + path.steps / 2

@@ -8,15 +8,14 @@ import numpy as np
 from planner.errors import NoAnswerError
 from planner.model.model import Model
 from planner.paths.audit import Audit
-from planner.paths.candidates import (
-    same_state,
-)
+from planner.paths.candidates import same_state
 from planner.paths.cycles import Cycle, better_cycle
 from planner.paths.problem import Problem
 from planner.paths.rebuild import FloorError
-from planner.paths.refine import MAX_SECONDS, BeatenError, refine, sketch
+from planner.paths.refine import MAX_SECONDS, BeatenError, refine
 from planner.paths.rivals import arrives, in_order, lingers, same_path, value_to_beat, worth
 from planner.paths.shortlist import MAX_CANDIDATES, plateaus
+from planner.paths.sketch import sketch
 from planner.paths.stationary import Rest
 from planner.results import Array
 

@@ -11,10 +11,11 @@ from planner.paths.candidates import (
     distinct,
     find_candidates,
 )
-from planner.paths.mesh import first_guess, long_time
+from planner.paths.guess import first_guess
+from planner.paths.mesh import long_time
 from planner.paths.problem import Problem, Trajectory
 from planner.paths.rebuild import FloorError, blame_floor, require_growth_from_zero
-from planner.paths.refine import sketch
+from planner.paths.sketch import sketch
 from planner.paths.stationary import Rest
 
 MAX_CANDIDATES = 8

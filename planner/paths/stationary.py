@@ -5,6 +5,7 @@ both arguments are non-negative and one is zero. Stocks are solved for in logari
 as the value of the whole stock, so that a nearly extinct stock is as easy as any other.
 """
 
+import math
 from dataclasses import dataclass
 
 import casadi
@@ -14,10 +15,9 @@ from planner.model.equations import Equations
 from planner.model.model import Model
 from planner.model.numeric import Numeric
 from planner.paths.hamiltonian import hamiltonian_slopes
+from planner.paths.marquardt import solve_from_each
 from planner.results import Array
 
-_ITERATIONS = 80
-_SOLVED = 1e-11
 _RUNAWAY = np.log(1e9)  # a stock this far from its scale is a limit that the iteration is running to
 
 
@@ -46,8 +46,15 @@ def solve_stationary(model: Model, x: Array, u: Array, costates: Array) -> list[
             model.parameters,
         ]
     )
-    system = model.equations.kept("stationary conditions", lambda: _conditions(model.equations))
-    unknowns, solved = _levenberg_marquardt(system, start, absent, numbers)
+    conditions = model.equations.kept("stationary conditions", lambda: _conditions(model.equations))
+
+    def system(points: Array, rows: Array) -> tuple[Array, Array]:
+        padded = np.arange(4 ** math.ceil(math.log(len(rows), 4))) % len(rows)  # few sizes, few buffers
+        padded = padded[: len(start)]
+        residual, jacobian = conditions.over(points[padded], absent[rows[padded]], numbers)
+        return residual[: len(rows)], jacobian[: len(rows)].reshape(*points.shape, -1)
+
+    unknowns, solved = solve_from_each(system, start)
     logs, controls, values = np.split(unknowns, [count, count + u.shape[1]], axis=1)
     solved &= np.where(absent, logs > -1e-9, np.abs(logs) < _RUNAWAY).all(1)
     size = scales.stock * np.exp(np.where(absent | ~solved[:, None], 0.0, logs))
@@ -99,50 +106,4 @@ def _conditions(equations: Equations) -> Numeric:
 
 
 def _complementary(a: casadi.SX, b: casadi.SX) -> casadi.SX:
-    return casadi.sqrt(a * a + b * b + 1e-40) - a - b
-
-
-def _levenberg_marquardt(system: Numeric, start: Array, absent: Array, numbers: Array) -> tuple[Array, Array]:
-    """Return the last iterates, one per row, and which of them solve the system."""
-    size = start.shape[1]
-
-    def evaluate(points: Array, rows: Array) -> tuple[Array, Array, Array]:
-        batch = np.resize(
-            rows, 2 ** int(np.ceil(np.log2(len(rows))))
-        )  # few sizes, so that buffers are reused
-        outputs = system.over(np.resize(points, (len(batch), size)), absent[batch], numbers)
-        residual, jacobian = (output[: len(rows)] for output in outputs)
-        residual *= weights[rows]
-        norm = np.sqrt((residual * residual).sum(1)) + 0 * jacobian.sum(1)
-        return (
-            residual,
-            jacobian.reshape(-1, size, size) * weights[rows, None],
-            np.where(norm < 1e100, norm, np.inf),
-        )
-
-    with np.errstate(all="ignore"):
-        unknowns, rows = start.copy(), np.arange(len(start))
-        # A stiff stock's equations would drown the others, and could not be met so closely.
-        steepness = np.abs(system.over(start, absent, numbers)[1]).reshape(-1, size, size).max(1)
-        weights = 10 / np.maximum(steepness, 10)
-        residual, transposed, norm = evaluate(unknowns, rows)
-        damping, earlier = np.full(len(start), 0.03), norm.copy()
-        for iteration in range(1, _ITERATIONS + 1):
-            rows = rows[(norm[rows] > 1e-13) & (norm[rows] < np.inf) & (damping[rows] < 1e6)]
-            if iteration % 10 == 0:  # give up where ten steps have gained next to nothing
-                rows, earlier = rows[norm[rows] < 0.7 * earlier[rows]], norm.copy()
-            if not rows.size:
-                break
-            slopes = transposed[rows]
-            normal = slopes @ slopes.transpose(0, 2, 1)
-            diagonal = np.einsum("ijj->ij", normal)
-            diagonal += 1e-14 * diagonal + (damping[rows] * np.minimum(norm[rows], 1) ** 1.5)[:, None] + 1e-24
-            step = np.linalg.solve(normal, slopes @ residual[rows, :, None])[:, :, 0]
-            trial = unknowns[rows] - step / np.maximum(1, np.abs(step).max(1, keepdims=True) / 3)
-            new = evaluate(trial, rows)
-            better = new[2] < norm[rows]
-            moved = rows[better]
-            unknowns[moved] = trial[better]
-            residual[moved], transposed[moved], norm[moved] = (part[better] for part in new)
-            damping[rows] *= np.where(better, 0.2, 10.0)
-    return unknowns, norm < _SOLVED
+    return casadi.hypot(a, b + 1e-20) - a - b  # the speck keeps the slope finite at 0, 0
