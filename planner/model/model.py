@@ -104,6 +104,9 @@ class Model:
             self.equations, self.parameters, np.maximum(self.initial, self.minimum), self.lower, self.upper
         )
 
+    def at_bound(self, u: Array) -> Array:
+        return np.asarray((u == self.lower) | (u == self.upper))
+
     def label(self, name: str) -> str:
         """Return what reports call a stock or a fleet."""
         return (self.scenario.stocks.get(name) or self.scenario.fleets[name]).label

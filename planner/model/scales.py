@@ -52,7 +52,8 @@ def estimate_scales(
             np.abs(flows(levels, np.where(np.isfinite(upper), upper, 1.0))[0] / stock[:, None]).max(1) / 4
         )
     rising = np.sort(own_rate[own_rate > 0]) if own_rate.any() else np.ones(1)
-    rate = float(min(np.median(rising), 3 * rising[(len(rising) - 1) // 2]))  # stiff stocks set no pace
+    below, above = rising[(len(rising) - 1) // 2], rising[len(rising) // 2]
+    rate = float(min((below + above) / 2, 3 * below))  # the median, but stiff stocks set no pace
     own_rate = np.where(own_rate > 0, own_rate, rate)
 
     half = stock[:, None] / 2

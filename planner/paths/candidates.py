@@ -1,10 +1,12 @@
 """The steady states at which an optimal path could end."""
 
 import itertools
+import random
 from dataclasses import replace
 
 import numpy as np
 
+from planner.dynamics.stability import off_zero
 from planner.model.model import Model
 from planner.model.numeric import finite
 from planner.paths.hamiltonian import discounted_past, slopes_at_rest
@@ -35,9 +37,15 @@ def distinct(model: Model, rests: list[Rest]) -> list[Rest]:
     """Keep one of each state, most profitable first."""
     kept: list[Rest] = []
     for rest in rests:
-        if not any(same_state(rest, other) for other in kept):
+        if not any(same_state(rest, other) for other in kept) and _is_defined(model, rest):
             kept.append(_holding_down(model, rest))
     return sorted(kept, key=lambda rest: -model.flows(rest.x, rest.u)[2])
+
+
+def _is_defined(model: Model, rest: Rest) -> bool:
+    """The conditions were solved with a trace of each absent stock, which a plan cannot hold."""
+    rates, _, profit = model.flows(rest.x, rest.u)
+    return bool(np.isfinite(profit + rates.sum()))
 
 
 def _holding_down(model: Model, rest: Rest) -> Rest:
@@ -54,7 +62,7 @@ def _holding_down(model: Model, rest: Rest) -> Rest:
             and _invasion(model, raised) < _invasion(model, rest)
         ):
             by_stock, by_past, _, _ = slopes_at_rest(model, rest.x, raised.u, rest.costates)
-            now, past, _ = model.jacobians(rest.x, raised.u)
+            now, past, _ = model.jacobians(off_zero(model, rest.x), raised.u)
             growth = now + sum(
                 a * b for a, b in zip(np.exp(-model.discount_rate * model.delays), past, strict=True)
             )
@@ -85,7 +93,7 @@ def _invasion(model: Model, rest: Rest) -> float:
         vanished &= model.flows(rest.x, model.upper)[0] >= 0
     if not vanished.any():
         return -np.inf
-    now, past, _ = model.jacobians(rest.x, rest.u)
+    now, past, _ = model.jacobians(off_zero(model, rest.x), rest.u)
     block = np.nan_to_num(now + sum(past), posinf=1e100, neginf=-1e100)[np.ix_(vanished, vanished)]
     return float(np.linalg.eigvals(block).real.max() / model.scales.rate)
 
@@ -93,7 +101,6 @@ def _invasion(model: Model, rest: Rest) -> float:
 def _starts(model: Model, effort: int) -> tuple[Array, Array, Array]:
     """Return stocks, controls and costates, one start in each row."""
     n, m, scales = len(model.stock_names), len(model.fleet_names), model.scales
-    random = np.random.default_rng(effort)
     optional = [(True, False) if floor == 0 else (True,) for floor in model.minimum]
     faces = list(itertools.product(*optional)) if n <= ENUMERATED_STOCKS else [(True,) * n]
     counts = [effort * (min(20 * n + 4 * m, 64) if all(face) else 2 + 5 * sum(face)) for face in faces]
@@ -101,11 +108,11 @@ def _starts(model: Model, effort: int) -> tuple[Array, Array, Array]:
 
     # Half of the starts lie where optima usually do, and half range widely.
     wide = (np.arange(len(present)) % 2 == 1)[:, None]
-    shares = random.random((len(present), n))
+    draw = random.Random(effort).random  # numpy's generator takes longer to load than this search to run
+    shares, efforts = np.split(np.array([[draw() for _ in range(n + m)] for _ in present]), [n], axis=1)
     x = scales.stock * np.where(wide, 10.0 ** (3.5 * shares - 2.5), 0.1 + 1.7 * shares)
-    shares = random.random((len(present), m))
-    usual = np.clip(1.2 * scales.control * shares, model.lower, model.upper)
-    u = np.where(wide, model.lower + shares * (model.upper - model.lower), usual)
+    usual = np.clip(1.2 * scales.control * efforts, model.lower, model.upper)
+    u = np.where(wide, model.lower + efforts * (model.upper - model.lower), usual)
     scarcity = np.resize([1.0, 1.0, 0.0, 0.4, 1.0], len(x))  # a stock that is not scarce has no price
     # Fleets often idle where stocks are absent, and that corner is hard to reach from inside.
     idle = np.cumsum(counts) - 1

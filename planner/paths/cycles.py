@@ -4,7 +4,7 @@ A control that oscillates at frequency ω changes the value by a quadratic form 
 amplitude. A steady state is a local optimum only if Π is nowhere positive.
 """
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import casadi
 import numpy as np
@@ -16,8 +16,7 @@ from planner.paths.problem import Problem
 _FREQUENCIES = np.geomspace(0.02, 50, 100)  # in typical rates
 
 
-@dataclass(frozen=True)
-class Cycle:
+class Cycle(NamedTuple):
     period: float  # 0 where ever faster pulses earn ever more
     damping: float  # the least penalty on straying from rest that cancels every gain
 

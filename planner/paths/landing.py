@@ -1,6 +1,5 @@
 """Bringing an endless path to rest at its anchor."""
 
-from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -9,12 +8,14 @@ from planner.paths.audit import Audit
 from planner.paths.collocation import polish
 from planner.paths.mesh import extended
 from planner.paths.problem import LANDING, Problem, Trajectory
+from planner.paths.rivals import worth
 from planner.paths.window import SolveError
 from planner.results import Array
 
 NEARLY_THERE = 100  # times the tolerance for rest
 _STEERING = 300.0  # the pull towards the anchor, in typical flows of money per squared state
 _STEERING_LOSS = 2e-6  # the share of the value that this may cost at most
+_FORCING_LOSS = 2e-5  # likewise for binding the end; a change of mesh alone can move it by half of that
 _MOST_TRIES = 10
 
 
@@ -52,15 +53,27 @@ class Landing:
         self.misses.append(missed)
         # On a floor, the last of one stock's approach makes another bulge between the nodes, and so
         # costs more than it gains. Then the end has to be bound to the anchor.
-        if (audit.along_floor[-1].any() or len(self.misses) > 3) and distances(audit)[
-            -1
-        ].max() < NEARLY_THERE:
-            with suppress(SolveError):
-                return Audit(problem, polish(problem, replace(guess, made_to_land=True)))
+        close = distances(audit)[-1].max() < NEARLY_THERE
+        if (
+            close
+            and (audit.along_floor[-1].any() or len(self.misses) > 3)
+            and (landed := _forced(audit, guess))
+        ):
+            return landed
         if stalled and not any(problem.damping):
             problem = _steered(audit)
         longer = replace(extended(problem, guess, _later_end(audit)), made_to_land=False)
         return Audit(problem, polish(problem, longer))
+
+
+def _forced(audit: Audit, guess: Trajectory) -> Audit | None:
+    """Bind the end to the anchor, unless that costs value, as it does where the fleets have little grip."""
+    try:
+        landed = Audit(audit.problem, polish(audit.problem, replace(guess, made_to_land=True)))
+    except SolveError:
+        return None
+    allowed = (_FORCING_LOSS + audit.value_errors.sum()) * audit.value_scale
+    return landed if miss(landed) <= 1 and worth(landed) >= worth(audit) - allowed else None
 
 
 def _steered(audit: Audit) -> Problem:

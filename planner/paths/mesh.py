@@ -1,5 +1,6 @@
 """Meshes, and carrying a trajectory over from one to another."""
 
+from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
@@ -67,6 +68,11 @@ def extended(problem: Problem, trajectory: Trajectory, end: float) -> Trajectory
     return longer
 
 
+def merged(*times: Iterable[float]) -> Array:
+    """Return the distinct times in order. numpy's own way loads its masked arrays, which is slow."""
+    return np.array(sorted({time for some in times for time in some}), float)
+
+
 def split(nodes: Array, pieces: Array) -> Array:
     """Cut each interval into its number of equal pieces."""
     index = np.repeat(np.arange(len(pieces)), pieces)
@@ -79,13 +85,19 @@ def subdivided(trajectory: Trajectory, pieces: Array) -> Trajectory:
     return resampled(trajectory, split(trajectory.nodes, pieces), np.zeros(0))
 
 
+def among(nodes: Array, times: Iterable[float]) -> Array:
+    """Mark the nodes that are at one of the times."""
+    wanted = set(times)
+    return np.array([node in wanted for node in nodes.tolist()], bool)
+
+
 def resampled(trajectory: Trajectory, nodes: Array, movable: Array) -> Trajectory:
     """Carry a trajectory over to new nodes, of which those at the times `movable` may move."""
     times = times_within(nodes, RADAU.points)
     inside = times_within(nodes, np.clip(RADAU.points, 1e-9, 1 - 1e-9))  # costates can jump at a node
     source = locate(trajectory.nodes, (nodes[:-1] + nodes[1:]) / 2)[0]
     floor_from = np.abs(nodes[:, None] - trajectory.nodes[trajectory.floor_from]).argmin(0)
-    free = np.isin(nodes, movable)
+    free = among(nodes, movable)
     free[floor_from] = True
     free[[0, -1]] = False
     return Trajectory(

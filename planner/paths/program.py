@@ -15,7 +15,7 @@ from planner.paths.stage import Stage
 
 # The program is scaled already, and banded, so MUMPS needs none of its own care.
 _LINEAR_ALGEBRA = {
-    "mumps_pivot_order": 6,
+    "mumps_pivot_order": 2,
     "mumps_permuting_scaling": 0,
     "mumps_scaling": 0,
     "min_refinement_steps": 0,

@@ -22,7 +22,7 @@ def solve_rest(model: Model, near: Rest) -> Rest:
     scales, stocks, fleets = model.scales, model.stock_names, model.fleet_names
     size = np.where(near.x > 0, near.x, scales.stock)
     price = np.maximum(np.abs(near.costates), scales.money / scales.rate / size)
-    on_floor, on_bound = near.x == model.minimum, (near.u == model.lower) | (near.u == model.upper)
+    on_floor, on_bound = near.x == model.minimum, model.at_bound(near.u)
     m = pyo.ConcreteModel()
     m.stock, m.past, m.costate, m.control = pyo.Var(stocks), pyo.Var(stocks), pyo.Var(stocks), pyo.Var(fleets)
     for variables, values, fixed in (

@@ -6,7 +6,7 @@ import numpy as np
 
 from planner.errors import NoAnswerError
 from planner.paths.collocation import HASTE, solve
-from planner.paths.mesh import graded, resampled
+from planner.paths.mesh import graded, merged, resampled
 from planner.paths.problem import Problem, Trajectory
 from planner.paths.radau import Piecewise, times_within
 from planner.paths.remesh import remeshed
@@ -58,7 +58,7 @@ def rebuilding_guess(problem: Problem, guess: Trajectory) -> Trajectory:
     reached = np.where(
         last_below >= 0, times[last_below + 1], times[0] * (problem.model.initial < problem.model.minimum)
     )
-    nodes = np.union1d(lifted.nodes, reached)
+    nodes = merged(lifted.nodes, reached)
     marked = replace(resampled(lifted, nodes, reached), floor_from=np.searchsorted(nodes, reached))
     return remeshed(marked, [], np.ones(len(nodes) - 1, int))
 
@@ -99,7 +99,10 @@ def without_haste(problem: Problem, trajectory: Trajectory) -> Trajectory:
     count = trajectory.floor_from.max()
     if not count:
         return trajectory
-    doubled = solve(problem, trajectory, "warm", haste=2 * HASTE)
+    try:
+        doubled = solve(problem, trajectory, "warm", haste=2 * HASTE)
+    except SolveError:
+        doubled = solve(problem, trajectory, "cold", haste=2 * HASTE)
     adjoints = trajectory.adjoints.values.copy()
     adjoints[:count] = 2 * adjoints[:count] - doubled.adjoints.values[:count]
     return replace(trajectory, adjoints=Piecewise(trajectory.nodes, adjoints))

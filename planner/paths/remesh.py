@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from planner.paths.audit import LOWER, Audit
-from planner.paths.mesh import resampled, split
+from planner.paths.mesh import among, merged, resampled, split
 from planner.paths.problem import Trajectory
 from planner.paths.radau import locate
 from planner.paths.switches import Switch
@@ -20,21 +20,19 @@ def remeshed(
 
     A jump comes back as a kink after each delay, so those times get nodes too.
     """
-    movable = np.unique([*times, *trajectory.nodes[trajectory.floor_from]])
-    nodes = np.union1d(split(trajectory.nodes, pieces), movable)
+    movable = merged(times, trajectory.nodes[trajectory.floor_from])
+    nodes = merged(split(trajectory.nodes, pieces).tolist(), movable)
     # A node that is a switch no longer may have moved up close to another.
+    former = among(nodes, set(trajectory.nodes[trajectory.movable]) - set(movable))
     steps = np.diff(nodes)
-    lopsided = np.r_[
-        False, np.minimum(steps[1:], steps[:-1]) < 0.3 * np.maximum(steps[1:], steps[:-1]), False
-    ]
-    nodes = nodes[~(lopsided & np.isin(nodes, np.setdiff1d(trajectory.nodes[trajectory.movable], movable)))]
-    marked = movable[movable > 0]
+    former[1:-1] &= np.minimum(steps[1:], steps[:-1]) < 0.3 * np.maximum(steps[1:], steps[:-1])
+    marked = movable[movable > 0].tolist()
     for kink in (time + delay for time in movable for delay in delays if delay):
         step = trajectory.steps[locate(trajectory.nodes, np.array(kink))[0]]
-        if np.abs(np.r_[marked, nodes[-1]] - kink).min() > 0.05 * step and kink < nodes[-1]:
-            marked = np.r_[marked, kink]
-    nodes = np.union1d(nodes, marked)
-    return resampled(trajectory, _with_room(nodes, np.isin(nodes, marked)), movable)
+        if min(abs(time - kink) for time in (*marked, nodes[-1])) > 0.05 * step and kink < nodes[-1]:
+            marked.append(kink)
+    nodes = merged(nodes[~former].tolist(), marked)
+    return resampled(trajectory, _with_room(nodes, among(nodes, marked)), movable)
 
 
 def with_arcs(audit: Audit, switches: list[Switch], pieces: Array) -> Trajectory:
@@ -51,7 +49,7 @@ def with_arcs(audit: Audit, switches: list[Switch], pieces: Array) -> Trajectory
     for switch in switches:
         inside, k = source == switch.interval, switch.control
         controls[inside, k] = np.where(middles[inside] < switch.time, switch.before, switch.after)
-        held[inside, k] = np.isin(controls[inside, k], [model.lower[k], model.upper[k]]) & audit.linear[k]
+        held[inside, k] = audit.linear[k] & model.at_bound(controls[inside])[:, k]
     return replace(new, controls=controls, pinned=held)
 
 

@@ -6,7 +6,7 @@ stiff for that go to CVODES.
 """
 
 from contextlib import suppress
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import casadi
 import numpy as np
@@ -26,8 +26,7 @@ _MOST_STEPS, _MOST_STEPS_WITH_DELAYS = 32, 256  # between samples. CVODES cannot
 _AGREEMENT = 3e-7  # between two runs; the finer one is about fifteen times better
 
 
-@dataclass(frozen=True, eq=False)
-class Replay:
+class Replay(NamedTuple):
     stocks: Piecewise  # at SAMPLES; NaN where no integrator succeeded
     values: Array  # by interval: its profit, discounted to t = 0
 

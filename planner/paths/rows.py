@@ -4,7 +4,7 @@ import numpy as np
 
 from planner.paths.audit import Audit
 from planner.paths.landing import distances
-from planner.paths.mesh import split
+from planner.paths.mesh import among, split
 from planner.paths.radau import Basis, Piecewise, locate
 from planner.paths.replay import SAMPLES, Replay, replay
 from planner.paths.switches import runs
@@ -32,7 +32,7 @@ class Rows:
         problem, model, path = audit.problem, audit.model, audit.trajectory
         self.t = split(path.nodes[: count + 1], _pieces(audit)[:count])
         self.source = locate(path.nodes[: count + 1], self.t)[0]
-        between = ~np.isin(self.t, path.nodes)[:, None]
+        between = ~among(self.t, path.nodes)[:, None]
         x = np.where(between, Piecewise(path.nodes, audit.stocks, SAMPLES)(self.t), path.stocks(self.t))
         # The solver was given a hair of room below each floor.
         x = np.where(

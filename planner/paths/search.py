@@ -2,6 +2,7 @@
 
 import time
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -30,8 +31,7 @@ class Search:
     cycle: Cycle | None  # pulses that would beat the steady state
 
 
-@dataclass(frozen=True, eq=False)
-class Leeway:
+class Leeway(NamedTuple):
     settle: bool = False  # head straight for the steady state even where pulses would earn more
     excused: Array | bool = False  # stocks that may dip below their floor before it applies
 

@@ -11,6 +11,7 @@ from dataclasses import dataclass
 import casadi
 import numpy as np
 
+from planner.dynamics.stability import TRACE
 from planner.model.equations import Equations
 from planner.model.model import Model
 from planner.model.numeric import Numeric
@@ -82,7 +83,7 @@ def _conditions(equations: Equations) -> Numeric:
     factors = casadi.SX.sym("factors", delays)
 
     size = stock * casadi.exp(logs * (1 - absent))
-    x, u, costates = size * (1 - absent), controls * control, values * money / rate / size
+    x, u, costates = size * (1 - absent + TRACE * absent), controls * control, values * money / rate / size
     at = (x, casadi.repmat(x, 1, delays) if delays else equations.past, u, 0, equations.p)
     rates = equations.flows.function(*at)[0]
     by_stock, by_past, by_control, _ = hamiltonian_slopes(equations).function(*at, costates)

@@ -3,8 +3,6 @@
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
-import numpy as np
-
 from planner.dynamics.notices import steady_notices
 from planner.dynamics.point import Point, make_point
 from planner.errors import NoAnswerError, require_choice
@@ -12,10 +10,11 @@ from planner.model.model import Model
 from planner.paths.cycles import Cycle, better_cycle
 from planner.paths.hamiltonian import discounted_past, slopes_at_rest
 from planner.paths.problem import Problem
+from planner.paths.rest_check import rest_residual
 from planner.paths.search import rank
 from planner.paths.shortlist import no_steady_state, shortlist
 from planner.paths.stationary import Rest
-from planner.results import Array, Notice, Record
+from planner.results import Notice, Record
 
 _VERIFIED = 1e-7  # what central differences can confirm
 
@@ -84,13 +83,12 @@ def describe_rest(
     notices: Sequence[Notice] = (),
     cycle: Cycle | None = None,
 ) -> PresentValueOptimum:
-    residual = _residual(model, rest)
+    residual = rest_residual(model, rest)
     if not residual <= _VERIFIED:
         raise NoAnswerError(
             f"{model.scenario.origin}: the steady state found misses Pontryagin's conditions by "
-            f"{residual:.1e} "
-            "when they are checked by finite differences. If it lies on a kink of min, max or abs, smooth "
-            "the kink."
+            f"{residual:.1e} when they are checked by finite differences. If it lies on a kink of min, "
+            "max or abs, smooth the kink."
         )
     point = make_point(model, rest.x, rest.u)
     if point.stable and point.eigenvalues[0].real > -model.stability_margin:
@@ -126,38 +124,3 @@ def _binding(model: Model, rest: Rest) -> Iterator[Binding]:
             yield Binding(
                 "max" if slopes.by_control[k] > 0 else "min", name, rest.u[k], abs(slopes.by_control[k])
             )
-
-
-def _residual(model: Model, rest: Rest) -> float:
-    """Check the conditions with no symbolic derivative, so as not to share a fault with the solver."""
-    n, delays, problem = len(rest.x), len(model.delays), Problem(model, rest, endless=True)
-    size = np.where(rest.x > 0, rest.x, model.scales.stock)
-    at = np.r_[np.tile(rest.x, delays + 1), rest.u]
-    scale = np.r_[np.tile(size, delays + 1), model.scales.control]
-
-    def hamiltonian(points: Array) -> Array:
-        x, past, u = np.split(points, [n, n * (delays + 1)], axis=1)
-        rates, _, profit = model.equations.flows.over(x, past, u, 0.0, model.parameters)
-        return np.asarray(profit[:, 0] + rates @ rest.costates)
-
-    steps = np.diag(1e-6 * scale)
-    above, here, below = hamiltonian(at + steps), hamiltonian(at[None]), hamiltonian(at - steps)
-    forward = 2 * above - 1.5 * here - hamiltonian(at + 2 * steps) / 2
-    slopes = np.where(np.isfinite(below), (above - below) / 2, forward) / (1e-6 * scale)
-    by_stock, by_past, by_control = np.split(slopes, [n, n * (delays + 1)])
-    now, past, _ = model.jacobians(rest.x, rest.u)
-    speeds = np.maximum(np.abs(np.nan_to_num(now + sum(past)) * size).max(1) / size, model.scales.rate)
-    money = max(
-        problem.money, float(np.abs(rest.costates * size * speeds).max()), 0.1 * abs(problem.rest_profit)
-    )
-    floor_price = (
-        (model.discount_rate * rest.costates - by_stock - discounted_past(model, by_past)) * size / money
-    )
-    push = by_control * model.scales.control / money
-    faults = [
-        np.abs(model.flows(rest.x, rest.u)[0]) / np.minimum(size, 1e3 * model.scales.stock) / speeds,
-        np.where(rest.x > model.minimum, np.abs(floor_price), -floor_price),
-        np.where(rest.u < model.upper, push, 0),
-        np.where(rest.u > model.lower, -push, 0),
-    ]
-    return float(np.concatenate(faults).max())

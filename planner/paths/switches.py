@@ -6,8 +6,8 @@ after it. The jump is put where both sides together would do as much as that val
 
 from collections import Counter
 from collections.abc import Iterator
-from dataclasses import dataclass
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,8 +16,7 @@ from planner.paths.problem import Trajectory
 from planner.results import Array
 
 
-@dataclass(frozen=True)
-class Switch:
+class Switch(NamedTuple):
     time: float
     control: int
     interval: int = -1  # the interval that hides it, if it is not on a node yet
@@ -56,23 +55,21 @@ def crowded(trajectory: Trajectory, switches: list[Switch]) -> Array:
 def all_placed(audit: Audit, switches: list[Switch]) -> bool:
     """Tell whether every switch is on a node that the solver was free to move, and left in range,
     and whether just those controls were held on a bound that belong there."""
-    path, times = audit.trajectory, np.array([switch.time for switch in switches])
-    needed = np.isin(path.nodes, times)
-    needed[path.floor_from] = True
-    off_bound = (path.controls != audit.model.lower) & (path.controls != audit.model.upper)
-    misplaced = (path.pinned & ~audit.held) | (audit.held & off_bound)
-    return bool(
-        np.isin(times, path.nodes[path.movable]).all()
-        and not needed[path.stuck].any()
+    path, times = audit.trajectory, {switch.time for switch in switches}
+    needed = times.union(path.nodes[path.floor_from])
+    misplaced = (path.pinned & ~audit.held) | (audit.held & ~audit.model.at_bound(path.controls))
+    return (
+        times <= set(path.nodes[path.movable])
+        and needed.isdisjoint(path.nodes[path.stuck])
         and not misplaced.any()
     )
 
 
 def ringing(trajectory: Trajectory, switches: list[Switch]) -> Array:
     """Mark the intervals whose errors will go when the switches get their nodes."""
-    hidden = np.array(
-        [*(switch.interval for switch in switches if switch.interval >= 0), *trajectory.stuck], int
-    )
+    times = {switch.time for switch in switches}
+    stuck = [node for node in trajectory.stuck if trajectory.nodes[node] in times]
+    hidden = np.array([*(switch.interval for switch in switches if switch.interval >= 0), *stuck], int)
     return np.asarray((np.abs(np.arange(len(trajectory.steps))[:, None] - hidden) <= 2).any(1))
 
 
