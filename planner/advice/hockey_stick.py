@@ -14,6 +14,7 @@ from planner.advice.ensemble.policy import Policy, state_rule
 from planner.advice.rebuilding import least_controls
 from planner.model.equations import column
 from planner.model.model import Model
+from planner.model.numeric import finite
 from planner.results import Array, Record, significant
 
 HARM = 0.02  # a fleet guards a stock that it does not catch if doubling it would cost this share
@@ -123,8 +124,8 @@ def _harm(model: Model, x: Array, u: Array) -> Array:
     """Return the share of each stock that each fleet's doubling costs at rest, to first order."""
     now, past, by_control = model.jacobians(x, u)
     size = np.maximum(x, 1e-6 * model.scales.stock)
-    scaled = np.nan_to_num((now + sum(past)) * size / size[:, None], posinf=0, neginf=0)
-    pushes = np.nan_to_num(by_control * u / size[:, None], posinf=0, neginf=0)
+    scaled = finite((now + sum(past)) * size / size[:, None])
+    pushes = finite(by_control * u / size[:, None])
     # A quota's stock may be past its fold, where the steady response has the wrong sign. A slow
     # decay of every deviation, as a rule would bring about, sets that right.
     drag = max(0.0, 2 * np.linalg.eigvals(scaled).real.max()) + 1e-3 * model.scales.rate

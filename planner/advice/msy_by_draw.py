@@ -6,6 +6,7 @@ import numpy as np
 from planner.advice.ensemble.batched import Batched
 from planner.advice.ensemble.draws import drawn_parameters
 from planner.dynamics.point import Point
+from planner.model.numeric import finite
 from planner.results import Array
 
 STAGES, NEWTON_STEPS = 4, 4
@@ -29,7 +30,7 @@ def msy_by_draw(msy: Point, parameters: Array) -> tuple[Array, Array, Array]:
         unknowns = np.tile(start, count)
         for share in np.append(np.repeat(np.arange(1, STAGES + 1) / STAGES, NEWTON_STEPS), [1, 1]):
             residuals, jacobians, found = conditions(unknowns, nominal + share * (parameters - nominal))
-            ridged = np.nan_to_num(jacobians, posinf=0, neginf=0) + 1e-12 * np.eye(len(unknowns))
+            ridged = finite(jacobians) + 1e-12 * np.eye(len(unknowns))
             unknowns -= np.linalg.solve(ridged, np.nan_to_num(residuals.T)[..., None])[..., 0].T
         solved = (np.abs(residuals).max(0) < SOLVED) & (found >= 0).all(0)
         fallback = np.where(solved, found, fallback)

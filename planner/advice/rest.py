@@ -10,9 +10,10 @@ from planner.dynamics.newton import smallest_sizes
 from planner.dynamics.point import Point
 from planner.dynamics.roots import Linearisation
 from planner.dynamics.rules import Rule
-from planner.dynamics.stability import TRACE, assess_stability
+from planner.dynamics.stability import assess_stability
 from planner.model.model import Model
 from planner.model.numeric import Numeric
+from planner.model.scales import TRACE
 from planner.results import Array
 
 REACHED = 1e-4  # distance from a steady state, against each stock's size

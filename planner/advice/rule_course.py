@@ -10,10 +10,9 @@ from planner.advice.rest import resting_state
 from planner.dynamics import integration
 from planner.dynamics.point import Point
 from planner.dynamics.rules import Rule
-from planner.dynamics.stability import TRACE
 from planner.errors import NoAnswerError
 from planner.model.model import Model
-from planner.paths.mesh import shortest_period
+from planner.model.scales import TRACE
 
 TOLERANCE = 1e-8
 STEPS_PER_SEASON = 32  # at least, since a longer step could pass over a short opening unseen
@@ -28,7 +27,7 @@ _STRETCHES = ((0.3, 0.65), (0.65, 1.0))  # an earlier and a later one, as shares
 def rule_course(model: Model, rule: Rule, aim: Point | None, years: float) -> Course:
     """The course covers at least `years`, or the scenario's horizon. The rule may `aim` at a state."""
     timed = _is_timed(model, rule)
-    season = min(shortest_period(model), years / 50 if timed else math.inf)
+    season = min(model.shortest_period, years / 50 if timed else math.inf)
     run = integration.Integration(model, rule, TOLERANCE, season / STEPS_PER_SEASON)
     if model.horizon:
         return _to_horizon(model, run.trace(model.horizon))

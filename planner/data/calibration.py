@@ -12,6 +12,7 @@ from planner.data.unknowns import Unknowns
 from planner.dynamics.integration import Integration
 from planner.dynamics.rules import current_rule
 from planner.errors import NoAnswerError
+from planner.model.numeric import finite
 from planner.results import Array, Notice, significant
 
 MAX_STEPS = 20_000
@@ -45,7 +46,7 @@ def _first_grid(unknowns: Unknowns, data: Observations, errors: str) -> Misfit:
     if model.equations.seasonal_rates:
         steps = max(steps, min(int(16 * span), 2000))
     now = model.jacobians(model.initial, model.current)[0]
-    rates = np.abs(np.linalg.eigvals(np.nan_to_num(now, posinf=0, neginf=0)))
+    rates = np.abs(np.linalg.eigvals(finite(now)))
     stiff = (
         rates.max() * span > 2 * steps and rates.max() > 30 * rates.min() and len(rates) <= _MAX_STIFF_STOCKS
     )

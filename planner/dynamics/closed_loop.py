@@ -5,10 +5,10 @@ import numpy as np
 
 from planner.dynamics.coordinates import Coordinates
 from planner.dynamics.rules import Rule
-from planner.dynamics.stability import TRACE
 from planner.model.equations import column
 from planner.model.model import Model
 from planner.model.numeric import Numeric
+from planner.model.scales import TRACE
 
 EMPTY = 1e-10  # the share of its size at which a stock that is being drained is gone
 

@@ -12,9 +12,9 @@ import casadi
 import numpy as np
 
 from planner.dynamics.newton import smallest_sizes
-from planner.dynamics.stability import TRACE
 from planner.model.equations import Equations, column
 from planner.model.model import Model
+from planner.model.scales import TRACE
 from planner.results import Array
 
 _ABSENT = -1e12  # the logarithm that stands for a level of zero

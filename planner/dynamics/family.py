@@ -7,7 +7,6 @@ import casadi
 import numpy as np
 
 from planner.dynamics.roots import Linearisation
-from planner.dynamics.stability import off_zero
 from planner.errors import InputError
 from planner.model.equations import Equations, column
 from planner.model.model import Model
@@ -92,13 +91,13 @@ class Family:
 
     def slopes(self, x: Array, values: Array) -> Array:
         """Return the rates' derivatives along the axis, with one row per row of x."""
-        return self._rates.columns(off_zero(self.model, x).T, values[None], *self._numbers)[2].T
+        return self._rates.columns(self.model.off_zero(x).T, values[None], *self._numbers)[2].T
 
     def evaluate(self, x: Array, value: float) -> list[Array]:
         """Return the rates, their derivatives by x and along the axis, and the parts of the linearisation."""
         parts = self._rates(x, value, *self._numbers)
         if not x.all() and not np.isfinite(parts[1].sum() + parts[0].sum() + parts[2].sum()):
-            parts = self._rates(off_zero(self.model, x), value, *self._numbers)
+            parts = self._rates(self.model.off_zero(x), value, *self._numbers)
         return parts
 
     def roots(self, x: Array, value: float) -> Array:

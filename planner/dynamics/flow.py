@@ -16,6 +16,7 @@ from planner.dynamics.chebyshev import differentiation, interpolation
 from planner.dynamics.coordinates import Coordinates
 from planner.model.equations import Equations, column
 from planner.model.model import Model
+from planner.model.numeric import finite
 from planner.results import Array
 
 BOUNDLESS = 1e12  # a stock this many times its scale has grown without bound, and is held there
@@ -67,7 +68,7 @@ def slow_rate(model: Model) -> float:
     slowest = 0.0
     for share in (0.1, 0.4, 1.0):
         now, past, _ = model.jacobians(share * model.scales.stock, np.clip(0.0, model.lower, model.upper))
-        sizes = np.abs(np.linalg.eigvals(np.nan_to_num(sum(past, now), posinf=0, neginf=0)))
+        sizes = np.abs(np.linalg.eigvals(finite(sum(past, now))))
         if sizes.any():
             slowest = max(slowest, sizes[sizes > 1e-13 * sizes.max()].min())
     return min(model.scales.rate, 3 * slowest or np.inf)

@@ -7,9 +7,9 @@ The controls are given, and unstable states are found as readily as stable ones.
 import casadi
 import numpy as np
 
-from planner.dynamics.stability import TRACE, off_zero
 from planner.model.model import Model
 from planner.model.numeric import Numeric
+from planner.model.scales import TRACE
 from planner.results import Array
 
 RESIDUAL = 1e-12  # of a rate, against the size of its terms
@@ -35,7 +35,7 @@ def rest_rates(model: Model, x: Array, u: Array, p: Array) -> tuple[Array, Array
     function, count = equations.kept("rest rates", build), x.shape[1]
     rates, slopes = function.over(x, u, p)
     if not np.isfinite(rates.sum() + slopes.sum()):
-        near, slopes = function.over(off_zero(model, x), u, p)
+        near, slopes = function.over(model.off_zero(x), u, p)
         near[np.abs(near) < TRACE**0.5 * model.scales.stock * model.scales.rate] = 0
         rates = np.where(np.isnan(rates), near, rates)
     return rates, slopes.reshape(-1, count, count) * x[:, None, :]

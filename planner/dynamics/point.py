@@ -6,8 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from planner.dynamics.stability import TRACE, assess_stability, off_zero
+from planner.dynamics.stability import assess_stability
 from planner.model.model import Model
+from planner.model.scales import TRACE
 from planner.results import INTERNAL, Array, Result
 
 
@@ -61,6 +62,6 @@ def _returns(model: Model, x: Array, u: Array) -> tuple[Array, float]:
     _, catch, profit = model.flows(x, u)
     if np.isfinite(catch).all() and np.isfinite(profit):
         return catch, profit
-    _, near_catch, near_profit = model.flows(off_zero(model, x), u)
+    _, near_catch, near_profit = model.flows(model.off_zero(x), u)
     limit = np.where(np.abs(near_catch) > TRACE**0.5 * model.scales.stock, near_catch, 0.0)
     return np.where(np.isnan(catch), limit, catch), near_profit if np.isnan(profit) else profit

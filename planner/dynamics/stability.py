@@ -7,10 +7,10 @@ import numpy as np
 
 from planner.dynamics.roots import Linearisation
 from planner.model.model import Model
+from planner.model.scales import TRACE
 from planner.results import Array
 
 EDGE = 1e-7  # a real part counts as zero if a relative change this small in the model could make it so
-TRACE = 1e-100  # the share of a stock's scale that stands in for zero where a rate is undefined at zero
 
 
 @dataclass(frozen=True)
@@ -46,11 +46,6 @@ def assess_stability(
         marginal=bool(signs.max() == 0),
         kind=_kind(roots, signs, endless=delay == "exact" and len(system.delays) > 0),
     )
-
-
-def off_zero(model: Model, x: Array) -> Array:
-    """Return the levels with a trace for each absent stock, at which an expression takes its limit."""
-    return np.where(x > 0, x, TRACE * model.scales.stock)
 
 
 def linearise(model: Model, x: Array, u: Array) -> Linearisation | None:
@@ -91,7 +86,7 @@ def _sensitivity(model: Model, x: Array, u: Array, system: Linearisation, roots:
 
     A slow stock beside a fast one is thereby judged by its own rates.
     """
-    near = off_zero(model, x)
+    near = model.off_zero(x)
     here = _derivatives(model, near, u)
     # Terms that cancel in a derivative show when the stocks or the controls move.
     nearby = (_derivatives(model, 0.99 * near, u), _derivatives(model, near, 0.99 * u))

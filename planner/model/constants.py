@@ -4,7 +4,20 @@ import math
 from collections.abc import Mapping
 
 from planner.errors import InputError
-from planner.scenario.expression import Chain, Expression, Node, Number, Past, children, evaluate, names_in
+from planner.scenario.expression import (
+    TIME,
+    Call,
+    Chain,
+    Expression,
+    Node,
+    Number,
+    Past,
+    children,
+    evaluate,
+    names_in,
+    walk,
+)
+from planner.scenario.schema import Scenario
 
 
 def constant(expression: Expression, parameters: Mapping[str, float], at_least: float = -math.inf) -> float:
@@ -30,6 +43,19 @@ def check_constant_parts(expression: Expression, parameters: Mapping[str, float]
             if isinstance(node, Chain):
                 divisors = (term for sign, term in node.rest if sign == "/" and is_constant(term))
                 pending.extend(Chain(Number(1.0), (("/", term),)) for term in divisors)
+
+
+def shortest_period(scenario: Scenario) -> float:
+    """Return the shortest period of the sines and cosines of time, or infinity."""
+    names, fastest = dict(scenario.parameters), 0.0
+    for expression in scenario.flow_expressions():
+        for node in walk(expression.tree):
+            if isinstance(node, Call) and node.function in ("sin", "cos"):
+                angle = node.arguments[0]
+                if names_in(angle) - names.keys() == {TIME}:
+                    turn = evaluate(angle, {**names, TIME: 2.0}) - evaluate(angle, {**names, TIME: 1.0})
+                    fastest = max(fastest, abs(turn))
+    return 2 * math.pi / fastest if fastest else math.inf
 
 
 def _finite(node: Node, place: str, parameters: Mapping[str, float]) -> float:

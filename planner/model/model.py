@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 from planner.errors import InputError
-from planner.model.constants import check_constant_parts, constant
+from planner.model.constants import check_constant_parts, constant, shortest_period
 from planner.model.equations import Equations
-from planner.model.scales import Scales, estimate_scales
+from planner.model.scales import TRACE, Scales, estimate_scales
 from planner.results import Array, freeze
 from planner.scenario.expression import Expression
 from planner.scenario.schema import Scenario
@@ -103,6 +103,15 @@ class Model:
         return estimate_scales(
             self.equations, self.parameters, np.maximum(self.initial, self.minimum), self.lower, self.upper
         )
+
+    @cached_property
+    def shortest_period(self) -> float:
+        """That of the sines and cosines of time, or infinity."""
+        return shortest_period(self.scenario) if self.equations.seasonal else math.inf
+
+    def off_zero(self, x: Array) -> Array:
+        """Return the levels with a trace for each absent stock, at which an expression takes its limit."""
+        return np.where(x > 0, x, TRACE * self.scales.stock)
 
     def at_bound(self, u: Array) -> Array:
         return np.asarray((u == self.lower) | (u == self.upper))

@@ -8,6 +8,8 @@ from planner.model.equations import Equations
 from planner.model.numeric import finite
 from planner.results import Array
 
+TRACE = 1e-100  # the share of a stock's scale that stands in for zero where a rate is undefined at zero
+
 _STOCK_FACTORS = 2.0 ** np.arange(0, 56)
 _SEASONS = (0.0, 0.23, 0.71, 1.9, 4.3, 37.0, 101.0)  # a seasonal rate can vanish at any one time
 _CONTROL_FACTORS = 2.0 ** np.arange(-40, 1)

@@ -7,11 +7,12 @@ import numpy as np
 
 from planner.dynamics.notices import extinction_levels
 from planner.dynamics.point import Point
-from planner.dynamics.stability import TRACE, assess_stability
+from planner.dynamics.stability import assess_stability
 from planner.dynamics.unfished import unfished_levels
 from planner.errors import NoAnswerError
 from planner.model.model import Model
 from planner.model.numeric import Numeric
+from planner.model.scales import TRACE
 from planner.optima.communities import communities, drift
 from planner.optima.problem import require_steady
 from planner.results import INTERNAL, Array, Record, Result

@@ -15,6 +15,7 @@ from pyomo.common.collections import ComponentMap
 
 from planner.errors import InputError, NoAnswerError
 from planner.model.ipopt import ipopt_solver
+from planner.model.numeric import finite
 from planner.optima.pyomo_symbols import Tape
 from planner.results import Array
 from planner.scenario.expression import Algebra
@@ -140,7 +141,7 @@ def _complete(factors: Array, terms: casadi.SX, x: casadi.SX, start: Array) -> A
     if missing.size:
         slopes = casadi.Function("slopes", [x], [casadi.jacobian(terms[missing.tolist()], x)])(start)
         steepest = np.zeros(missing.size)
-        sizes = np.abs(np.nan_to_num(slopes.nonzeros(), posinf=0, neginf=0))
+        sizes = np.abs(finite(np.array(slopes.nonzeros())))
         np.maximum.at(steepest, slopes.sparsity().row(), sizes)
         factors[missing] = 100 / np.maximum(steepest, 100)
     return factors

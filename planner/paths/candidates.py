@@ -6,7 +6,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from planner.dynamics.stability import off_zero
 from planner.model.model import Model
 from planner.model.numeric import finite
 from planner.paths.hamiltonian import discounted_past, slopes_at_rest
@@ -62,7 +61,7 @@ def _holding_down(model: Model, rest: Rest) -> Rest:
             and _invasion(model, raised) < _invasion(model, rest)
         ):
             by_stock, by_past, _, _ = slopes_at_rest(model, rest.x, raised.u, rest.costates)
-            now, past, _ = model.jacobians(off_zero(model, rest.x), raised.u)
+            now, past, _ = model.jacobians(model.off_zero(rest.x), raised.u)
             growth = now + sum(
                 a * b for a, b in zip(np.exp(-model.discount_rate * model.delays), past, strict=True)
             )
@@ -93,7 +92,7 @@ def _invasion(model: Model, rest: Rest) -> float:
         vanished &= model.flows(rest.x, model.upper)[0] >= 0
     if not vanished.any():
         return -np.inf
-    now, past, _ = model.jacobians(off_zero(model, rest.x), rest.u)
+    now, past, _ = model.jacobians(model.off_zero(rest.x), rest.u)
     block = np.nan_to_num(now + sum(past), posinf=1e100, neginf=-1e100)[np.ix_(vanished, vanished)]
     return float(np.linalg.eigvals(block).real.max() / model.scales.rate)
 

@@ -27,7 +27,8 @@ def solve(
         raise SolveError("the plan lasts far longer than discounting lets the solver see")
     if lift is not None or len(firsts) == 1:
         return Window(problem, guess, 0, count).solve(options, haste, lift)
-    for first, last in zip(firsts, [*firsts[2:], count, count], strict=True):
+    for first in firsts:
+        last = int(guess.nodes.searchsorted(guess.nodes[first] + 2 * WINDOW / problem.model.discount_rate))
         # Rebuilding is not discounted, so every window before its end must see that end.
         last = min(max(last, int(guess.floor_from.max()) + 2), count)
         guess = guess.with_part(first, Window(problem, guess, first, last).solve(options, haste, lift))

@@ -5,7 +5,6 @@ from typing import NamedTuple
 import casadi
 import numpy as np
 
-from planner.dynamics.stability import off_zero
 from planner.model.equations import Equations
 from planner.model.model import Model
 from planner.model.numeric import Numeric, finite
@@ -35,7 +34,7 @@ def hamiltonian_slopes(equations: Equations) -> Numeric:
 
 
 def slopes_at_rest(model: Model, x: Array, u: Array, costates: Array) -> Slopes:
-    x = off_zero(model, x)
+    x = model.off_zero(x)
     past = np.tile(x, len(model.delays))
     columns = hamiltonian_slopes(model.equations)(x, past, u, 0.0, model.parameters, costates)
     return Slopes(*(column.ravel() for column in columns))

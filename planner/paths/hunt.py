@@ -23,25 +23,29 @@ class Hunt:
         self.pulses_frozen = False  # a path that pulses for a while is not the optimum anyway
         self.crowds: Array = np.zeros(0, int)  # the pieces that would part switches too close to order
         self._rounds = self._journeys = self._broods = 0
-        self._worth = np.inf
+        self._worth, self._given_up = np.inf, False
 
     def look(self, audit: Audit) -> None:
         path, delayed = audit.trajectory, audit.model.has_delay
         earlier, self._worth = self._worth, worth(audit)
         rising = self._worth > earlier + GAIN * audit.value_scale
-        self.travelling = bool(rising and path.stuck.size and self._journeys < _JOURNEYS)
-        self._journeys += self.travelling
+        travelled = bool(rising and path.stuck.size and self._journeys < _JOURNEYS)
+        self._journeys += travelled
         self.pulses_frozen = audit.problem.pulsing and self._rounds >= (1 if delayed else _ROUNDS_FOR_PULSES)
 
-        given_up = self._rounds - self._journeys >= _ROUNDS or self._broods >= (1 if delayed else 2)
-        hopeful = not (given_up or self.pulses_frozen or audit.defects.max() >= LOOSE or _misled(audit))
+        self._given_up |= self._rounds - self._journeys >= _ROUNDS or self._broods >= (1 if delayed else 2)
+        hopeful = not (self._given_up or self.pulses_frozen or audit.defects.max() >= LOOSE or _misled(audit))
         found = find_switches(audit) if hopeful else []
         crowds = crowded(path, found)
         self.switches = found if hopeful and not crowds.any() else None
+        self.travelling = travelled and self.switches is not None
         self.crowds = crowds * (self._rounds < _ROUNDS_FOR_CROWDS)
         # Switches that breed each time they are placed are a sign of chatter.
         self._broods += 0 < path.movable.sum() < len(self.switches or ()) - 1
         self._rounds += 1
+
+    def give_up(self) -> None:
+        self.switches, self._given_up = None, True
 
 
 def _misled(audit: Audit) -> bool:

@@ -69,7 +69,7 @@ class Landing:
 def _forced(audit: Audit, guess: Trajectory) -> Audit | None:
     """Bind the end to the anchor, unless that costs value, as it does where the fleets have little grip."""
     try:
-        landed = Audit(audit.problem, polish(audit.problem, replace(guess, made_to_land=True)))
+        landed = Audit(audit.problem, polish(audit.problem, replace(guess, made_to_land=True), insist=False))
     except SolveError:
         return None
     allowed = (_FORCING_LOSS + audit.value_errors.sum()) * audit.value_scale

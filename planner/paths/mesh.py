@@ -9,7 +9,6 @@ from planner.model.model import Model
 from planner.paths.problem import Problem, Trajectory
 from planner.paths.radau import RADAU, Piecewise, locate, times_within
 from planner.results import Array
-from planner.scenario.expression import TIME, Call, evaluate, names_in, walk
 
 MAX_INTERVALS = 6000
 
@@ -19,28 +18,13 @@ def most_intervals(model: Model) -> int:
     return min(MAX_INTERVALS, max(400, 2 * MAX_INTERVALS // len(model.stock_names)))
 
 
-def shortest_period(model: Model) -> float:
-    """Return the shortest period of the sines and cosines of time, or infinity."""
-    if not model.equations.seasonal:
-        return np.inf
-    names, fastest = dict(model.scenario.parameters), 0.0
-    for expression in model.scenario.flow_expressions():
-        for node in walk(expression.tree):
-            if isinstance(node, Call) and node.function in ("sin", "cos"):
-                angle = node.arguments[0]
-                if names_in(angle) - names.keys() == {TIME}:
-                    turn = evaluate(angle, {**names, TIME: 2.0}) - evaluate(angle, {**names, TIME: 1.0})
-                    fastest = max(fastest, abs(turn))
-    return 2 * np.pi / fastest if fastest else np.inf
-
-
 def long_time(model: Model, count: float) -> float:
     """Return `count` typical times, or less where discounting is much quicker than the stocks."""
     return count / max(model.scales.rate, model.discount_rate / 1.5)
 
 
 def longest_step(model: Model) -> float:
-    return min(shortest_period(model) / 8, 3 / model.discount_rate if model.discount_rate else np.inf)
+    return min(model.shortest_period / 8, 3 / model.discount_rate if model.discount_rate else np.inf)
 
 
 def graded(first: float, longest: float, length: float) -> Array:

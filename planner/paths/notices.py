@@ -7,13 +7,11 @@ import numpy as np
 
 from planner.paths.audit import Audit
 from planner.paths.checks import PONTRYAGIN, Check
-from planner.paths.cycles import Cycle
+from planner.paths.search import Search
 from planner.results import Notice
 
 
-def path_notices(
-    audit: Audit, checks: Mapping[str, Check], cycle: Cycle | None, ends: bool
-) -> Iterator[Notice]:
+def path_notices(audit: Audit, checks: Mapping[str, Check], found: Search, ends: bool) -> Iterator[Notice]:
     model, problem, path = audit.model, audit.problem, audit.trajectory
     for i in np.flatnonzero(path.floor_from):
         name, floor = model.label(model.stock_names[i]), model.minimum[i]
@@ -31,27 +29,30 @@ def path_notices(
         yield Notice(
             "end-effect",
             "Stocks left at the horizon are worth nothing to this plan, so it may run them down near the "
-            "end. "
-            "Give economics.salvage a value, set a minimum, or plan with no horizon.",
+            "end. Give economics.salvage a value, set a minimum, or plan with no horizon.",
         )
-    if cycle and problem.endless:
+    if found.cycle and problem.endless:
         outcome = "This path heads straight for the steady state, and gives that gain up."
         if problem.pulsing:
             share = math.exp(-model.discount_rate * problem.damping_from)
             outcome = (
                 f"This path pulses until t = {problem.damping_from:.3g} and is then steered to rest. The "
-                "time "
-                f"after that carries {share:.1%} of the discounted weight. Other pulses may earn more."
+                f"time after that carries {share:.1%} of the discounted weight. Other pulses may earn more."
             )
-        yield Notice("cycles", f"{cycle.sentence} {outcome}")
+        yield Notice("cycles", f"{found.cycle.sentence} {outcome}")
     for name in PONTRYAGIN:
         if not checks[name].passed:
             yield Notice(
                 "optimality-unconfirmed",
                 f"The path replays correctly, but its {name.replace('_', ' ')} is {checks[name].value:.2g}, "
-                "above "
-                f"{checks[name].limit:g}. Treat the costates as rough; a slightly better path may exist.",
+                f"above {checks[name].limit:g}. Treat the costates as rough; a slightly better path "
+                "may exist.",
             )
+    if found.incomplete:
+        yield Notice(
+            "optimality-unconfirmed",
+            "The solver failed to find a path towards another steady state, so a better plan may exist.",
+        )
 
 
 def _only_steers(audit: Audit) -> bool:

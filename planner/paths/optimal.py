@@ -7,13 +7,12 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from planner.dynamics.notices import extinction_notices
-from planner.errors import InputError, NoAnswerError, require_choice
+from planner.errors import NoAnswerError, require_choice
 from planner.model.model import Model
 from planner.paths.arcs import Arc, find_arcs
 from planner.paths.audit import Audit
 from planner.paths.carry import search_near
 from planner.paths.checks import REQUIRED, Check, check_path
-from planner.paths.mesh import shortest_period
 from planner.paths.notices import path_notices
 from planner.paths.rebuild import without_haste
 from planner.paths.rows import Rows, intervals_until_rest
@@ -21,8 +20,9 @@ from planner.paths.search import Leeway, Search, search
 from planner.paths.shortlist import no_steady_state, shortlist
 from planner.paths.steady import PresentValueOptimum, describe_rest
 from planner.results import INTERNAL, Array, Notice, Result
+from planner.scenario.arguments import require_between
 
-MAX_HORIZON = 1e5  # in the model's typical times
+HORIZONS = (1e-9, 1e5)  # the shortest and the longest, in the model's typical times
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,19 +101,12 @@ def _checked_horizon(model: Model, horizon: float | None, settle: bool) -> float
                 "to the most profitable steady state."
             )
         return None
-    longest = MAX_HORIZON / model.scales.rate
-    if (
-        isinstance(horizon, bool)
-        or not isinstance(horizon, int | float | np.number)
-        or not 0 < horizon <= longest
-    ):
-        raise InputError(f"The horizon must be a number above 0 and, for this model, at most {longest:.3g}.")
-    return float(horizon)
+    return require_between("horizon", horizon, *(limit / model.scales.rate for limit in HORIZONS))
 
 
 def _window(model: Model) -> tuple[float, float]:
     """Return how much of an endless seasonal plan to report, and how far to solve so that no end shows."""
-    rate, period = model.scales.rate, shortest_period(model)
+    rate, period = model.scales.rate, model.shortest_period
     shown = max(12 * period, 10 / rate) if math.isfinite(period) else 100 / rate
     if model.discount_rate:
         shown = min(shown, math.log(1e3) / model.discount_rate)
@@ -124,8 +117,8 @@ def _window_notice(model: Model, end: float) -> Notice:
     return Notice(
         "no-steady-state",
         "Time enters the model, so the plan never comes to rest. It is given, and valued, up to t = "
-        f"{end:.4g}, "
-        "and leaves the stocks as a plan that went on would. Give a horizon to choose its end yourself.",
+        f"{end:.4g}, and leaves the stocks as a plan that went on would. Give a horizon to choose its end "
+        "yourself.",
     )
 
 
@@ -163,7 +156,7 @@ def _verified(audit: Audit, count: int, found: Search, backend: str, notices: li
         model=model,
         solution=found,
     )
-    notices += path_notices(audit, checks, found.cycle, ends=end == nodes[-1] and not target)
+    notices += path_notices(audit, checks, found, ends=end == nodes[-1] and not target)
     unstable = (
         [notice for notice in target.warnings if notice.code in ("unstable", "marginal")] if target else []
     )

@@ -11,6 +11,8 @@ from planner.paths.stationary import Rest
 from planner.results import Array
 
 LANDING = 2e-6  # a stock this close to its steady level, against its largest, is at rest
+# A stock in logarithms counts as no smaller than this, or the second derivatives of its rate would overflow.
+LEAST_SHARE = 1e-60
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,12 +61,11 @@ class Problem:
     def encode(self, stocks: Array) -> Array:
         """Return the states that the solver works on: scaled stocks, or their logarithms."""
         scaled = stocks / self.stock_scale
-        return np.where(self.logarithmic, np.log(np.maximum(scaled, 1e-100)), scaled)
+        return np.where(self.logarithmic, np.log(np.maximum(scaled, LEAST_SHARE)), scaled)
 
     def decode(self, states: Array) -> Array:
-        return np.asarray(
-            self.stock_scale * np.where(self.logarithmic, np.exp(np.minimum(states, 600)), states)
-        )
+        shares = np.maximum(np.exp(np.minimum(states, 600)), LEAST_SHARE)
+        return np.asarray(self.stock_scale * np.where(self.logarithmic, shares, states))
 
     def unit(self, stocks: Array) -> Array:
         """Return the change in each stock per unit of its state."""

@@ -44,7 +44,9 @@ OPTIONS: dict[str, dict[str, Any]] = {
         **_COMMON,
         **_LINEAR_ALGEBRA,
         **_TIGHT,
-        "max_iter": 120,
+        "max_iter": 100,
+        # So close to the optimum, the line search only turns down good steps.
+        "accept_every_trial_step": "yes",
         "mu_init": 1e-7,
         "barrier_tol_factor": 1e4,
         "warm_start_init_point": "yes",

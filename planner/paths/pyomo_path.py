@@ -19,7 +19,7 @@ from planner.paths.audit import Audit
 from planner.paths.collocation import snapped, windows
 from planner.paths.mesh import resampled, split
 from planner.paths.optimal import optimal_path
-from planner.paths.problem import Problem, Trajectory
+from planner.paths.problem import LEAST_SHARE, Problem, Trajectory
 from planner.paths.radau import DEGREE, DERIVATIVE, RADAU, STAGES, WEIGHTS, Piecewise, times_within
 from planner.paths.rows import intervals_until_rest
 from planner.paths.splitting import pieces_for_accuracy
@@ -228,7 +228,9 @@ def _solve(problem: Problem, guess: Trajectory) -> Trajectory:
         stocks=replace(
             guess.stocks,
             nodes=nodes,
-            values=np.where(problem.logarithmic, np.maximum(stocks, 1e-100), stocks),
+            values=np.where(
+                problem.logarithmic, np.maximum(stocks, LEAST_SHARE * problem.stock_scale), stocks
+            ),
         ),
         controls=controls,
         adjoints=Piecewise(nodes, _costates(problem, nodes, worth) * problem.unit(stocks)),

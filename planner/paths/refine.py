@@ -10,18 +10,24 @@ from planner.paths.collocation import polish
 from planner.paths.hunt import Hunt
 from planner.paths.landing import Landing, miss
 from planner.paths.mesh import most_intervals, subdivided
-from planner.paths.problem import Trajectory
 from planner.paths.rebuild import blame_floor
 from planner.paths.remesh import with_arcs
 from planner.paths.rivals import worth
-from planner.paths.splitting import GAIN, LOOSE, pieces_for_accuracy, pieces_for_value, resolving_delays
+from planner.paths.splitting import (
+    GAIN,
+    LOOSE,
+    pieces_for_accuracy,
+    pieces_for_optimality,
+    pieces_for_value,
+    resolving_delays,
+)
 from planner.paths.switches import all_placed, ringing
 from planner.paths.window import SolveError
 from planner.results import Array
 
 MAX_SECONDS = 60  # of processor time, after which no further round is begun
 _ROUNDS = 40
-_TRIES_FOR_SWITCHES = 4  # once the value has converged
+_TIDYING = 4  # rounds, from the first in which the value has converged
 
 
 class BeatenError(Exception):
@@ -30,40 +36,45 @@ class BeatenError(Exception):
 
 def refine(audit: Audit, polished: bool = False, to_beat: float = -np.inf) -> Audit:
     """Refine until the replay agrees, the switches are on nodes and a finer mesh would gain nothing."""
-    hunt, landing, deadline, gain = Hunt(), Landing(), time.process_time() + MAX_SECONDS, np.inf
+    hunt, landing, deadline = Hunt(), Landing(), time.process_time() + MAX_SECONDS
+    gain, tries, most = np.inf, _ROUNDS, most_intervals(audit.model)
     accurate: list[Audit] = []
     converged: list[Audit] = []
-    for _ in range(_ROUNDS):
-        if audit.defects.max() < LOOSE and _at_best(audit) < to_beat:
+    while True:
+        if _at_best(audit) < to_beat:
             raise BeatenError
         hunt.look(audit)
         needed, gains = pieces_for_accuracy(audit), _gains_by_splitting(audit, hunt)
         earlier, gain = gain, gains.sum()
-        # While switches travel, splitting only slows them.
-        waiting = hunt.travelling and hunt.switches is not None
-        pieces = (
-            np.minimum(needed, 2) if waiting else np.max([needed, pieces_for_value(gains), hunt.crowds], 0)
-        )
-        if polished and needed.max() == 1 and miss(audit) <= 1:
+        pieces = np.max([needed, pieces_for_value(gains), hunt.crowds], 0)
+        if hunt.travelling:  # splitting would only slow the switches
+            pieces = np.minimum(needed, 2)
+        astray = any(worth(audit) < _at_worst(other) for other in accurate)
+        if polished and needed.max() == 1 and miss(audit) <= 1 and not astray:
             accurate.append(audit)
-            if (gain <= GAIN or 0.9 * earlier < gain < 3 * GAIN) and not (waiting or hunt.crowds.any()):
-                if hunt.switches is None or all_placed(audit, hunt.switches):
+            if (gain <= GAIN or 0.9 * earlier < gain < 3 * GAIN) and not (
+                hunt.travelling or hunt.crowds.any()
+            ):
+                finer = pieces_for_optimality(audit)
+                placed = hunt.switches is None or all_placed(audit, hunt.switches)
+                if hunt.pulses_frozen or (placed and finer.max() == 1):
                     return audit
+                # The value is in hand. Tidying the arcs is worth only a little more work.
                 converged.append(audit)
-        spent = pieces.sum() > most_intervals(audit.model) or time.process_time() > deadline
-        if spent or landing.hopeless or len(converged) == _TRIES_FOR_SWITCHES:
+                pieces, tries, most = (
+                    np.maximum(pieces, finer),
+                    min(tries, _TIDYING),
+                    min(most, 2 * len(pieces)),
+                )
+        if tries == 1 or pieces.sum() > most or landing.hopeless or time.process_time() > deadline:
             break
-        guess, problem = _next_guess(audit, hunt, pieces), audit.problem
         try:
-            if miss(audit) > 1 and audit.defects.max() < 10 * LOOSE:
-                audit = landing.attempt(audit, guess)
-            else:
-                audit = Audit(problem, polish(problem, guess, insist=not converged))
-        except SolveError as error:
-            if accurate:
-                break
-            raise blame_floor(problem, guess) or error from None
-        polished = True
+            audit = _next(audit, hunt, landing, pieces, insist=not converged)
+        except NoAnswerError:
+            if not accurate:
+                raise
+            break
+        polished, tries = True, tries - 1
     if not accurate:
         raise NoAnswerError(_why_not(audit))
     return _calmest(converged) if converged else accurate[-1]
@@ -71,23 +82,44 @@ def refine(audit: Audit, polished: bool = False, to_beat: float = -np.inf) -> Au
 
 def _at_best(audit: Audit) -> float:
     """Return the path's value with a generous allowance for what refinement could add."""
+    if not (audit.defects < LOOSE / np.maximum(audit.discount, 1e-3)).all():
+        return np.inf
     return worth(audit) + 30 * float(audit.gains.sum() + audit.value_errors.sum()) * audit.value_scale
 
 
+def _at_worst(audit: Audit) -> float:
+    """Return a value below which a finer path can only have gone astray."""
+    if audit.rebuilding.any():  # haste comes before value
+        return -np.inf
+    doubt = 1e-3 + 30 * (audit.value_errors.sum() + audit.dips.max())
+    return worth(audit) - float(doubt) * audit.value_scale
+
+
 def _gains_by_splitting(audit: Audit, hunt: Hunt) -> Array:
-    path = audit.trajectory
-    gains = audit.gains * np.where(ringing(path, hunt.switches or []), 0.02, 1)
-    return gains * (path.nodes[:-1] > audit.problem.damping_from) if hunt.pulses_frozen else gains
+    if hunt.pulses_frozen:
+        return np.zeros(len(audit.gains))
+    return audit.gains * np.where(ringing(audit.trajectory, hunt.switches or []), 0.02, 1)
 
 
-def _next_guess(audit: Audit, hunt: Hunt, pieces: Array) -> Trajectory:
-    pieces = resolving_delays(audit.trajectory.nodes, pieces, audit.model.delays)
-    if hunt.switches is not None:
-        return with_arcs(audit, hunt.switches, pieces)
-    # Free controls on fixed nodes converge more slowly, but cannot go astray.
-    guess = subdivided(audit.trajectory, pieces)
-    guess.pinned[guess.nodes[1:] < audit.problem.damping_from] = hunt.pulses_frozen
-    return guess
+def _next(audit: Audit, hunt: Hunt, landing: Landing, pieces: Array, insist: bool) -> Audit:
+    """Solve on the next mesh."""
+    problem, path = audit.problem, audit.trajectory
+    finer = resolving_delays(path.nodes, pieces, audit.model.delays)
+    if hunt.switches is None:  # free controls on fixed nodes converge more slowly, but cannot go astray
+        guess = subdivided(path, finer)
+        guess.pinned[guess.nodes[1:] < problem.damping_from] = hunt.pulses_frozen
+    else:
+        guess = with_arcs(audit, hunt.switches, finer)
+    try:
+        if miss(audit) > 1 and audit.defects.max() < 10 * LOOSE:
+            return landing.attempt(audit, guess)
+        later = Audit(problem, polish(problem, guess, insist))
+    except SolveError as error:
+        raise (blame_floor(problem, guess) if insist else None) or error from None
+    if hunt.switches is not None and worth(later) < _at_worst(audit):
+        hunt.give_up()
+        return _next(audit, hunt, landing, pieces, insist)
+    return later
 
 
 def _calmest(audits: list[Audit]) -> Audit:

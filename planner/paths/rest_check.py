@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from planner.dynamics.stability import off_zero
 from planner.model.model import Model
 from planner.model.numeric import finite
 from planner.paths.hamiltonian import discounted_past
@@ -17,7 +16,7 @@ def rest_residual(model: Model, rest: Rest) -> float:
     """Return the largest miss, in typical units."""
     problem, size = Problem(model, rest, endless=True), np.where(rest.x > 0, rest.x, model.scales.stock)
     by_stock, by_past, by_control = _slopes(model, rest, size)
-    now, past, _ = model.jacobians(off_zero(model, rest.x), rest.u)
+    now, past, _ = model.jacobians(model.off_zero(rest.x), rest.u)
     speeds = np.maximum(np.abs(finite(now + sum(past)) * size).max(1) / size, model.scales.rate)
     money = max(problem.money, np.abs(rest.costates * size * speeds).max(), 0.1 * abs(problem.rest_profit))
     floor_price = model.discount_rate * rest.costates - by_stock - discounted_past(model, by_past)

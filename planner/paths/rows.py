@@ -12,6 +12,7 @@ from planner.results import Array
 
 _LINE = Basis(np.array([0.0, 1.0]))
 _CLEARANCE = 5e-8  # above the replay's own error
+_TRACE = 1e-12  # of a stock's largest level
 _VISIBLE = 1e-3  # rows are added until straight lines between them stray less than this
 
 
@@ -75,7 +76,11 @@ class Rows:
                 adjoints[inside, stock] = np.interp(
                     self.t[inside], middles[start:end], means[start:end, stock]
                 )
-        return np.asarray(adjoints / audit.problem.unit(path.stocks(self.t)))
+        stocks = path.stocks(self.t)
+        # The value of a mere trace of a stock is lost in rounding, so its costate stays as it was.
+        known = (stocks > _TRACE * audit.largest) | ~audit.problem.logarithmic
+        latest = np.maximum.accumulate(np.arange(len(known))[:, None] * known)
+        return np.take_along_axis(adjoints / audit.problem.unit(stocks), latest, axis=0)
 
 
 def _pieces(audit: Audit) -> Array:

@@ -29,6 +29,7 @@ class Search:
     best: Audit
     others: list[tuple[Rest, float]]  # other steady states, each with the rough value of going there
     cycle: Cycle | None  # pulses that would beat the steady state
+    incomplete: bool = False  # whether the solver failed on the way to another steady state
 
 
 class Leeway(NamedTuple):
@@ -39,6 +40,7 @@ class Leeway(NamedTuple):
 def search(model: Model, horizon: float | None, anchors: list[Rest], leeway: Leeway) -> Search:
     """Sketch a path by way of each anchor, refine those that could be best, and return the best."""
     sketches, failures = _sketches(model, horizon, anchors, leeway)
+    incomplete = any(not isinstance(failure, FloorError) for failure in failures)
     finished: list[Audit] = []
     tried: list[Audit] = []
     unverified = -np.inf
@@ -62,11 +64,8 @@ def search(model: Model, horizon: float | None, anchors: list[Rest], leeway: Lee
     best = in_order(finished)[0]
     if horizon:
         return Search(best, [], None)
-    return Search(
-        best,
-        _arrivals([a for a in sketches if a.problem.anchor is not best.problem.anchor]),
-        better_cycle(best.problem),
-    )
+    others = _arrivals([a for a in sketches if a.problem.anchor is not best.problem.anchor])
+    return Search(best, others, better_cycle(best.problem), incomplete)
 
 
 def rank(model: Model, anchors: list[Rest]) -> list[tuple[Rest, float]]:

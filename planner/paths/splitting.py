@@ -4,6 +4,7 @@ import numpy as np
 
 from planner.paths.audit import Audit
 from planner.paths.radau import DEGREE
+from planner.paths.residuals import RESIDUAL, switching_residual
 from planner.results import Array
 
 # What refinement aims at. The limits that an answer must meet (checks.py) are wider.
@@ -30,7 +31,14 @@ def pieces_for_value(gains: Array) -> Array:
     if gains.sum() > GAIN:  # one interval's estimate can be low by chance, so its neighbours count too
         padded = np.concatenate([[0], gains, [0]])
         gains = np.maximum(gains, 0.3 * np.maximum(padded[2:], padded[:-2]) * (gains > 0))
-    return _shared_out(gains, GAIN, order=2, most=10)
+    pieces = _shared_out(gains, GAIN, order=2, most=10)
+    # Where much is left to gain the arcs may yet change, and that is slow work on a fine mesh.
+    return pieces if pieces.sum() <= 4 * len(pieces) else np.minimum(pieces, 4)
+
+
+def pieces_for_optimality(audit: Audit) -> Array:
+    """Halve each interval in which a control ought to move, even if that would gain next to nothing."""
+    return np.where(switching_residual(audit) > RESIDUAL, 2, 1)
 
 
 def resolving_delays(nodes: Array, pieces: Array, delays: Array) -> Array:

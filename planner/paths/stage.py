@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import casadi
 
 from planner.model.equations import Equations, column
+from planner.paths.problem import LEAST_SHARE
 
 LANDING_PENALTY = 100.0  # on the squared distance from the steady state at the end of an endless path
 
@@ -117,7 +118,7 @@ def _terms(
         return column([(then if log else otherwise)[i] for i, log in enumerate(logs)])
 
     def decode(states: casadi.SX) -> casadi.SX:
-        return c.stock_scale * where_logarithmic(casadi.exp(states), states)
+        return c.stock_scale * where_logarithmic(casadi.fmax(casadi.exp(states), LEAST_SHARE), states)
 
     x, u, t = decode(at.states), at.controls * c.control_scale, c.start + at.time * c.time_scale
     earlier = [decode(at.past[k * n : (k + 1) * n]) for k in range(len(equations.delays))]

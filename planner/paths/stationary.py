@@ -11,10 +11,10 @@ from dataclasses import dataclass
 import casadi
 import numpy as np
 
-from planner.dynamics.stability import TRACE
 from planner.model.equations import Equations
 from planner.model.model import Model
 from planner.model.numeric import Numeric
+from planner.model.scales import TRACE
 from planner.paths.hamiltonian import hamiltonian_slopes
 from planner.paths.marquardt import solve_from_each
 from planner.results import Array

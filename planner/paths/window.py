@@ -128,15 +128,21 @@ class Window:
         inertia *= discount[switches, 0] / np.maximum(gaps, 1e-3) ** 2
         delay_price = haste * (mesh.floor_from == switches[:, None]).sum(1)
 
-        end_price, landing = problem.rest_adjoints.copy(), np.zeros(len(problem.stock_scale))
-        if not self.ends:
-            end_price -= self.whole.adjoints.values[self.first + len(mesh.steps), 0]
-        elif problem.endless:
-            end_price, landing = landing, 2 * LANDING_PENALTY * ~problem.vanishing
+        end_price, landing = self._end(discount[-1, -1])
         return (
-            np.concatenate([0 * smoothing, delay_price, discount[-1, -1] * end_price / problem.worth]),
-            np.concatenate([smoothing, inertia, discount[-1, -1] * landing]),
+            np.concatenate([0 * smoothing, delay_price, end_price / problem.worth]),
+            np.concatenate([smoothing, inertia, 2 * LANDING_PENALTY * landing * ~problem.vanishing]),
         )
+
+    def _end(self, discount: float) -> tuple[Array, float]:
+        """Return the prices of the last states, and the weight of their distance from the anchor."""
+        problem = self.problem
+        if not self.ends:
+            later = self.whole.adjoints.values[self.first + len(self.mesh.steps), 0]
+            # Along a floor that no control could leave, costates are arbitrary and can be vast.
+            most = 10 * problem.money / self.model.discount_rate
+            return discount * np.clip(problem.rest_adjoints - later, -most, most), 0.0
+        return discount * problem.rest_adjoints * (not problem.endless), discount * problem.endless
 
     def _numbers(self, lift: Array | None) -> Numbers:
         problem, model, anchor = self.problem, self.model, self.problem.anchor

@@ -25,7 +25,7 @@ def test_every_command_has_help_with_an_example(cli, capfd, command):
         ("path schaefer --horizn 3", 2, "Did you mean '--horizon'"),
         ("path schaefer --set r", 2, "NAME=VALUE"),
         ("path schaefer --set r=0,5", 2, "not a number"),
-        ("path schaefer --horizon -1", 2, "above 0"),
+        ("path schaefer --horizon -1", 2, "positive number"),
         ("path yeast", 2, "no fleet"),
         ("path schaefer --figure a.jpg", 2, ".png"),
         ("path schaefer --report a.pdf", 2, "End the name in .html"),

@@ -245,3 +245,18 @@ def test_a_quota_that_empties_its_stock_never_takes_it_below_zero(name, values, 
     path = planner.load(name, values).path(horizon=horizon)
     replayed_value(path)
     assert path.stocks["x"][-1] < 1e-6 * path.stocks["x"][0]
+
+
+def test_a_mine_with_a_floor_is_dug_at_full_speed_down_to_it():
+    text = logistic("0*x", 100, catch="E", fleet="max = 10", stock="price = 2\nminimum = 20")
+    assert replayed_value(planner.loads(text).path()) == pytest.approx(400 * (1 - math.exp(-0.4)), rel=1e-5)
+
+
+def test_the_costate_of_a_vanishing_stock_stays_near_its_limit():
+    # Emptied at full effort, a unit yields 2 x 2 / (2 + 0.1 + 0.06), as it shrinks and is discounted.
+    text = logistic(
+        "0.1*x*(x/150 - 1)*(1 - x/1000)", 100, catch="E*x", fleet="max = 2", economics="discount_rate = 0.06"
+    )
+    path = planner.loads(text).path(horizon=60)
+    assert path.stocks["x"][-1] < 1e-30
+    assert path.costates["x"][path.t > 5] == pytest.approx(4 / 2.16, rel=0.01)

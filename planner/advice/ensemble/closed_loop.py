@@ -16,9 +16,9 @@ from planner.advice.ensemble.batched import Batched
 from planner.advice.ensemble.draws import drawn_parameters
 from planner.advice.ensemble.methods import Step, dormand_prince, rodas
 from planner.dynamics.coordinates import Coordinates
-from planner.dynamics.stability import TRACE
 from planner.model.equations import column
 from planner.model.model import Model
+from planner.model.scales import TRACE
 from planner.results import Array
 from planner.scenario.expression import names_in
 

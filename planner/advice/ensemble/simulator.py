@@ -12,7 +12,6 @@ from planner.advice.ensemble.run import Futures, Run
 from planner.advice.ensemble.settings import Settings
 from planner.errors import NoAnswerError
 from planner.model.model import Model
-from planner.paths.mesh import shortest_period
 from planner.results import Array
 
 TOLERANCE = 1e-5  # of each step, against each stock's present level
@@ -47,7 +46,7 @@ class Simulator:
         seasonal = model.equations.seasonal or self.policy.timed
         if not (self.loop.delayed or seasonal):
             return math.inf
-        longest = min(settings.report_step, shortest_period(model)) / (8 if seasonal else 1)
+        longest = min(settings.report_step, model.shortest_period) / (8 if seasonal else 1)
         longest = min(longest, settings.interval or math.inf)  # else halving it might add no stop
         while self.loop.delayed and longest * model.scales.rate > 2 and span / longest < MAX_STOPS / 64:
             longest /= 2
