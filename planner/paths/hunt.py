@@ -33,6 +33,8 @@ class Hunt:
         self._journeys += travelled
         self.pulses_frozen = audit.problem.pulsing and self._rounds >= (1 if delayed else _ROUNDS_FOR_PULSES)
 
+        # With delays each move of a switch spoils the accuracy, so one that gains nothing is the last.
+        self._given_up |= bool(delayed and path.stuck.size and self._rounds > 1 and not rising)
         self._given_up |= self._rounds - self._journeys >= _ROUNDS or self._broods >= (1 if delayed else 2)
         hopeful = not (self._given_up or self.pulses_frozen or audit.defects.max() >= LOOSE or _misled(audit))
         found = find_switches(audit) if hopeful else []
