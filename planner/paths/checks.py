@@ -4,7 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from planner.errors import NoAnswerError
 from planner.paths.audit import Audit
+from planner.paths.problem import Problem
 from planner.paths.residuals import RESIDUAL, costate_residual, switching_residual, transversality_residual
 from planner.paths.rows import Rows
 from planner.results import Record
@@ -48,3 +50,14 @@ def check_path(audit: Audit, rows: Rows, count: int) -> tuple[dict[str, Check], 
         name: Check(float(size), limits[name], bool(size <= limits[name])) for name, size in found.items()
     }
     return checks, value
+
+
+def require_passed(problem: Problem, checks: dict[str, Check]) -> None:
+    for name, check in checks.items():
+        excused = problem.pulsing and name == "mesh_gain"  # the warning about cycles says as much
+        if name in REQUIRED and not (check.passed or excused):
+            raise NoAnswerError(
+                f"{problem.model.scenario.origin}: a path was found but could not be verified: its "
+                f"{name.replace('_', ' ')} is {check.value:.1e}, above the limit of {check.limit:.0e}. "
+                "Try a shorter --horizon, or smoother expressions."
+            )

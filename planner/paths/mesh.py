@@ -23,6 +23,15 @@ def long_time(model: Model, count: float) -> float:
     return count / max(model.scales.rate, model.discount_rate / 1.5)
 
 
+def seasonal_span(model: Model) -> tuple[float, float]:
+    """Return how much of an endless seasonal plan to report, and how far to solve so that no end shows."""
+    rate, period = model.scales.rate, model.shortest_period
+    shown = max(12 * period, 10 / rate) if np.isfinite(period) else 100 / rate
+    if model.discount_rate:
+        shown = min(shown, np.log(1e3) / model.discount_rate)
+    return shown, shown + 10 / rate
+
+
 def longest_step(model: Model) -> float:
     return min(model.shortest_period / 8, 3 / model.discount_rate if model.discount_rate else np.inf)
 

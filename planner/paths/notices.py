@@ -11,8 +11,15 @@ from planner.paths.search import Search
 from planner.results import Notice
 
 
-def path_notices(audit: Audit, checks: Mapping[str, Check], found: Search, ends: bool) -> Iterator[Notice]:
+def path_notices(audit: Audit, checks: Mapping[str, Check], found: Search, end: float) -> Iterator[Notice]:
     model, problem, path = audit.model, audit.problem, audit.trajectory
+    if not problem.endless and end < path.nodes[-1]:
+        yield Notice(
+            "no-steady-state",
+            "Time enters the model, so the plan never comes to rest. It is given, and valued, up to "
+            f"t = {end:.4g}, and leaves the stocks as a plan that went on would. Give a horizon to choose "
+            "its end yourself.",
+        )
     for i in np.flatnonzero(path.floor_from):
         name, floor = model.label(model.stock_names[i]), model.minimum[i]
         fall = (
@@ -25,6 +32,7 @@ def path_notices(audit: Audit, checks: Mapping[str, Check], found: Search, ends:
             f"The stock '{name}' {fall}, below its floor of {floor:.4g}. It is rebuilt as fast as possible, "
             f"by t = {path.nodes[path.floor_from[i]]:.3g}, and the floor applies from then on.",
         )
+    ends = not problem.endless and end == path.nodes[-1]
     if ends and not model.scenario.economics.salvage and not _only_steers(audit):
         yield Notice(
             "end-effect",

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -12,17 +12,18 @@ from planner.model.model import Model
 from planner.paths.arcs import Arc, find_arcs
 from planner.paths.audit import Audit
 from planner.paths.carry import search_near
-from planner.paths.checks import REQUIRED, Check, check_path
+from planner.paths.checks import Check, check_path, require_passed
+from planner.paths.mesh import seasonal_span
 from planner.paths.notices import path_notices
 from planner.paths.rebuild import without_haste
-from planner.paths.rows import Rows, intervals_until_rest
+from planner.paths.rows import Rows, intervals_to_report
 from planner.paths.search import Leeway, Search, search
 from planner.paths.shortlist import no_steady_state, shortlist
 from planner.paths.steady import PresentValueOptimum, describe_rest
-from planner.results import INTERNAL, Array, Notice, Result
+from planner.results import INTERNAL, Array, Result
 from planner.scenario.arguments import require_between
 
-HORIZONS = (1e-9, 1e5)  # the shortest and the longest, in the model's typical times
+MAX_HORIZON = 1e5  # in the model's typical times
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,9 +65,9 @@ def optimal_path(
     require_choice("backend", backend, ("casadi", "pyomo"))
     model.require_bounds()
     horizon = _checked_horizon(model, horizon, settle)
-    shown, notices = horizon, []
+    shown = None
     if horizon is None and model.equations.seasonal:
-        shown, horizon = _window(model)
+        shown, horizon = seasonal_span(model)
     found = search_near(model, horizon, near.solution) if near else None
     if found is None:
         anchors = [] if model.equations.seasonal else shortlist(model)
@@ -80,15 +81,7 @@ def optimal_path(
         audit = solve_again(audit)
     elif audit.trajectory.floor_from.any():
         audit = Audit(audit.problem, without_haste(audit.problem, audit.trajectory))
-    count = len(audit.trajectory.steps)
-    if horizon is None:
-        count = intervals_until_rest(audit)
-    elif shown != horizon:
-        count = max(
-            int(np.searchsorted(audit.trajectory.nodes, shown or 0)), int(audit.trajectory.floor_from.max())
-        )
-        notices.append(_window_notice(model, audit.trajectory.nodes[count]))
-    return _verified(audit, count, found, backend, notices)
+    return _verified(audit, intervals_to_report(audit, shown), found, backend)
 
 
 def _checked_horizon(model: Model, horizon: float | None, settle: bool) -> float | None:
@@ -101,38 +94,14 @@ def _checked_horizon(model: Model, horizon: float | None, settle: bool) -> float
                 "to the most profitable steady state."
             )
         return None
-    return require_between("horizon", horizon, *(limit / model.scales.rate for limit in HORIZONS))
+    return require_between("horizon", horizon, 1e-100, MAX_HORIZON / model.scales.rate)
 
 
-def _window(model: Model) -> tuple[float, float]:
-    """Return how much of an endless seasonal plan to report, and how far to solve so that no end shows."""
-    rate, period = model.scales.rate, model.shortest_period
-    shown = max(12 * period, 10 / rate) if math.isfinite(period) else 100 / rate
-    if model.discount_rate:
-        shown = min(shown, math.log(1e3) / model.discount_rate)
-    return shown, shown + 10 / rate
-
-
-def _window_notice(model: Model, end: float) -> Notice:
-    return Notice(
-        "no-steady-state",
-        "Time enters the model, so the plan never comes to rest. It is given, and valued, up to t = "
-        f"{end:.4g}, and leaves the stocks as a plan that went on would. Give a horizon to choose its end "
-        "yourself.",
-    )
-
-
-def _verified(audit: Audit, count: int, found: Search, backend: str, notices: list[Notice]) -> OptimalPath:
+def _verified(audit: Audit, count: int, found: Search, backend: str) -> OptimalPath:
     model, problem, nodes = audit.model, audit.problem, audit.trajectory.nodes
     rows = Rows(audit, count)
     checks, value = check_path(audit, rows, count)
-    required = REQUIRED.keys() - ({"mesh_gain"} if problem.pulsing else set())  # its warning says as much
-    if failed := [name for name, check in checks.items() if name in required and not check.passed]:
-        raise NoAnswerError(
-            f"{model.scenario.origin}: a path was found but could not be verified: its "
-            f"{failed[0].replace('_', ' ')} is {checks[failed[0]].value:.1e}, above the limit of "
-            f"{checks[failed[0]].limit:.0e}. Try a shorter --horizon, or smoother expressions."
-        )
+    require_passed(problem, checks)
     end, target = float(rows.t[-1]), None
     discount = math.exp(-model.discount_rate * end)
     if problem.endless and problem.anchor:
@@ -141,7 +110,12 @@ def _verified(audit: Audit, count: int, found: Search, backend: str, notices: li
     elif end == nodes[-1]:
         value += discount * model.salvage(rows.x[-1], end)
     low = np.flatnonzero(audit.trajectory.floor_from)
-    path = OptimalPath(
+    warnings = (
+        *path_notices(audit, checks, found, end),
+        *extinction_notices(model, rows.x[-1]),
+        *(note for note in (target.warnings if target else ()) if note.code in ("unstable", "marginal")),
+    )
+    return OptimalPath(
         horizon=None if target else end,
         present_value=value,
         t=rows.t,
@@ -155,9 +129,5 @@ def _verified(audit: Audit, count: int, found: Search, backend: str, notices: li
         backend=backend,
         model=model,
         solution=found,
+        warnings=warnings,
     )
-    notices += path_notices(audit, checks, found, ends=end == nodes[-1] and not target)
-    unstable = (
-        [notice for notice in target.warnings if notice.code in ("unstable", "marginal")] if target else []
-    )
-    return replace(path, warnings=(*notices, *extinction_notices(model, rows.x[-1]), *unstable))

@@ -115,10 +115,8 @@ class Problem:
         if not self.anchor:
             return model.scales.money
         idle = np.clip(0.0, model.lower, model.upper)
-        return max(
-            model.scales.money,
-            float(np.nan_to_num(abs(self.rest_profit - model.flows(self.anchor.x, idle)[2]), posinf=0)),
-        )
+        earned = abs(self.rest_profit - model.flows(self.anchor.x, idle)[2])
+        return max(model.scales.money, earned if np.isfinite(earned) else 0.0)
 
     @cached_property
     def worth(self) -> float:

@@ -16,6 +16,14 @@ _TRACE = 1e-12  # of a stock's largest level
 _VISIBLE = 1e-3  # rows are added until straight lines between them stray less than this
 
 
+def intervals_to_report(audit: Audit, shown: float | None) -> int:
+    """`shown` is the time up to which a plan is wanted that was solved for longer."""
+    path = audit.trajectory
+    if shown:
+        return max(int(path.nodes.searchsorted(shown)), int(path.floor_from.max()))
+    return intervals_until_rest(audit) if audit.problem.endless else len(path.steps)
+
+
 def intervals_until_rest(audit: Audit) -> int:
     """Return how many intervals pass before an endless path, and its remembered past, is at rest."""
     nodes, away = audit.trajectory.nodes, distances(audit) > 1
