@@ -102,7 +102,7 @@ def _starts(model: Model, effort: int) -> tuple[Array, Array, Array]:
     n, m, scales = len(model.stock_names), len(model.fleet_names), model.scales
     optional = [(True, False) if floor == 0 else (True,) for floor in model.minimum]
     faces = list(itertools.product(*optional)) if n <= ENUMERATED_STOCKS else [(True,) * n]
-    counts = [effort * (min(20 * n + 4 * m, 64) if all(face) else 2 + 5 * sum(face)) for face in faces]
+    counts = [effort * (min(20 * n + 4 * m, 64) if all(face) else 2 + 12 * sum(face)) for face in faces]
     present = np.repeat(faces, counts, axis=0)
 
     # Half of the starts lie where optima usually do, and half range widely.

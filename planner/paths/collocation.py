@@ -9,15 +9,16 @@ from planner.paths.problem import Problem, Trajectory
 from planner.paths.window import SolveError, Window
 from planner.results import Array
 
-HASTE = 1000.0  # the price of rebuilding later, against a typical flow of money
 MOST_WINDOWS = 80
 WINDOW = 7.0  # discount rate times the stretch whose controls one solve can be trusted with
 
 
 def solve(
-    problem: Problem, guess: Trajectory, options: str, haste: float = HASTE, lift: Array | None = None
+    problem: Problem, guess: Trajectory, options: str, haste: bool = True, lift: Array | None = None
 ) -> Trajectory:
     """Return the optimum on the guess's mesh. For the stocks in `lift`, the floor is a goal, not a bound.
+    Without `haste`, each stock that is being rebuilt must come to the guess's level on its floor's node,
+    and no floor applies until the last has.
 
     Discounting hides late controls from the solver. So a long mesh is solved two windows at a time,
     of which the first is kept.

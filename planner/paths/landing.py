@@ -62,7 +62,7 @@ class Landing:
             return landed
         if stalled and not any(problem.damping):
             problem = _steered(audit)
-        longer = replace(extended(problem, guess, _later_end(audit)), made_to_land=False)
+        longer = replace(extended(problem, guess, _later_end(audit, stalled)), made_to_land=False)
         return Audit(problem, polish(problem, longer))
 
 
@@ -93,9 +93,12 @@ def _steered(audit: Audit) -> Problem:
     return problem
 
 
-def _later_end(audit: Audit) -> float:
+def _later_end(audit: Audit, stalled: bool) -> float:
     """Extrapolate the approach so far to the time at which it will be complete."""
     nodes, missed = audit.trajectory.nodes, miss(audit)
+    most = 0.7 if audit.along_floor[-1].any() else 1.5
+    if stalled:
+        return float(nodes[-1] * (1 + most))
     earlier = distances(audit)[nodes[1:] > nodes[-1] / 2].max()
     halves = 1.2 * np.log(3 * missed) / np.log(max(earlier / missed, 1.5))
-    return float(nodes[-1] * (1 + np.clip(halves / 2, 0.3, 0.7 if audit.along_floor[-1].any() else 1.5)))
+    return float(nodes[-1] * (1 + np.clip(halves / 2, 0.3, most)))

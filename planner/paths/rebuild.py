@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from planner.errors import NoAnswerError
-from planner.paths.collocation import HASTE, solve
+from planner.paths.collocation import solve
 from planner.paths.mesh import graded, merged, resampled
 from planner.paths.problem import Problem, Trajectory
 from planner.paths.radau import Piecewise, times_within
@@ -95,14 +95,17 @@ def _floor_error(problem: Problem, lifted: Trajectory, stock: int) -> FloorError
 
 
 def without_haste(problem: Problem, trajectory: Trajectory) -> Trajectory:
-    """Remove the price put on rebuilding time from the costates, which are linear in it."""
+    """Remove from the costates the price that was put on rebuilding time.
+
+    Solving again with no such price, and the rebuilding held as it is, gives the same path.
+    """
     count = trajectory.floor_from.max()
-    if not count:
-        return trajectory
+    held = replace(trajectory, pinned=trajectory.pinned.copy(), movable=trajectory.movable.copy())
+    held.pinned[:count], held.movable[:count] = True, False
+    held.movable[trajectory.floor_from] = trajectory.movable[trajectory.floor_from]
     try:
-        doubled = solve(problem, trajectory, "warm", haste=2 * HASTE)
+        unhurried = solve(problem, held, "warm", haste=False)
     except SolveError:
-        doubled = solve(problem, trajectory, "cold", haste=2 * HASTE)
-    adjoints = trajectory.adjoints.values.copy()
-    adjoints[:count] = 2 * adjoints[:count] - doubled.adjoints.values[:count]
+        unhurried = solve(problem, held, "cold", haste=False)
+    adjoints = np.concatenate([unhurried.adjoints.values[:count], trajectory.adjoints.values[count:]])
     return replace(trajectory, adjoints=Piecewise(trajectory.nodes, adjoints))

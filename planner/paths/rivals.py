@@ -28,6 +28,16 @@ def in_order(audits: list[Audit]) -> list[Audit]:
     )
 
 
+def quickest_to_rebuild(audits: list[Audit]) -> list[Audit]:
+    """Rebuilding comes before value, so drop the paths that are clearly slower at it."""
+    times = [float(audit.trajectory.nodes[audit.trajectory.floor_from].sum()) for audit in audits]
+    return [
+        audit
+        for audit, time in zip(audits, times, strict=True)
+        if time <= 1.1 * min(times) + 0.1 / audit.model.scales.rate
+    ]
+
+
 def value_to_beat(finished: list[Audit], rival: Audit) -> float:
     """Return what a rival must be worth to come first. It wins a tie only by being more direct."""
     if not finished:

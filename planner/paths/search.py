@@ -14,7 +14,15 @@ from planner.paths.cycles import Cycle, better_cycle
 from planner.paths.problem import Problem
 from planner.paths.rebuild import FloorError
 from planner.paths.refine import MAX_SECONDS, BeatenError, refine
-from planner.paths.rivals import arrives, in_order, lingers, same_path, value_to_beat, worth
+from planner.paths.rivals import (
+    arrives,
+    in_order,
+    lingers,
+    quickest_to_rebuild,
+    same_path,
+    value_to_beat,
+    worth,
+)
 from planner.paths.shortlist import MAX_CANDIDATES, plateaus
 from planner.paths.sketch import sketch
 from planner.paths.stationary import Rest
@@ -130,7 +138,7 @@ def _sketches(
         if problem.endless and len(pending) < 2 * MAX_CANDIDATES and lingers(rough):
             found = plateaus(problem, rough.trajectory)
             pending += [new for new in found if not any(old and same_state(new, old) for old in pending)]
-    return in_order(sketches), failures
+    return in_order(quickest_to_rebuild(sketches)), failures
 
 
 def _failure(model: Model, failures: list[NoAnswerError]) -> NoAnswerError:

@@ -71,3 +71,19 @@ def test_a_failure_towards_another_steady_state_is_not_passed_over_in_silence(mo
     assert "optimality-unconfirmed" not in codes(fishery.path())
     monkeypatch.setattr(search, "sketch", sketch)
     assert "optimality-unconfirmed" in codes(fishery.path())
+
+
+def test_a_steady_state_without_one_stock_is_found_beyond_an_allee_threshold():
+    text = """
+    [stocks]
+    x = { growth = "0.4*x*(x/30.3 - 1)*(1 - x/197) - 0.003*x*y", initial = 209, price = 2.7, minimum = 15.6 }
+    y = { growth = "0.438*y*(1 - y/163) - 0.000918*x*y", initial = 179, price = 2.48 }
+    [fleets]
+    E = { catch = { x = "0.00596*E*x", y = "0.00813*E*y" }, cost = "0.859*E + 0.0158*E^2", max = 419 }
+    [economics]
+    discount_rate = 0.1
+    """
+    fishery = planner.loads(text)
+    path = fishery.path()
+    assert path.target.stocks["y"] == 0
+    assert replayed_value(path) > fishery.with_values(E=42).simulate(200).present_value
