@@ -1,5 +1,6 @@
 """What every group of a Fishery's methods shares."""
 
+import warnings
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Self, TypeVar
@@ -19,9 +20,10 @@ class Loaded:
         self._model = model
 
     def __setattr__(self, name: str, value: object) -> None:
-        """Refuse `fishery.r = 0.3`, which every analysis would silently ignore."""
+        """Warn of `fishery.r = 0.3`, which every analysis would silently ignore."""
         if name != "_model" and name in (*self.parameters, *self._model.fleet_names, "discount_rate"):
-            raise AttributeError(f"A Fishery does not change. For a copy, call with_values({name}={value}).")
+            message = f"A Fishery does not change. For a copy, call with_values({name}={value})."
+            warnings.warn(message, stacklevel=2)
         super().__setattr__(name, value)
 
     @property

@@ -55,12 +55,6 @@ def check_figure_name(path: PathLike) -> None:
         raise InputError(f"{path}: unknown kind of figure. End the name in .png, .svg or .pdf.")
 
 
-def check_report_name(path: PathLike) -> None:
-    """Refuse a name under which nothing would open the page."""
-    if Path(path).suffix.lower() in (*_FIGURE_KINDS, ".docx", ".xlsx"):
-        raise InputError(f"{path}: a report is an HTML page. End the name in .html; a browser can print it.")
-
-
 def save_figure(result: Result, path: PathLike) -> Path:
     """Write a result's first figure as png, svg or pdf."""
     from planner.report.figures.canvas import figure_bytes
@@ -75,7 +69,6 @@ def save_report(result: Result, path: PathLike, title: str = "", inputs: Iterabl
     from planner.report.html import render_page
 
     blocks = view(result)
-    check_report_name(path)
     model = getattr(result, "model", None)
     title = title or (model.scenario.title if model else words_of(type(result)).capitalize())
     inputs = [*inputs, *([model.scenario.origin] if model else [])]

@@ -23,7 +23,7 @@ def add_outputs(parser: argparse.ArgumentParser, csv: bool = False) -> None:
 
 def check_outputs(arguments: argparse.Namespace) -> None:
     """Refuse what could not be written, before any long work starts."""
-    from planner.api.display import check_figure_name, check_report_name
+    from planner.api.display import check_figure_name
     from planner.files import refuse_overwrite
 
     outputs = {name: getattr(arguments, name, None) for name in ("save", "csv", "report", "figure")}
@@ -32,8 +32,6 @@ def check_outputs(arguments: argparse.Namespace) -> None:
         refuse_overwrite(path, _input_files(arguments))
         if os.path.abspath(path) in map(os.path.abspath, paths[:i]):
             raise InputError(f"{path}: is named for two outputs. Give each its own file.")
-    if outputs["report"]:
-        check_report_name(outputs["report"])
     if outputs["figure"]:
         check_figure_name(outputs["figure"])
 
@@ -46,7 +44,9 @@ def write_outputs(result: "Result", arguments: argparse.Namespace) -> None:
     if getattr(arguments, "csv", None):
         _announce(arguments.csv)
     if getattr(arguments, "report", None):
-        _announce(save_report(result, arguments.report))
+        page = save_report(result, arguments.report)
+        hint = ". It is an HTML page: end its name in .html for a browser, which can print it."
+        _announce(page if page.suffix.lower() in (".html", ".htm") else f"{page}{hint}")
     if getattr(arguments, "figure", None):
         _announce(save_figure(result, arguments.figure))
 

@@ -28,7 +28,6 @@ def test_every_command_has_help_with_an_example(cli, capfd, command):
         ("path schaefer --horizon -1", 2, "positive number"),
         ("path yeast", 2, "no fleet"),
         ("path schaefer --figure a.jpg", 2, ".png"),
-        ("path schaefer --report a.pdf", 2, "End the name in .html"),
         ("path schaefer --csv a --report ./a", 2, "two outputs"),
         ("path schaefer --csv .", 2, "not a plain file"),
         (f"path schaefer --csv {'a' * 300}", 2, "cannot be written"),
@@ -98,7 +97,6 @@ def test_help_is_understood_as_a_word(cli, capfd):
         (lambda: planner.loads("lake.toml"), planner.InputError, "For a file"),
         (lambda: planner.plot(planner.load("schaefer")), planner.InputError, "result of an analysis"),
         (lambda: planner.plot(planner.scenarios()), planner.InputError, "has no figure"),
-        (lambda: setattr(planner.load("schaefer"), "r", 0.2), AttributeError, r"with_values\(r=0.2\)"),
     ],
 )
 def test_slips_in_python_are_told_their_remedy(slip, error, remedy):
@@ -129,3 +127,15 @@ def test_results_are_frozen_and_draw_on_given_axes():
     planner.plot(path, axes)
     assert axes[0].lines[0].get_ydata()[0] == 200
     assert "<table>" in path._repr_html_()
+
+
+def test_setting_a_parameter_as_an_attribute_warns():
+    with pytest.warns(UserWarning, match=r"with_values\(r=0.2\)"):
+        planner.load("schaefer").r = 0.2
+
+
+def test_a_report_under_another_ending_is_said_to_be_html(cli):
+    status, _, err = cli("equilibria", "schaefer", "--report", "a.pdf")
+    assert status == 0
+    assert "end its name in .html" in err
+    assert "<html" in Path("a.pdf").read_text("utf-8")
