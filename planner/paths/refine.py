@@ -16,18 +16,15 @@ from planner.paths.rivals import worth
 from planner.paths.splitting import (
     GAIN,
     LOOSE,
-    pieces_for_accuracy,
-    pieces_for_optimality,
-    pieces_for_value,
     resolving_delays,
 )
-from planner.paths.switches import all_placed, ringing
+from planner.paths.verdict import judge
 from planner.paths.window import SolveError
 from planner.results import Array
 
 MAX_SECONDS = 60  # of processor time, after which no further round is begun
 _ROUNDS = 40
-_TIDYING = 4  # rounds, from the first in which the value has converged
+_TIDYING = 3  # rounds, after the first in which the value has converged
 
 
 class BeatenError(Exception):
@@ -37,47 +34,34 @@ class BeatenError(Exception):
 def refine(audit: Audit, polished: bool = False, to_beat: float = -np.inf) -> Audit:
     """Refine until the replay agrees, the switches are on nodes and a finer mesh would gain nothing."""
     hunt, landing, deadline = Hunt(), Landing(), time.process_time() + MAX_SECONDS
-    gain, tries, most = np.inf, _ROUNDS, most_intervals(audit.model)
+    gain, rounds_left, most = np.inf, _ROUNDS, most_intervals(audit.model)
     accurate: list[Audit] = []
     converged: list[Audit] = []
-    while True:
-        if _at_best(audit) < to_beat:
-            raise BeatenError
+    while _at_best(audit) >= to_beat:
         hunt.look(audit)
-        needed, gains = pieces_for_accuracy(audit), _gains_by_splitting(audit, hunt)
-        earlier, gain = gain, gains.sum()
-        pieces = np.max([needed, pieces_for_value(gains), hunt.crowds], 0)
-        if hunt.travelling:  # splitting would only slow the switches
-            pieces = np.minimum(needed, 2)
-        astray = any(worth(audit) < _at_worst(other) for other in accurate)
-        if polished and needed.max() == 1 and miss(audit) <= 1 and not astray:
+        verdict = judge(audit, hunt, gain)
+        if polished and verdict.accurate and all(worth(audit) >= _at_worst(other) for other in accurate):
+            if verdict.converged and verdict.tidy:
+                return audit
             accurate.append(audit)
-            if (gain <= GAIN or 0.9 * earlier < gain < 3 * GAIN) and not (
-                hunt.travelling or hunt.crowds.any()
-            ):
-                finer = pieces_for_optimality(audit)
-                placed = hunt.switches is None or all_placed(audit, hunt.switches)
-                if hunt.pulses_frozen or (placed and finer.max() == 1):
-                    return audit
-                # The value is in hand. Tidying the arcs is worth only a little more work.
+            if verdict.converged:  # tidying the arcs is worth only a little more work
                 converged.append(audit)
-                pieces, tries, most = (
-                    np.maximum(pieces, finer),
-                    min(tries, _TIDYING),
-                    min(most, 2 * len(pieces)),
-                )
-        if tries == 1 or pieces.sum() > most or landing.hopeless or time.process_time() > deadline:
-            break
+                rounds_left, most = min(rounds_left, _TIDYING), min(most, 2 * len(audit.defects))
         try:
-            audit = _next(audit, hunt, landing, pieces, insist=not converged)
+            if (
+                not rounds_left
+                or verdict.pieces.sum() > most
+                or landing.hopeless
+                or time.process_time() > deadline
+            ):
+                raise NoAnswerError(_why_not(audit))
+            audit = _next(audit, hunt, landing, verdict.pieces, insist=not converged)
         except NoAnswerError:
             if not accurate:
                 raise
-            break
-        polished, tries = True, tries - 1
-    if not accurate:
-        raise NoAnswerError(_why_not(audit))
-    return _calmest(converged) if converged else accurate[-1]
+            return _calmest(converged) if converged else accurate[-1]
+        polished, gain, rounds_left = True, verdict.gain, rounds_left - 1
+    raise BeatenError
 
 
 def _at_best(audit: Audit) -> float:
@@ -95,12 +79,6 @@ def _at_worst(audit: Audit) -> float:
     return worth(audit) - float(doubt) * audit.value_scale
 
 
-def _gains_by_splitting(audit: Audit, hunt: Hunt) -> Array:
-    if hunt.pulses_frozen:
-        return np.zeros(len(audit.gains))
-    return audit.gains * np.where(ringing(audit.trajectory, hunt.switches or []), 0.02, 1)
-
-
 def _next(audit: Audit, hunt: Hunt, landing: Landing, pieces: Array, insist: bool) -> Audit:
     """Solve on the next mesh."""
     problem, path = audit.problem, audit.trajectory
@@ -115,7 +93,8 @@ def _next(audit: Audit, hunt: Hunt, landing: Landing, pieces: Array, insist: boo
             return landing.attempt(audit, guess)
         later = Audit(problem, polish(problem, guess, insist))
     except SolveError as error:
-        raise (blame_floor(problem, guess) if insist else None) or error from None
+        cause = NoAnswerError(_why_not(audit)) if landing.misses and miss(audit) > 1 else error
+        raise (blame_floor(problem, guess) if insist else None) or cause from None
     if hunt.switches is not None and worth(later) < _at_worst(audit):
         hunt.give_up()
         return _next(audit, hunt, landing, pieces, insist)
