@@ -14,6 +14,7 @@ VALUE_ERROR = 3e-6
 GAIN = 5e-6
 
 LOOSE = 3e-3  # with larger defects, the arcs may be artefacts of the mesh
+_SMALL_MESH = 60
 
 
 def pieces_for_accuracy(audit: Audit) -> Array:
@@ -28,10 +29,13 @@ def pieces_for_accuracy(audit: Audit) -> Array:
 
 
 def pieces_for_value(gains: Array) -> Array:
-    if gains.sum() > GAIN:  # one interval's estimate can be low by chance, so its neighbours count too
-        padded = np.concatenate([[0], gains, [0]])
-        gains = np.maximum(gains, 0.3 * np.maximum(padded[2:], padded[:-2]) * (gains > 0))
-    pieces = _shared_out(gains, GAIN, order=2, most=10)
+    if gains.sum() <= GAIN or len(gains) > _SMALL_MESH:
+        return _shared_out(gains, GAIN, order=2, most=4)
+    # On a small mesh a few intervals too many cost less than another round. So aim lower, and as one
+    # interval's estimate can be low by chance, let its neighbours count too.
+    padded = np.concatenate([[0], gains, [0]])
+    gains = np.maximum(gains, 0.3 * np.maximum(padded[2:], padded[:-2]) * (gains > 0))
+    pieces = _shared_out(gains, GAIN / 2, order=2, most=10)
     # Where much is left to gain the arcs may yet change, and that is slow work on a fine mesh.
     return pieces if pieces.sum() <= 4 * len(pieces) else np.minimum(pieces, 4)
 
@@ -52,14 +56,11 @@ def resolving_delays(nodes: Array, pieces: Array, delays: Array) -> Array:
 
 
 def _shared_out(errors: Array, allowed: float, order: int, most: int) -> Array:
-    """Share out the splits that would bring the sum of `errors` well under what is allowed.
-
-    A few intervals too many cost less than another round.
-    """
+    """Share out the splits that would bring the sum of `errors` under what is allowed."""
     if errors.sum() <= allowed:
         return np.ones(len(errors), int)
     roots = errors ** (1 / (order + 1))
-    unit = (0.4 * allowed / roots.sum()) ** (1 / order)
+    unit = (0.7 * allowed / roots.sum()) ** (1 / order)
     pieces = np.clip(np.ceil(roots / unit - 0.2), 1, most).astype(int)
     pieces[errors.argmax()] = max(pieces[errors.argmax()], 2)
     return np.asarray(pieces)
