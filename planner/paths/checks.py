@@ -24,8 +24,13 @@ class Check(Record):
     passed: bool
 
 
-def check_path(audit: Audit, rows: Rows, count: int) -> tuple[dict[str, Check], float]:
-    """Replay the rows themselves. Return the checks, and the replay's discounted profit."""
+def check_path(
+    audit: Audit, rows: Rows, count: int, hasty: Audit | None = None
+) -> tuple[dict[str, Check], float]:
+    """Replay the rows themselves. Return the checks, and the replay's discounted profit.
+
+    During rebuilding, Pontryagin's conditions hold for the costates of `hasty`, which price its time.
+    """
     model, problem = audit.model, audit.problem
     again = rows.replay
     largest = np.where(rows.x.max(0) > 0, rows.x.max(0), 1.0)
@@ -42,7 +47,10 @@ def check_path(audit: Audit, rows: Rows, count: int) -> tuple[dict[str, Check], 
     if problem.endless:
         drift = model.flows(rows.x[-1], rows.u[-1])[0]
         found["rest_drift"] = np.abs(drift / largest).max() / model.scales.rate
-    found["costate_residual"] = costate_residual(audit)[:count].max()
+    residuals = costate_residual(audit)
+    if hasty:
+        residuals = np.where(audit.rebuilding, costate_residual(hasty), residuals)
+    found["costate_residual"] = residuals[:count].max()
     found["switching_residual"] = switching_residual(audit)[:count].max()
     found["transversality_residual"] = transversality_residual(audit, count)
     limits = REQUIRED | PONTRYAGIN

@@ -6,7 +6,7 @@ import numpy as np
 
 from planner.model.model import Model
 from planner.paths.problem import Problem, Trajectory
-from planner.paths.window import SolveError, Window
+from planner.paths.window import HASTE, SolveError, Window
 from planner.results import Array
 
 MOST_WINDOWS = 80
@@ -14,11 +14,9 @@ WINDOW = 7.0  # discount rate times the stretch whose controls one solve can be 
 
 
 def solve(
-    problem: Problem, guess: Trajectory, options: str, haste: bool = True, lift: Array | None = None
+    problem: Problem, guess: Trajectory, options: str, haste: float = HASTE, lift: Array | None = None
 ) -> Trajectory:
     """Return the optimum on the guess's mesh. For the stocks in `lift`, the floor is a goal, not a bound.
-    Without `haste`, each stock that is being rebuilt must come to the guess's level on its floor's node,
-    and no floor applies until the last has.
 
     Discounting hides late controls from the solver. So a long mesh is solved two windows at a time,
     of which the first is kept.

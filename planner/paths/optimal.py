@@ -100,7 +100,8 @@ def _checked_horizon(model: Model, horizon: float | None, settle: bool) -> float
 def _verified(audit: Audit, count: int, found: Search, backend: str) -> OptimalPath:
     model, problem, nodes = audit.model, audit.problem, audit.trajectory.nodes
     rows = Rows(audit, count)
-    checks, value = check_path(audit, rows, count)
+    hasty = found.best if backend == "casadi" and audit.rebuilding.any() else None
+    checks, value = check_path(audit, rows, count, hasty)
     require_passed(problem, checks)
     end, target = float(rows.t[-1]), None
     discount = math.exp(-model.discount_rate * end)

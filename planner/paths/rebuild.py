@@ -10,7 +10,10 @@ from planner.paths.mesh import graded, merged, resampled
 from planner.paths.problem import Problem, Trajectory
 from planner.paths.radau import Piecewise, times_within
 from planner.paths.remesh import remeshed
-from planner.paths.window import SolveError
+from planner.paths.window import HASTE, SolveError
+from planner.results import Array
+
+_NUDGE = 0.05
 
 
 class FloorError(NoAnswerError):
@@ -97,15 +100,17 @@ def _floor_error(problem: Problem, lifted: Trajectory, stock: int) -> FloorError
 def without_haste(problem: Problem, trajectory: Trajectory) -> Trajectory:
     """Remove from the costates the price that was put on rebuilding time.
 
-    Solving again with no such price, and the rebuilding held as it is, gives the same path.
+    A costate is the slope of the value, less that price times the slope of the time. Its change with the
+    price is the slope of the time alone, so its tangent at the price meets zero at the slope of the value.
     """
-    count = trajectory.floor_from.max()
-    held = replace(trajectory, pinned=trajectory.pinned.copy(), movable=trajectory.movable.copy())
-    held.pinned[:count], held.movable[:count] = True, False
-    held.movable[trajectory.floor_from] = trajectory.movable[trajectory.floor_from]
-    try:
-        unhurried = solve(problem, held, "warm", haste=False)
-    except SolveError:
-        unhurried = solve(problem, held, "cold", haste=False)
-    adjoints = np.concatenate([unhurried.adjoints.values[:count], trajectory.adjoints.values[count:]])
+
+    def adjoints_at(haste: float) -> Array:
+        try:
+            return solve(problem, trajectory, "warm", haste).adjoints.values
+        except SolveError:
+            return solve(problem, trajectory, "cold", haste).adjoints.values
+
+    count, adjoints = trajectory.floor_from.max(), trajectory.adjoints.values.copy()
+    low, high = HASTE * (1 - _NUDGE), HASTE * (1 + _NUDGE)
+    adjoints[:count] = (high * adjoints_at(low) - low * adjoints_at(high))[:count] / (high - low)
     return replace(trajectory, adjoints=Piecewise(trajectory.nodes, adjoints))

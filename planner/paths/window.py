@@ -45,7 +45,7 @@ class Window:
         nodes, delays = self.mesh.nodes / self.time_scale, model.delays / self.time_scale
         self.layout = Layout(model.equations, nodes, self.motion, history, delays)
 
-    def solve(self, options: str, haste: bool, lift: Array | None) -> Trajectory:
+    def solve(self, options: str, haste: float, lift: Array | None) -> Trajectory:
         """Return the optimum of this stretch."""
         problem, layout, mesh = self.problem, self.layout, self.mesh
         start = self._pack(problem.encode(mesh.stocks.values), mesh.controls, 0.0)
@@ -67,7 +67,7 @@ class Window:
         multipliers = self._multipliers(discount) if options == "warm" else (0.0, 0.0)
         solver = self._solver(options, lift is not None)
         z, _, _, on_bounds, on_defects, _ = solver(
-            start, parameters, *self._bounds(start, haste, lift), 0.0, 0.0, *multipliers
+            start, parameters, *self._bounds(start, lift), 0.0, 0.0, *multipliers
         )
         status = solver.stats()
         if not status["success"]:
@@ -99,15 +99,14 @@ class Window:
         z[self.layout.shifts] = shifts / self.time_scale
         return z
 
-    def _bounds(self, start: Array, haste: bool, lift: Array | None) -> tuple[Array, Array]:
+    def _bounds(self, start: Array, lift: Array | None) -> tuple[Array, Array]:
         problem, model, mesh, layout = self.problem, self.model, self.mesh, self.layout
         lower = self._pack(problem.lowest_state, model.lower, self.motion.earliest)
         upper = self._pack(np.inf, model.upper, self.motion.latest)
         floored = (model.minimum > 0) & (True if lift is None else ~lift)
         if floored.any():
             stages = np.arange(1, len(layout.points))[:, None]
-            due = mesh.floor_from if haste else mesh.floor_from.max()
-            applies = floored & (stages >= DEGREE * due) & FLOORED[(stages - 1) % DEGREE]
+            applies = floored & (stages >= DEGREE * mesh.floor_from) & FLOORED[(stages - 1) % DEGREE]
             # A hair of room keeps the interior open where a stock can only just stay on its floor.
             floors = problem.encode(model.minimum * (1 - 1e-8))
             lower[layout.points[1:]] = np.where(applies, floors, problem.lowest_state)
@@ -117,19 +116,18 @@ class Window:
                 resting = layout.stocks[mesh.nodes[1:] > mesh.nodes[-1] - model.delays.max()]
             lower[resting] = np.maximum(lower[resting], problem.encode(anchor.x * (1 - LANDING / 4)))
             upper[resting] = np.where(anchor.x > 0, problem.encode(anchor.x * (1 + LANDING / 4)), np.inf)
-        rebuilt = layout.points[0] + layout.points[DEGREE * mesh.floor_from * (not haste), 0]
-        pinned = np.concatenate([layout.points[0], rebuilt, layout.controls[mesh.pinned]])
+        pinned = np.concatenate([layout.points[0], layout.controls[mesh.pinned]])
         lower[pinned] = upper[pinned] = start[pinned]
         return lower, upper
 
-    def _penalties(self, discount: Array, haste: bool) -> tuple[Array, Array]:
+    def _penalties(self, discount: Array, haste: float) -> tuple[Array, Array]:
         """Return the prices and the stiffnesses of the layout's penalised quantities."""
         problem, mesh, switches = self.problem, self.mesh, self.motion.switches
         smoothing = np.repeat(SMOOTHING * discount[1:, 0] * ~mesh.movable[1:-1], len(problem.control_scale))
         gaps = np.minimum(mesh.steps[switches], mesh.steps[switches - 1]) / self.time_scale
         inertia = INERTIA if self.whole.movable.sum() <= 4 else INERTIA_OF_MANY
         inertia *= discount[switches, 0] / np.maximum(gaps, 1e-3) ** 2
-        delay_price = HASTE * haste * (mesh.floor_from == switches[:, None]).sum(1)
+        delay_price = haste * (mesh.floor_from == switches[:, None]).sum(1)
 
         end_price, landing = self._end(discount[-1, -1])
         return (

@@ -260,3 +260,11 @@ def test_the_costate_of_a_vanishing_stock_stays_near_its_limit():
     path = planner.loads(text).path(horizon=60)
     assert path.stocks["x"][-1] < 1e-30
     assert path.costates["x"][path.t > 5] == pytest.approx(4 / 2.16, rel=0.01)
+
+
+def test_a_stock_that_is_never_there_changes_nothing():
+    absent = '[stocks.y]\ngrowth = "0.3*y*(1 - y/500)"\ninitial = 0\nprice = 3\n'
+    fleet = '[fleets.F]\ncatch = { y = "0.01*F*y" }\ncost = "2*F"\nmax = 50\n'
+    path = planner.loads(logistic() + absent + fleet).path(horizon=100)
+    assert not path.stocks["y"].any()
+    assert replayed_value(path) == pytest.approx(2673.5136, rel=1e-6)

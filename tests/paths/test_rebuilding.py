@@ -22,8 +22,9 @@ F = { catch = { y = "F*y" }, cost = "8*F + 20*F^2", max = 1 }
 
 
 @pytest.mark.parametrize("stock", ["x", "y"])
-def test_a_costate_during_rebuilding_is_the_value_of_one_more_unit(stock):
-    fishery = planner.loads(PREY_AND_PREDATOR)
+@pytest.mark.parametrize("floor", [0, 9])
+def test_a_costate_during_rebuilding_is_the_value_of_one_more_unit(stock, floor):
+    fishery = planner.loads(PREY_AND_PREDATOR).with_values({"y.minimum": floor})
     path, start = fishery.path(), fishery.parameters[f"{stock}0"]
     replayed_value(path)
     assert codes(path) == ["below-minimum"]
