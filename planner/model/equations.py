@@ -9,6 +9,7 @@ import casadi
 
 from planner.model.flows import state_flows
 from planner.model.numeric import Numeric
+from planner.results import Array
 from planner.scenario.expression import TIME, Algebra, Expression, Node, Past, evaluate, walk
 from planner.scenario.schema import Scenario
 
@@ -76,6 +77,12 @@ class Equations:
         if not self.delays:
             return expression
         return casadi.substitute(expression, casadi.vec(self.past), casadi.repmat(self.x, len(self.delays)))
+
+    def rests_at_zero(self, stock: int, parameters: Array) -> bool:
+        """Tell whether a stock that has always been zero has no rate, whatever else happens."""
+        own = casadi.vertcat(self.x[stock], self.past[stock, :].T)
+        values = casadi.vertcat(casadi.SX.zeros(own.numel()), casadi.SX(parameters))
+        return bool(casadi.substitute(self.rates[stock], casadi.vertcat(own, self.p), values).is_zero())
 
     def kept(self, key: Hashable, build: Callable[[], Built]) -> Built:
         """Build a function or solver once for these equations. It must not hold a model's numbers."""

@@ -109,6 +109,14 @@ class Model:
         """That of the sines and cosines of time, or infinity."""
         return shortest_period(self.scenario) if self.equations.seasonal else math.inf
 
+    @cached_property
+    def possible(self) -> Array:
+        """Mark all stocks but those that start at zero and cannot leave it. Rounding must not seed those."""
+        possible = self.initial > 0
+        for i in np.flatnonzero(~possible).tolist():
+            possible[i] = not self.equations.rests_at_zero(i, self.parameters)
+        return np.asarray(possible)
+
     def off_zero(self, x: Array) -> Array:
         """Return the levels with a trace for each absent stock, at which an expression takes its limit."""
         return np.where(x > 0, x, TRACE * self.scales.stock)

@@ -37,12 +37,9 @@ class Problem:
     def logarithmic(self) -> Array:
         """Mark the stocks whose rate vanishes with them. They are solved for in logarithms, since a
         polynomial could reach zero, and so be rid of a species, which the true dynamics cannot."""
-        model = self.model
-        rates = self._near_zero(1e-30)[0]
-        vanishing = (
-            np.abs(np.diagonal(rates, axis1=1, axis2=2)).max(0) < 1e-22 * self.stock_scale * model.scales.rate
-        )
-        return np.asarray(vanishing & (model.initial > 0))
+        own = np.diagonal(self._near_zero(1e-30)[0], axis1=1, axis2=2)
+        vanishes = np.abs(own).max(0) < 1e-22 * self.stock_scale * self.model.scales.rate
+        return np.asarray(vanishes & (self.model.initial > 0))
 
     @cached_property
     def lowest_state(self) -> Array:
@@ -65,7 +62,7 @@ class Problem:
 
     def decode(self, states: Array) -> Array:
         shares = np.maximum(np.exp(np.minimum(states, 600)), LEAST_SHARE)
-        return np.asarray(self.stock_scale * np.where(self.logarithmic, shares, states))
+        return np.asarray(self.model.possible * self.stock_scale * np.where(self.logarithmic, shares, states))
 
     def unit(self, stocks: Array) -> Array:
         """Return the change in each stock per unit of its state."""

@@ -66,7 +66,7 @@ def _solve(problem: Problem, guess: Trajectory) -> Trajectory:
                 found.multipliers[m.dynamics[name, points[j + 1]]] * growth for name in model.stock_names
             ]
     levels = np.array([[pyo.value(m.stock[name, point]) for name in model.stock_names] for point in points])
-    stocks = levels[DEGREE * np.arange(count)[:, None] + np.arange(DEGREE + 1)]
+    stocks = (levels * model.possible)[DEGREE * np.arange(count)[:, None] + np.arange(DEGREE + 1)]
     controls = np.array([[pyo.value(m.control[name, i]) for name in model.fleet_names] for i in m.interval])
     nodes = np.array([pyo.value(node) for node in moved_nodes(m, guess)])
     solved = replace(

@@ -49,8 +49,6 @@ class Rows:
         )
         self.x, self.u = np.maximum(x, 0), path.controls[self.source]
         self.x[0] = model.initial
-        # A stock that is never there shows only the solver's rounding.
-        self.x[:, (model.initial == 0) & (self.x.max(0) < _TRACE * problem.stock_scale)] = 0
         self.costates = self._costates(audit, count)
         if problem.endless and problem.anchor:
             self.x[-1], self.u[-1], self.costates[-1] = (

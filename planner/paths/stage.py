@@ -43,6 +43,7 @@ class Numbers(NamedTuple):
     """What all stages share. Each is an array when solving, and a symbol when building."""
 
     stock_scale: Any
+    size: Any  # the same, but 0 for a stock that cannot be there
     control_scale: Any
     time_scale: Any
     start: Any
@@ -61,7 +62,7 @@ class Numbers(NamedTuple):
     @classmethod
     def sizes(cls, equations: Equations) -> "Numbers":
         n, past, m, *_ = Inputs.sizes(equations)
-        return cls(n, m, 1, 1, 1, 1, 1 + 2 * n + past, n + m, n + m, 1, 1, n, n, 1, equations.p.numel())
+        return cls(n, n, m, 1, 1, 1, 1, 1 + 2 * n + past, n + m, n + m, 1, 1, n, n, 1, equations.p.numel())
 
 
 class Stage(NamedTuple):
@@ -118,7 +119,7 @@ def _terms(
         return column([(then if log else otherwise)[i] for i, log in enumerate(logs)])
 
     def decode(states: casadi.SX) -> casadi.SX:
-        return c.stock_scale * where_logarithmic(casadi.fmax(casadi.exp(states), LEAST_SHARE), states)
+        return c.size * where_logarithmic(casadi.fmax(casadi.exp(states), LEAST_SHARE), states)
 
     x, u, t = decode(at.states), at.controls * c.control_scale, c.start + at.time * c.time_scale
     earlier = [decode(at.past[k * n : (k + 1) * n]) for k in range(len(equations.delays))]

@@ -162,6 +162,7 @@ class Window:
         damping = [problem.damping[0] * present, np.full(len(model.lower), problem.damping[1])]
         return Numbers(
             stock_scale=problem.stock_scale,
+            size=problem.stock_scale * model.possible,
             control_scale=problem.control_scale,
             time_scale=self.time_scale,
             start=self.mesh.nodes[0],

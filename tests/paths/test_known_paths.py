@@ -268,3 +268,15 @@ def test_a_stock_that_is_never_there_changes_nothing():
     path = planner.loads(logistic() + absent + fleet).path(horizon=100)
     assert not path.stocks["y"].any()
     assert replayed_value(path) == pytest.approx(2673.5136, rel=1e-6)
+
+
+@pytest.mark.parametrize("horizon", [None, 30])
+def test_an_empty_sea_is_worth_nothing(horizon):
+    path = planner.loads(logistic(initial=0)).path(horizon=horizon)
+    assert path.present_value == 0
+    assert not path.stocks["x"].any()
+
+
+def test_a_stock_that_is_brought_in_from_zero_is_fished():
+    path = planner.loads(logistic("0.5*x*(1 - x/1000) + 20*t/(3 + t)", 0)).path(horizon=30)
+    assert replayed_value(path) > 1000
