@@ -26,7 +26,7 @@ _STRETCHES = ((0.3, 0.65), (0.65, 1.0))  # an earlier and a later one, as shares
 
 def rule_course(model: Model, rule: Rule, aim: Point | None, years: float) -> Course:
     """The course covers at least `years`, or the scenario's horizon. The rule may `aim` at a state."""
-    timed = _is_timed(model, rule)
+    timed = bool(casadi.depends_on(rule.symbolic(model), model.equations.t))
     season = min(model.shortest_period, years / 50 if timed else math.inf)
     run = integration.Integration(model, rule, TOLERANCE, season / STEPS_PER_SEASON)
     if model.horizon:
@@ -36,20 +36,16 @@ def rule_course(model: Model, rule: Rule, aim: Point | None, years: float) -> Co
     span = max(years, settling, 20 * model.delays.max(initial=0.0))
     if timed or model.equations.seasonal:  # a calm may end, so look until discounting hides it
         span = max(span, 1 / max(model.discount_rate / 10, 1 / (8 * years)))
-    course, plain = _for_ever(model, rule, run.trace(span), aim)
+    course, plain = _for_ever(model, rule, run.trace(span), aim, timed)
     for _ in range(LENGTHENINGS):
         if plain or len(course.series.t) > ENOUGH_ROWS:
             break
         span *= LONGER
         try:
-            course, plain = _for_ever(model, rule, run.trace(span), aim)
+            course, plain = _for_ever(model, rule, run.trace(span), aim, timed)
         except NoAnswerError:
             break  # the shorter course stands, and says that it had not settled
     return course
-
-
-def _is_timed(model: Model, rule: Rule) -> bool:
-    return bool(casadi.depends_on(rule.symbolic(model), model.equations.t))
 
 
 def _series(model: Model, trace: integration.Course) -> Series:
@@ -79,14 +75,11 @@ def _to_horizon(model: Model, trace: integration.Course) -> Course:
     )
 
 
-def _for_ever(model: Model, rule: Rule, trace: integration.Course, aim: Point | None) -> tuple[Course, bool]:
+def _for_ever(
+    model: Model, rule: Rule, trace: integration.Course, aim: Point | None, timed: bool
+) -> tuple[Course, bool]:
     """Return the course that a trace suggests, and whether a longer one would show the same."""
-    series, emptied, end, timed = (
-        _series(model, trace),
-        _emptied(model, trace),
-        trace.t[-1],
-        _is_timed(model, rule),
-    )
+    series, emptied, end = _series(model, trace), _emptied(model, trace), trace.t[-1]
     earlier, lasting = (series.mean(start * end, stop * end, smooth=True) for start, stop in _STRETCHES)
     rest = None if emptied else resting_state(model, rule, series, aim)
     plain, doubt = _repeats(model, series, earlier, lasting), abs(lasting.profit - earlier.profit)
