@@ -61,9 +61,8 @@ def _mended(text: str) -> str:
 def _mend_piece(match: re.Match[str]) -> str:
     kind = match.lastgroup
     if kind == "kept" and match[0].startswith('"') and not match[0].startswith('"""'):
-        return re.sub(
-            _ESCAPE, lambda found: found[1] or "\\\\", match[0]
-        )  # a lone backslash stands for itself
+        # A lone backslash stands for itself.
+        return re.sub(_ESCAPE, lambda found: found[1] or "\\\\", match[0])
     if kind in ("curly", "single"):
         return f'"{match[kind]}"'
     if kind == "word" and not match[0].isascii() and match[0].isidentifier():

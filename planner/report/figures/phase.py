@@ -4,9 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from planner.dynamics.basins import plane_extent
 from planner.dynamics.point import Point
 from planner.model.model import Model
 from planner.report.figures.style import GREY, colour, legend_below, literal
@@ -16,7 +14,7 @@ from planner.results import Array
 def draw_phase(
     ax: Any,
     model: Model,
-    u: ArrayLike,
+    u: Sequence[float] | Array,
     equilibria: Sequence[Point],
     path: Array | None,
     path_label: str,
@@ -26,6 +24,8 @@ def draw_phase(
     One stock gets its net growth against its level. Three or more get the plane of the first two,
     with the others held at the first equilibrium.
     """
+    from planner.dynamics.basins import plane_extent  # not needed to print text
+
     u = np.asarray(u, float)
     extent = plane_extent(model, [point.x for point in equilibria] + ([] if path is None else [path.max(1)]))
     if len(model.stock_names) == 1:

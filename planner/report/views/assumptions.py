@@ -71,11 +71,8 @@ def _defaults(model: Model) -> list[str]:
 
     defaults = ["time is in years"] if "time_unit" in omitted else []
     if model.fleet_names:
-        defaults += (
-            [f"a discount rate of {percent(model.discount_rate)}"]
-            if "economics.discount_rate" in omitted
-            else []
-        )
+        if "economics.discount_rate" in omitted:
+            defaults.append(f"a discount rate of {percent(model.discount_rate)}")
         defaults += [] if model.horizon else ["no end to the plan"]
         if not model.scenario.economics.profit:
             defaults += lacking("stocks", "price", "no price for") + lacking("fleets", "cost", "no cost for")
