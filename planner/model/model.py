@@ -124,6 +124,12 @@ class Model:
     def at_bound(self, u: Array) -> Array:
         return np.asarray((u == self.lower) | (u == self.upper))
 
+    def onto_bounds(self, u: Array, within: Array) -> Array:
+        """Put the controls that are this close to a bound exactly on it."""
+        for bound in (self.lower, self.upper):
+            u = np.where(np.abs(u - bound) < within, bound, u)
+        return u
+
     def label(self, name: str) -> str:
         """Return what reports call a stock or a fleet."""
         return (self.scenario.stocks.get(name) or self.scenario.fleets[name]).label

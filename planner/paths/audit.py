@@ -112,7 +112,7 @@ class Audit:
         if not (any(problem.damping) and anchor):
             return slopes
         onset = 2 * problem.damping_onset(self.times)[..., None]
-        away = (problem.encode(self.stocks) - problem.encode(anchor.x)) * (anchor.x > 0)
+        away = problem.away(self.stocks)
         stiffness = problem.damping[1] * onset / problem.control_scale**2
         return slopes._replace(
             by_stock=slopes.by_stock - problem.damping[0] * onset * away / problem.unit(self.stocks),

@@ -46,9 +46,7 @@ def polish(problem: Problem, guess: Trajectory, insist: bool = True) -> Trajecto
 
 
 def snapped(problem: Problem, trajectory: Trajectory) -> Trajectory:
-    controls = trajectory.controls
-    for bound in (problem.model.lower, problem.model.upper):
-        controls = np.where(np.abs(controls - bound) < 1e-6 * problem.control_scale, bound, controls)
+    controls = problem.model.onto_bounds(trajectory.controls, 1e-6 * problem.control_scale)
     return replace(trajectory, controls=controls)
 
 

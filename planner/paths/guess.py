@@ -7,7 +7,7 @@ import numpy as np
 from planner.errors import NoAnswerError
 from planner.paths.mesh import graded, long_time, longest_step
 from planner.paths.problem import Problem, Trajectory
-from planner.paths.radau import DEGREE, RADAU, STAGES, Piecewise, times_within
+from planner.paths.radau import RADAU, STAGES, Piecewise, by_interval, times_within
 
 
 def first_guess(problem: Problem, horizon: float | None) -> Trajectory:
@@ -52,8 +52,6 @@ def unfished_guess(problem: Problem, guess: Trajectory) -> Trajectory:
         course = simulate(model, times[-1], constant_rule(model, model.lower), times=times, tolerance=1e-6)
     except NoAnswerError:
         return guess
-    levels = np.vstack([model.initial, course.x.T])[
-        DEGREE * np.arange(len(guess.steps))[:, None] + np.arange(DEGREE + 1)
-    ]
+    levels = by_interval(np.vstack([model.initial, course.x.T]))
     stocks = replace(guess.stocks, values=np.maximum(levels, 1e-12 * problem.stock_scale))
     return replace(guess, stocks=stocks, controls=np.zeros_like(guess.controls) + model.lower)

@@ -82,9 +82,8 @@ def _steered(audit: Audit) -> Problem:
     Under discounting, an optimal path may drift about its steady state for ever. The pull costs at
     most what it would charge the present path.
     """
-    problem, anchor, path = audit.problem, audit.problem.anchor, audit.trajectory
-    assert anchor is not None
-    away = ((problem.encode(audit.stocks) - problem.encode(anchor.x)) ** 2 * (anchor.x > 0)).sum(2).max(1)
+    problem, path = audit.problem, audit.trajectory
+    away = (problem.away(audit.stocks) ** 2).sum(2).max(1)
     charges = _STEERING * problem.money * away * audit.discount * path.steps / audit.value_scale
     for start in path.nodes[1:-1]:
         steered = replace(problem, damping=(_STEERING * problem.money, 0.0), damping_from=float(start))

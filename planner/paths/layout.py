@@ -8,7 +8,16 @@ import numpy as np
 
 from planner.model.equations import Equations
 from planner.paths.motion import Motion
-from planner.paths.radau import DEGREE, DERIVATIVE, RADAU, STAGES, Piecewise, locate, times_within
+from planner.paths.radau import (
+    DEGREE,
+    DERIVATIVE,
+    RADAU,
+    STAGES,
+    Piecewise,
+    by_interval,
+    locate,
+    times_within,
+)
 from planner.paths.stage import Inputs
 from planner.results import Array
 
@@ -26,12 +35,12 @@ class Layout:
     def __init__(
         self, equations: Equations, nodes: Array, motion: Motion, history: Piecewise | None, delays: Array
     ) -> None:
-        """`history` holds the states up to the last node. Its times, like the others, are scaled."""
+        """`history` holds the whole path's states, if there are delays. All times are scaled."""
         sizes, intervals = Inputs.sizes(equations), len(nodes) - 1
         self.nodes, self.motion, self.history, self.delays = nodes, motion, history, delays
         self.stages = intervals * DEGREE
         self.points = np.arange((self.stages + 1) * sizes.states).reshape(-1, sizes.states)
-        self.stocks = self.points[DEGREE * np.arange(intervals)[:, None] + np.arange(DEGREE + 1)]
+        self.stocks = by_interval(self.points)
         self.controls = self.points.size + np.arange(intervals * sizes.controls).reshape(intervals, -1)
         self.shifts = self.points.size + self.controls.size + np.arange(len(motion.switches))
         self.size = self.points.size + self.controls.size + self.shifts.size

@@ -83,6 +83,11 @@ class Problem:
         anchor = self.anchor
         return anchor.costates * self.unit(anchor.x) if anchor else np.zeros(len(self.stock_scale))
 
+    def away(self, stocks: Array) -> Array:
+        """Return how far the states are from the anchor's, for the stocks that it has."""
+        assert self.anchor is not None
+        return np.asarray((self.encode(stocks) - self.rest_states) * (self.anchor.x > 0))
+
     def damping_onset(self, times: Array) -> Array:
         return np.asarray((1 + np.tanh(self.model.scales.rate * (times - self.damping_from))) / 2)
 
@@ -97,8 +102,8 @@ class Problem:
     def control_scale(self) -> Array:
         model = self.model
         # Where discounting is much quicker than growth, the stocks are mined rather than cropped.
-        haste = max(1, model.discount_rate / 1.5 / model.scales.rate)
-        usual = np.minimum(haste * model.scales.control, np.maximum(model.upper, model.scales.control))
+        pace = max(1, model.discount_rate / 1.5 / model.scales.rate)
+        usual = np.minimum(pace * model.scales.control, np.maximum(model.upper, model.scales.control))
         return np.maximum(usual, np.abs(self.anchor.u) if self.anchor else 0)
 
     @cached_property

@@ -15,7 +15,7 @@ from planner.paths.mesh import resampled, split
 from planner.paths.optimal import optimal_path
 from planner.paths.problem import LEAST_SHARE, Problem, Trajectory
 from planner.paths.pyomo_dae import moved_nodes, state_path
-from planner.paths.radau import DEGREE, DERIVATIVE, RADAU, WEIGHTS, Piecewise
+from planner.paths.radau import DEGREE, DERIVATIVE, RADAU, WEIGHTS, Piecewise, by_interval
 from planner.paths.rows import intervals_until_rest
 from planner.paths.splitting import pieces_for_accuracy
 from planner.results import Array
@@ -66,7 +66,7 @@ def _solve(problem: Problem, guess: Trajectory) -> Trajectory:
                 found.multipliers[m.dynamics[name, points[j + 1]]] * growth for name in model.stock_names
             ]
     levels = np.array([[pyo.value(m.stock[name, point]) for name in model.stock_names] for point in points])
-    stocks = (levels * model.possible)[DEGREE * np.arange(count)[:, None] + np.arange(DEGREE + 1)]
+    stocks = by_interval(levels * model.possible)
     controls = np.array([[pyo.value(m.control[name, i]) for name in model.fleet_names] for i in m.interval])
     nodes = np.array([pyo.value(node) for node in moved_nodes(m, guess)])
     solved = replace(

@@ -40,6 +40,11 @@ RADAU = Basis(np.r_[0.0, STAGES])  # an interval's start, then its stages
 DERIVATIVE = RADAU.slopes(STAGES)
 
 
+def by_interval(points: Array) -> Array:
+    """Regroup rows for the start and every stage, so that each interval has its own start and stages."""
+    return points[np.arange(0, len(points) - 1, DEGREE)[:, None] + np.arange(DEGREE + 1)]
+
+
 def locate(nodes: Array, times: Array) -> tuple[Array, Array]:
     """Return the interval of each time and the position in it. Times outside go to the nearer end."""
     index = nodes[1:-1].searchsorted(times, side="right")

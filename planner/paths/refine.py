@@ -37,7 +37,9 @@ def refine(audit: Audit, polished: bool = False, to_beat: float = -np.inf) -> Au
     gain, rounds_left, most = np.inf, _ROUNDS, most_intervals(audit.model)
     accurate: list[Audit] = []
     converged: list[Audit] = []
-    while _at_best(audit) >= to_beat:
+    while True:
+        if _at_best(audit) < to_beat:
+            raise BeatenError
         hunt.look(audit)
         verdict = judge(audit, hunt, gain)
         if polished and verdict.accurate and all(worth(audit) >= _at_worst(other) for other in accurate):
@@ -47,21 +49,19 @@ def refine(audit: Audit, polished: bool = False, to_beat: float = -np.inf) -> Au
             if verdict.converged:  # tidying the arcs is worth only a little more work
                 converged.append(audit)
                 rounds_left, most = min(rounds_left, _TIDYING), min(most, 2 * len(audit.defects))
+        spent = not rounds_left or verdict.pieces.sum() > most or time.process_time() > deadline
+        if spent or landing.hopeless:
+            break
         try:
-            if (
-                not rounds_left
-                or verdict.pieces.sum() > most
-                or landing.hopeless
-                or time.process_time() > deadline
-            ):
-                raise NoAnswerError(_why_not(audit))
             audit = _next(audit, hunt, landing, verdict.pieces, insist=not converged)
         except NoAnswerError:
             if not accurate:
                 raise
-            return _calmest(converged) if converged else accurate[-1]
+            break
         polished, gain, rounds_left = True, verdict.gain, rounds_left - 1
-    raise BeatenError
+    if not accurate:
+        raise NoAnswerError(_why_not(audit))
+    return _calmest(converged) if converged else accurate[-1]
 
 
 def _at_best(audit: Audit) -> float:

@@ -73,7 +73,9 @@ def search(model: Model, horizon: float | None, anchors: list[Rest], leeway: Lee
     if horizon:
         return Search(best, [], None)
     others = _arrivals([a for a in sketches if a.problem.anchor is not best.problem.anchor])
-    return Search(best, others, better_cycle(best.problem), incomplete)
+    # `_problem` has made this test already, and damps every endless path that fails it.
+    cycle = better_cycle(best.problem) if any(best.problem.damping) else None
+    return Search(best, others, cycle, incomplete)
 
 
 def rank(model: Model, anchors: list[Rest]) -> list[tuple[Rest, float]]:

@@ -61,9 +61,7 @@ def solve_stationary(model: Model, x: Array, u: Array, costates: Array) -> list[
     size = scales.stock * np.exp(np.where(absent | ~solved[:, None], 0.0, logs))
     levels = np.where(absent, 0.0, size)
     levels = np.where(levels < model.minimum * (1 + 1e-9), model.minimum, levels)
-    controls = controls * scales.control
-    for bound in (model.lower, model.upper):
-        controls = np.where(np.abs(controls - bound) < 1e-9 * scales.control, bound, controls)
+    controls = model.onto_bounds(controls * scales.control, 1e-9 * scales.control)
     return [Rest(levels[i], controls[i], values[i] * worth / size[i]) for i in np.flatnonzero(solved)]
 
 
