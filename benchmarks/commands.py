@@ -56,5 +56,5 @@ def many_species() -> dict[str, Any]:
         scenario = Path(folder, "community.toml")
         scenario.write_text(community.community_text(SPECIES, seed=1), encoding="utf-8")
         path = time_command([PLANNER_COMMAND, "path", str(scenario)])
-    profit = community.measure(SPECIES, seed=1)
-    return {"species": SPECIES, "path": path, "profit": {**profit, "peak_mb": profit["peak_megabytes"]}}
+        profit = time_command([PLANNER_COMMAND, "optimize", str(scenario), "--objective", "profit"])
+    return {"species": SPECIES, "path": path, "profit": profit}

@@ -1,16 +1,4 @@
-"""Maximum profit from a random Lotka–Volterra community of harvested species.
-
-Run `python benchmarks/community.py [SPECIES [SEED]]`.
-"""
-
-import json
-import os
-import subprocess
-import sys
-import tempfile
-import time
-from pathlib import Path
-from typing import Any
+"""A random Lotka–Volterra community of harvested species."""
 
 import numpy as np
 
@@ -46,41 +34,3 @@ def community_text(species: int, seed: int) -> str:
             "max = 3",
         ]
     return "\n".join(lines) + "\n"
-
-
-def measure(species: int = 20, seed: int = 1) -> dict[str, Any]:
-    """Run `planner optimize` as a process of its own. Return its time, its peak memory and its proof."""
-    with tempfile.TemporaryDirectory() as folder:
-        scenario, answer = Path(folder, "community.toml"), Path(folder, "answer.json")
-        scenario.write_text(community_text(species, seed), encoding="utf-8")
-        command = [
-            sys.executable,
-            "-m",
-            "planner",
-            "optimize",
-            str(scenario),
-            "--objective",
-            "profit",
-            "--json",
-        ]
-        start = time.perf_counter()
-        with answer.open("w") as out:
-            process = subprocess.Popen(command, stdout=out)
-            _, status, usage = os.wait4(process.pid, 0)
-        seconds = time.perf_counter() - start
-        process.returncode = os.waitstatus_to_exitcode(status)
-        if process.returncode:
-            raise subprocess.CalledProcessError(process.returncode, command)
-        optimum = json.loads(answer.read_text())
-    return {
-        "seconds": seconds,
-        "cpu_seconds": usage.ru_utime + usage.ru_stime,
-        "peak_megabytes": usage.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10),
-        "profit": optimum["profit"],
-        "survivors": sum(level > 0 for level in optimum["stocks"].values()),
-        "proof": optimum["proof"],
-    }
-
-
-if __name__ == "__main__":
-    print(json.dumps(measure(*map(int, sys.argv[1:3])), indent=2))
