@@ -24,7 +24,7 @@ def new(path: PathLike | None = None, *, table: str | None = None, like: str | N
         raise InputError("A file is either a data table or a scenario. Give only one of table and like.")
     text, kind = STARTER, "scenario"
     if table is not None:
-        from planner.data.templates import TEMPLATES
+        from planner.data.tables.templates import TEMPLATES
 
         require_choice("table", table, TEMPLATES)
         text, kind = TEMPLATES[table], table

@@ -9,8 +9,8 @@ from planner.files import PathLike, refuse_overwrite, write_atomically
 from planner.scenario.arguments import require_between, require_count
 
 if TYPE_CHECKING:
-    from planner.data.assessment import Assessment
-    from planner.data.length_analysis import LengthAnalysis
+    from planner.data.assessment.status import Assessment
+    from planner.data.lengths.analysis import LengthAnalysis
 
 
 def assess(
@@ -30,10 +30,10 @@ def assess(
     `table` is a CSV, TSV or xlsx file, a DataFrame, or a dictionary of columns. `reading` takes columns,
     decimal, missing, encoding, sheet and dates. `save` writes a scenario with the given economics.
     """
-    from planner.data.assessment import assess_stock
-    from planner.data.catch_table import read_catch_series
+    from planner.data.assessment.status import assess_stock
     from planner.data.saving import assessed_scenario_text
-    from planner.data.table import Reading
+    from planner.data.tables.catch_table import read_catch_series
+    from planner.data.tables.table import Reading
 
     require_choice("model", model, ("schaefer", "fox"))
     require_choice("time", time, ("continuous", "discrete"))
@@ -65,10 +65,10 @@ def lengths(
     `temperature` is the water's yearly mean in °C. Arguments and results are in cm, whatever the
     table's `unit`. `table` and `reading` are as for `assess`.
     """
-    from planner.data.cohorts import MAX_COHORTS
-    from planner.data.length_analysis import analyse_lengths
-    from planner.data.length_table import CENTIMETRES, LONGEST, read_length_sample
-    from planner.data.table import Reading
+    from planner.data.lengths.analysis import analyse_lengths
+    from planner.data.lengths.cohorts import MAX_COHORTS
+    from planner.data.tables.length_table import CENTIMETRES, LONGEST, read_length_sample
+    from planner.data.tables.table import Reading
 
     require_between("temperature (°C)", temperature, 0.1, 45)
     for name, value, highest in (("linf", linf, LONGEST), ("k", k, 50), ("lc", lc, LONGEST)):
@@ -88,8 +88,8 @@ def lengths(
 
 
 def _cohort_means(given: Iterable[float] | float, cohorts: int | None) -> list[float]:
-    from planner.data.cohorts import MAX_COHORTS
-    from planner.data.length_table import LONGEST
+    from planner.data.lengths.cohorts import MAX_COHORTS
+    from planner.data.tables.length_table import LONGEST
 
     listed = given if isinstance(given, Iterable) else [given]
     means = sorted(require_between("each cohort mean", mean, 0.001, LONGEST) for mean in listed)

@@ -9,7 +9,7 @@ from planner.errors import require_choice
 from planner.files import PathLike, refuse_overwrite, write_atomically
 
 if TYPE_CHECKING:
-    from planner.data.fit import Fit
+    from planner.data.fitting.fit import Fit
 
 
 class FittingMethods(Loaded):
@@ -28,10 +28,10 @@ class FittingMethods(Loaded):
         is every parameter that affects the stocks. `save` writes the fitted scenario. `table` and
         `reading` are as for `planner.assess`.
         """
-        from planner.data.fit import fit_scenario
+        from planner.data.fitting.fit import fit_scenario
         from planner.data.saving import fitted_scenario_text
-        from planner.data.series_table import read_observations
-        from planner.data.table import Reading
+        from planner.data.tables.series_table import read_observations
+        from planner.data.tables.table import Reading
 
         require_choice("errors", errors, ("normal", "lognormal"))
         names = estimate.replace(",", " ").split() if isinstance(estimate, str) else estimate

@@ -7,9 +7,9 @@ from pathlib import Path
 
 import numpy as np
 
-from planner.data.assessment import Assessment
-from planner.data.fit import Fit
-from planner.data.production import SHAPES
+from planner.data.assessment.production import SHAPES
+from planner.data.assessment.status import Assessment
+from planner.data.fitting.fit import Fit
 from planner.data.spreads import MAX_LOG_SD, spreads
 from planner.results import Notice, significant
 from planner.scenario.reader import scenario_from_document

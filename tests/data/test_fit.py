@@ -8,7 +8,7 @@ from scipy.stats import t as student
 
 import planner
 from planner import InputError
-from planner.data.templates import TEMPLATES
+from planner.data.tables.templates import TEMPLATES
 from planner.dynamics.simulate import simulate
 from planner.scenario.reader import read_scenario
 

@@ -4,8 +4,8 @@ from scipy.integrate import quad
 
 import planner
 from planner import InputError
-from planner.data.life_history import yield_per_recruit
-from planner.data.templates import TEMPLATES
+from planner.data.lengths.life_history import yield_per_recruit
+from planner.data.tables.templates import TEMPLATES
 
 
 def codes(result):

@@ -11,11 +11,11 @@ from hypothesis import strategies as st
 
 import planner
 from planner import InputError
-from planner.data.catch_table import read_catch_series
-from planner.data.cells import readings
-from planner.data.length_table import read_length_sample
-from planner.data.series_table import read_observations
-from planner.data.table import Reading
+from planner.data.tables.catch_table import read_catch_series
+from planner.data.tables.cells import readings
+from planner.data.tables.length_table import read_length_sample
+from planner.data.tables.series_table import read_observations
+from planner.data.tables.table import Reading
 
 PLAIN = "year,catch,cpue\n2001,1200.5,3.25\n2002,980,2.5\n2003,1020,0.75\n"
 EXPECTED = ([2001, 2002, 2003], [1200.5, 980, 1020], [[3.25, 2.5, 0.75]])

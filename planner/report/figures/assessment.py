@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from planner.data.assessment import Assessment
+from planner.data.assessment.status import Assessment
 from planner.report.figures.style import GREY, INK, colour, literal
 
 _GREEN, _YELLOW, _ORANGE, _RED = "#d3ecdb", "#fbf3c9", "#fde3c3", "#f6cfcb"

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
-from planner.data.fit import Fit
+from planner.data.fitting.fit import Fit
 from planner.report.figures.style import GREY, colour, literal
 
 

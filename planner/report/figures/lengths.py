@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from planner.data.length_analysis import LengthAnalysis
+from planner.data.lengths.analysis import LengthAnalysis
 from planner.report.figures.style import GREY, INK, colour
 
 

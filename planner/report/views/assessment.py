@@ -2,7 +2,7 @@
 
 import math
 
-from planner.data.assessment import LABELS, Assessment
+from planner.data.assessment.status import LABELS, Assessment
 from planner.report.blocks import Block, Figure, Heading, Paragraph, Table
 from planner.report.figures.assessment import draw_history, draw_indices, draw_kobe, draw_retrospective
 from planner.report.views import warning_block

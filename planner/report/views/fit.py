@@ -1,6 +1,6 @@
 """A fitted scenario: estimates, the fit to the data, and residuals."""
 
-from planner.data.fit import Fit
+from planner.data.fitting.fit import Fit
 from planner.report.blocks import Block, Cell, Figure, Heading, Paragraph, Table
 from planner.report.figures.fit import draw_fit, draw_residuals
 from planner.report.views import warning_block

@@ -1,6 +1,6 @@
 """A length analysis: what can be concluded, then cohorts, growth and mortality."""
 
-from planner.data.length_analysis import LengthAnalysis
+from planner.data.lengths.analysis import LengthAnalysis
 from planner.report.blocks import Block, Cell, Figure, Heading, Paragraph, Table
 from planner.report.figures.lengths import draw_cohorts, draw_growth, draw_yield
 from planner.report.views import warning_block

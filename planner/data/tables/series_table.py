@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from planner.data.headers import Layout
-from planner.data.table import Reading, Table, read_table
-from planner.data.times import DATE, TIME, UNITS, is_time, read_times, unit_named
+from planner.data.tables.headers import Layout
+from planner.data.tables.table import Reading, Table, read_table
+from planner.data.tables.times import DATE, TIME, UNITS, is_time, read_times, unit_named
 from planner.model.model import Model
 from planner.results import Array, Notice
 

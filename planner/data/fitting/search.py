@@ -10,9 +10,9 @@ from functools import partial
 import numpy as np
 from scipy.optimize import least_squares
 
+from planner.data.fitting.misfit import Misfit
+from planner.data.fitting.unknowns import REACH
 from planner.data.intervals import sum_of_squares
-from planner.data.misfit import Misfit
-from planner.data.unknowns import REACH
 from planner.results import Array
 
 _GAINS = (1.0, 0.4, 0.12, 0.0)

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from planner.data.headers import CATCH, EFFORT, INDEX, YEAR, Layout
-from planner.data.table import Reading, Table, read_table
-from planner.data.times import DATE, TIME, is_time, read_times
+from planner.data.tables.headers import CATCH, EFFORT, INDEX, YEAR, Layout
+from planner.data.tables.table import Reading, Table, read_table
+from planner.data.tables.times import DATE, TIME, is_time, read_times
 from planner.results import Array, Notice
 
 MAX_YEARS = 500

@@ -5,9 +5,9 @@ import re
 
 import numpy as np
 
-from planner.data.cells import Cell, is_gap, is_number, readings, shown
-from planner.data.headers import YEAR, words
-from planner.data.table import DATE_ORDERS, Table
+from planner.data.tables.cells import Cell, is_gap, is_number, readings, shown
+from planner.data.tables.headers import YEAR, words
+from planner.data.tables.table import DATE_ORDERS, Table
 from planner.results import Array
 
 UNITS = {

@@ -3,9 +3,9 @@
 import re
 from dataclasses import dataclass, field, replace
 
-from planner.data.cells import Cell, is_gap, is_number, is_text, shown
-from planner.data.headers import CATCH, EFFORT, Layout, assign_roles, is_name, words
-from planner.data.sheets import SPACES, Grid, Row
+from planner.data.tables.cells import Cell, is_gap, is_number, is_text, shown
+from planner.data.tables.headers import CATCH, EFFORT, Layout, assign_roles, is_name, words
+from planner.data.tables.sheets import SPACES, Grid, Row
 
 _SUMMARY = re.compile(
     r"((grand |sub-?)?totals?|sum|mean|average|avg|median|min(imum)?|max(imum)?|sd"

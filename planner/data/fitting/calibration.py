@@ -4,11 +4,11 @@ from typing import NoReturn
 
 import numpy as np
 
+from planner.data.fitting.misfit import Misfit
+from planner.data.fitting.search import descend, search
+from planner.data.fitting.unknowns import Unknowns
 from planner.data.intervals import sum_of_squares
-from planner.data.misfit import Misfit
-from planner.data.search import descend, search
-from planner.data.series_table import Observations
-from planner.data.unknowns import Unknowns
+from planner.data.tables.series_table import Observations
 from planner.dynamics.integration import Integration
 from planner.dynamics.rules import current_rule
 from planner.errors import NoAnswerError

@@ -6,7 +6,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import lru_cache
 
-from planner.data.cells import Cell, is_number, shown
+from planner.data.tables.cells import Cell, is_number, shown
 
 YEAR = ("year", "years", "yr", "tahun", "thn")
 CATCH = ("catch", "catches", "landings", "landing", "yield", "harvest", "removals", "tangkapan", "produksi")

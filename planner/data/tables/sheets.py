@@ -13,7 +13,7 @@ from dataclasses import dataclass
 from numbers import Real
 from typing import Any, NamedTuple
 
-from planner.data.cells import Cell, tidy
+from planner.data.tables.cells import Cell, tidy
 from planner.errors import InputError, suggest
 from planner.files import decode, read_bytes
 

@@ -9,7 +9,7 @@ from scipy.optimize import minimize
 from scipy.special import ndtr, softmax
 
 from planner.data.intervals import derivatives
-from planner.data.length_table import LengthSample
+from planner.data.tables.length_table import LengthSample
 from planner.results import Array
 
 MAX_COHORTS = 12

@@ -3,7 +3,7 @@
 import statistics
 from collections.abc import Callable, Sequence
 
-from planner.data.cells import Cell, readings
+from planner.data.tables.cells import Cell, readings
 
 Readings = dict[str, float]  # a cell's value by decimal mark
 

@@ -9,12 +9,12 @@ from typing import Any, NoReturn
 
 import numpy as np
 
-from planner.data.cells import Cell, is_gap, is_spreadsheet_error, readings, shown, tidy
-from planner.data.decimals import Readings, column_style, is_ambiguous, table_style
-from planner.data.found import Found
-from planner.data.headers import Layout
-from planner.data.locate import locate
-from planner.data.sheets import read_grids
+from planner.data.tables.cells import Cell, is_gap, is_spreadsheet_error, readings, shown, tidy
+from planner.data.tables.decimals import Readings, column_style, is_ambiguous, table_style
+from planner.data.tables.found import Found
+from planner.data.tables.headers import Layout
+from planner.data.tables.locate import locate
+from planner.data.tables.sheets import read_grids
 from planner.errors import InputError, require_choice, suggest
 from planner.results import Array, Notice
 

@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import least_squares
 
-from planner.data.catch_table import CatchSeries
+from planner.data.assessment.production import SHAPES, projection
 from planner.data.intervals import sum_of_squares
-from planner.data.production import SHAPES, projection
+from planner.data.tables.catch_table import CatchSeries
 from planner.results import Array
 
 MIN_FREEDOM = 2  # more index values than unknowns

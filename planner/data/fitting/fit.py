@@ -7,7 +7,9 @@ from pathlib import Path
 
 import numpy as np
 
-from planner.data.calibration import calibrate
+from planner.data.fitting.calibration import calibrate
+from planner.data.fitting.misfit import Misfit
+from planner.data.fitting.unknowns import REACH, Unknowns
 from planner.data.intervals import (
     aic,
     covariance,
@@ -17,10 +19,8 @@ from planner.data.intervals import (
     sum_of_squares,
     width_notices,
 )
-from planner.data.misfit import Misfit
-from planner.data.series_table import Observations
 from planner.data.spreads import correlations, spreads
-from planner.data.unknowns import REACH, Unknowns
+from planner.data.tables.series_table import Observations
 from planner.errors import InputError
 from planner.model.model import Model
 from planner.results import INTERNAL, Array, Interval, Notice, Result, significant

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from planner.data.cells import Cell, is_number
-from planner.data.headers import Layout, words
-from planner.data.table import Reading, Table, read_table
+from planner.data.tables.cells import Cell, is_number
+from planner.data.tables.headers import Layout, words
+from planner.data.tables.table import Reading, Table, read_table
 from planner.results import Array, Notice
 
 CENTIMETRES = {"cm": 1.0, "mm": 0.1, "m": 100.0, "inch": 2.54}

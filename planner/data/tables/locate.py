@@ -2,10 +2,10 @@
 
 from collections.abc import Sequence
 
-from planner.data.cells import is_number, is_text, shown
-from planner.data.found import Found, as_header, is_comment, with_body
-from planner.data.headers import Layout, assign_roles, is_name, named_columns, words
-from planner.data.sheets import SPACES, Grid, Row
+from planner.data.tables.cells import is_number, is_text, shown
+from planner.data.tables.found import Found, as_header, is_comment, with_body
+from planner.data.tables.headers import Layout, assign_roles, is_name, named_columns, words
+from planner.data.tables.sheets import SPACES, Grid, Row
 from planner.errors import InputError, suggest
 
 HEADER_ROWS = 200  # how far down a header may lie

@@ -6,11 +6,22 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from planner.data.catch_table import CatchSeries
+from planner.data.assessment.production_errors import (
+    MULTIPLES,
+    log_covariance,
+    log_estimates,
+    profile_intervals,
+)
+from planner.data.assessment.production_fit import MIN_FREEDOM, ProductionFit, Run
+from planner.data.assessment.retrospective import (
+    History,
+    Retrospective,
+    look_back,
+    retrospective_notices,
+    stock_history,
+)
 from planner.data.intervals import aic, pattern_notices, sum_of_squares, width_notices
-from planner.data.production_errors import MULTIPLES, log_covariance, log_estimates, profile_intervals
-from planner.data.production_fit import MIN_FREEDOM, ProductionFit, Run
-from planner.data.retrospective import History, Retrospective, look_back, retrospective_notices, stock_history
+from planner.data.tables.catch_table import CatchSeries
 from planner.errors import InputError, NoAnswerError
 from planner.results import INTERNAL, Array, Interval, Notice, Record, Result
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from planner.data.production_fit import MIN_FREEDOM, ProductionFit
+from planner.data.assessment.production_fit import MIN_FREEDOM, ProductionFit
 from planner.results import Array, Notice, Record
 
 PEELS = 5

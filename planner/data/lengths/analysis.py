@@ -6,11 +6,11 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from planner.data import life_history
-from planner.data.cohorts import fit_cohorts, histogram, most_cohorts
-from planner.data.growth_curve import DRAWS, REMEDY, GrowthCurve, estimate_growth, known_growth
 from planner.data.intervals import central_range
-from planner.data.length_table import LengthSample
+from planner.data.lengths import life_history
+from planner.data.lengths.cohorts import fit_cohorts, histogram, most_cohorts
+from planner.data.lengths.growth_curve import DRAWS, REMEDY, GrowthCurve, estimate_growth, known_growth
+from planner.data.tables.length_table import LengthSample
 from planner.errors import InputError
 from planner.results import INTERNAL, Array, Interval, Notice, Record, Result
 

@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from planner.data.cohorts import Mixture
 from planner.data.intervals import central_range, critical_value, is_wide
-from planner.data.life_history import ford_walford
+from planner.data.lengths.cohorts import Mixture
+from planner.data.lengths.life_history import ford_walford
 from planner.results import Array, Interval, Notice
 
 DRAWS = 4000

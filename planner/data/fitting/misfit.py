@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from planner.data.series_table import Observations
-from planner.data.stepper import integrate
-from planner.data.unknowns import Unknowns
+from planner.data.fitting.stepper import integrate
+from planner.data.fitting.unknowns import Unknowns
+from planner.data.tables.series_table import Observations
 from planner.results import Array
 
 _FAR = 1e6  # a run that blows up is this many times too high

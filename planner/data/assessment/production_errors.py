@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
+from planner.data.assessment.production_fit import ProductionFit
 from planner.data.intervals import covariance, critical_value, derivatives, profile_end
-from planner.data.production_fit import ProductionFit
 from planner.results import Array, Interval
 
 MULTIPLES = {"bmsy": "K", "fmsy": "r"}  # so they need no profile of their own

@@ -1,0 +1,1 @@
+"""Stock assessment from catch and abundance indices."""
