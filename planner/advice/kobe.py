@@ -13,10 +13,10 @@ from planner.advice.ensemble.settings import Settings
 from planner.advice.ensemble.simulator import Simulator
 from planner.advice.ensemble.timetable import report_times
 from planner.advice.ensemble.trials import Entrant, Sample, Summary, run_trials
-from planner.advice.execution.job import Execution
 from planner.advice.floors import FLOOR_SLACK, below_floor
 from planner.advice.msy_by_draw import msy_by_draw
 from planner.dynamics.point import Point
+from planner.execution.job import Execution
 from planner.model.model import Model
 from planner.results import Array, Record, significant
 

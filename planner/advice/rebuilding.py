@@ -13,9 +13,9 @@ from planner.advice.ensemble.simulator import Simulator
 from planner.advice.ensemble.timetable import report_times
 from planner.advice.ensemble.trials import Entrant, Sample, Summary, run_trials
 from planner.advice.ensemble.valuation import SETTLED_SHARE
-from planner.advice.execution.job import Execution
 from planner.advice.floors import below_floor, loss_levels
 from planner.advice.outcome import Details
+from planner.execution.job import Execution
 from planner.model.model import Model
 from planner.results import Array, Notice
 

@@ -9,7 +9,6 @@ from planner.advice.ensemble.draws import parameters_vary
 from planner.advice.ensemble.settings import Settings
 from planner.advice.ensemble.simulator import TooFastError
 from planner.advice.ensemble.trials import Entrant, Sample, run_trials
-from planner.advice.execution.job import Execution
 from planner.advice.kobe import MAX_OPTIONS, Kobe, kobe_matrix
 from planner.advice.outcome import Outcome, failure_notices, make_outcome
 from planner.advice.reasons import reason
@@ -17,6 +16,7 @@ from planner.advice.rebuilding import deadlines_by_stock, judging, rebuilding_no
 from planner.advice.recommend_plan import Plan, recommended_plan
 from planner.advice.robust import DEFAULT_LIMIT, LIMITS, RobustAdvice, robust_advice
 from planner.errors import InputError, NoAnswerError, PlannerError
+from planner.execution.job import Execution
 from planner.model.model import Model
 from planner.results import INTERNAL, Notice, Result
 from planner.scenario.arguments import require_between

@@ -9,7 +9,6 @@ import numpy as np
 from planner.advice.candidates import Candidate, plan_candidate
 from planner.advice.ensemble.settings import Settings
 from planner.advice.ensemble.trials import Entrant, Sample, run_trials
-from planner.advice.execution.job import Execution
 from planner.advice.hockey_stick import HockeySticks, Stick
 from planner.advice.outcome import Outcome, failure_notices, make_outcome
 from planner.advice.path_course import path_arrays
@@ -17,6 +16,7 @@ from planner.advice.rebuilding import deadlines_by_stock, judging, rebuilding_no
 from planner.advice.recommend_plan import Plan
 from planner.advice.tuning import Tried, Tuner
 from planner.errors import NoAnswerError
+from planner.execution.job import Execution
 from planner.model.model import Model
 from planner.results import INTERNAL, Array, Notice, Result
 from planner.scenario.arguments import require_between

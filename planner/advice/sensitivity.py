@@ -5,9 +5,9 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from statistics import NormalDist
 
-from planner.advice.execution.job import Execution
 from planner.advice.variations import Row, check_objective, failed_notices, measure_of, solve_variations
 from planner.errors import InputError, NoAnswerError
+from planner.execution.job import Execution
 from planner.model.model import Model
 from planner.results import INTERNAL, Notice, Record, Result
 from planner.scenario.arguments import require_between

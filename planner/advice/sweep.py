@@ -5,9 +5,9 @@ import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 
-from planner.advice.execution.job import Execution
 from planner.advice.variations import Row, check_objective, failed_notices, measure_of, solve_variations
 from planner.errors import InputError
+from planner.execution.job import Execution
 from planner.model.model import Model
 from planner.results import INTERNAL, Notice, Result
 from planner.scenario.arguments import require_between

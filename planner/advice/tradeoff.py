@@ -5,10 +5,10 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from planner.advice.execution.job import Execution
 from planner.advice.variations import Row, check_objective, failed_notices, measure_of, solve_variations
 from planner.dynamics.unfished import reference_levels
 from planner.errors import InputError, NoAnswerError, suggest
+from planner.execution.job import Execution
 from planner.model.model import Model
 from planner.results import INTERNAL, Result
 from planner.scenario.arguments import require_between, require_count

@@ -11,9 +11,9 @@ from planner.advice.ensemble.run import Futures
 from planner.advice.ensemble.settings import Settings
 from planner.advice.ensemble.simulator import Simulator
 from planner.advice.ensemble.trials import Entrant, Sample, run_trials
-from planner.advice.execution.job import Execution
 from planner.advice.hockey_stick import HockeySticks
 from planner.advice.outcome import Verdicts
+from planner.execution.job import Execution
 from planner.results import Array
 
 # A point of the search holds the logarithms of these three, for each fleet or stock, as multiples of

@@ -7,13 +7,13 @@ from typing import Any
 from planner.advice.candidates import plan_candidate, steady_optimum
 from planner.advice.ensemble.settings import Settings
 from planner.advice.ensemble.valuation import endless
-from planner.advice.execution.job import Execution, Lost
-from planner.advice.execution.journal import scenario_identity
-from planner.advice.execution.run import run_job
 from planner.advice.reasons import reason
 from planner.advice.recommend_plan import recommended_plan
 from planner.dynamics.point import Point
 from planner.errors import InputError, PlannerError, require_choice
+from planner.execution.job import Execution, Lost
+from planner.execution.journal import scenario_identity
+from planner.execution.run import run_job
 from planner.model.model import Model
 from planner.paths.optimal import optimal_path
 from planner.results import Notice, plain

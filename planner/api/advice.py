@@ -10,12 +10,12 @@ from planner.files import PathLike, refuse_overwrite
 
 if TYPE_CHECKING:
     from planner.advice.compare import Comparison
-    from planner.advice.execution.job import Execution
     from planner.advice.risk import RiskAssessment
     from planner.advice.scenarios import ScenarioComparison
     from planner.advice.sensitivity import Sensitivity
     from planner.advice.sweep import Sweep
     from planner.advice.tradeoff import Tradeoff
+    from planner.execution.job import Execution
 
 
 class Where(TypedDict, total=False):
@@ -137,7 +137,7 @@ def compare(
 
 
 def _execution(where: Where) -> "Execution":
-    from planner.advice.execution.job import Execution
+    from planner.execution.job import Execution
 
     for option in where:
         require_choice("option", option, Where.__annotations__)

@@ -11,10 +11,10 @@ from planner.advice.ensemble.draws import Draws, Sampler, batch_size, parameters
 from planner.advice.ensemble.run import Futures
 from planner.advice.ensemble.settings import Settings
 from planner.advice.ensemble.simulator import Simulator
-from planner.advice.execution.job import Execution, Lost
-from planner.advice.execution.journal import scenario_identity
-from planner.advice.execution.run import run_job
 from planner.errors import NoAnswerError
+from planner.execution.job import Execution, Lost
+from planner.execution.journal import scenario_identity
+from planner.execution.run import run_job
 from planner.model.model import Model
 from planner.results import Array, plain
 

@@ -16,7 +16,7 @@ from collections.abc import Generator, Sequence
 from pathlib import Path
 from typing import Any
 
-from planner.advice.execution.job import Job, Lost
+from planner.execution.job import Job, Lost
 
 ATTEMPTS = 3
 
@@ -92,7 +92,7 @@ class _Pool:
             if self._stopped:
                 raise _Died
             process = subprocess.Popen(
-                [sys.executable, "-P", "-m", "planner.advice.execution.worker"],
+                [sys.executable, "-P", "-m", "planner.execution.worker"],
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
                 env={**os.environ, "PYTHONPATH": folders, "OPENBLAS_NUM_THREADS": "1"},

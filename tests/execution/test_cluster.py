@@ -5,12 +5,12 @@ import sys
 import threading
 
 import pytest
-from advice.counting_job import CountingJob
+from execution.counting_job import CountingJob
 
 import planner
-from planner.advice.execution import cluster
-from planner.advice.execution.job import Execution, Lost
-from planner.advice.execution.run import run_job
+from planner.execution import cluster
+from planner.execution.job import Execution, Lost
+from planner.execution.run import run_job
 
 distributed = pytest.importorskip("distributed")
 

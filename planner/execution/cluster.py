@@ -10,8 +10,8 @@ from itertools import islice
 from queue import Empty, SimpleQueue
 from typing import Any
 
-from planner.advice.execution.job import Job, Lost, code_digest
 from planner.errors import InputError, NoAnswerError, PlannerError
+from planner.execution.job import Job, Lost, code_digest
 
 CONNECT_SECONDS = 5.0
 WORKERLESS_SECONDS = 30.0

@@ -8,10 +8,10 @@ import time
 from collections.abc import Callable, Generator, Iterator
 from typing import Any
 
-from planner.advice.execution.job import Execution, Job, Lost
-from planner.advice.execution.journal import Journal
-from planner.advice.execution.local import run_on_cores, usable_cores
 from planner.errors import PlannerError
+from planner.execution.job import Execution, Job, Lost
+from planner.execution.journal import Journal
+from planner.execution.local import run_on_cores, usable_cores
 
 TRIAL_SECONDS = 0.3  # of work in this process, from which the rest is estimated
 SECONDS_PER_WORKER = 1.0  # less work than this does not repay starting a process
@@ -62,7 +62,7 @@ def _finished_tasks(
     job: Job, indices: list[int], execution: Execution
 ) -> Generator[tuple[int, Any], None, None]:
     if execution.scheduler:
-        from planner.advice.execution.cluster import run_on_cluster
+        from planner.execution.cluster import run_on_cluster
 
         yield from run_on_cluster(job, indices, execution.scheduler)
         return

@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from planner.advice.execution.job import Job, code_digest
+from planner.execution.job import Job, code_digest
 from planner.results import plain
 from planner.scenario.schema import Scenario
 

@@ -56,7 +56,7 @@ class Execution:
 @cache
 def code_digest() -> str:
     """Identify this installation's code, so that results of two versions are never mixed."""
-    package = Path(__file__).parents[2]
+    package = Path(__file__).parents[1]
     digest = hashlib.sha256()
     for path in sorted(package.rglob("*.py"), key=Path.as_posix):
         if path.relative_to(package).parts[0] not in ("api", "bundled", "cli", "report"):

@@ -5,13 +5,13 @@ import sys
 
 import numpy as np
 import pytest
-from advice.counting_job import CountingJob
+from execution.counting_job import CountingJob
 
-from planner.advice.execution import run
-from planner.advice.execution.job import Execution, Lost
-from planner.advice.execution.journal import Journal
-from planner.advice.execution.run import run_job
 from planner.errors import InputError
+from planner.execution import run
+from planner.execution.job import Execution, Lost
+from planner.execution.journal import Journal
+from planner.execution.run import run_job
 
 SERIAL, TWO = Execution(workers=1), Execution(workers=2)
 
