@@ -27,8 +27,9 @@ def assess(
 ) -> "Assessment":
     """Fit a surplus-production model to yearly catch and abundance indices, or effort.
 
-    `table` is a CSV, TSV or xlsx file, a DataFrame, or a dictionary of columns. `reading` takes columns,
-    decimal, missing, encoding, sheet and dates. `save` writes a scenario with the given economics.
+    `table` is a CSV, TSV or xlsx file, a DataFrame, or a dictionary of columns; a list of them is joined
+    by year. `reading` takes where, columns, decimal, missing, encoding, sheet and dates. `save` writes a
+    scenario with the given economics.
     """
     from planner.data.assessment.status import assess_stock
     from planner.data.saving import assessed_scenario_text
@@ -63,7 +64,7 @@ def lengths(
     """Estimate cohorts, growth, mortality and yield per recruit from lengths or from class counts.
 
     `temperature` is the water's yearly mean in °C. Arguments and results are in cm, whatever the
-    table's `unit`. `table` and `reading` are as for `assess`.
+    table's `unit`. `table` is one table, and `reading` is as for `assess`.
     """
     from planner.data.lengths.analysis import analyse_lengths
     from planner.data.lengths.cohorts import MAX_COHORTS
@@ -99,5 +100,6 @@ def _cohort_means(given: Iterable[float] | float, cohorts: int | None) -> list[f
 
 
 def table_files(table: Any) -> list[PathLike]:
-    """Return the file behind a table, if there is one, so that no output replaces it."""
-    return [table] if isinstance(table, str | os.PathLike) else []
+    """Return the files behind a table or a list of tables, so that no output replaces one."""
+    tables = table if isinstance(table, list | tuple) else [table]
+    return [each for each in tables if isinstance(each, str | os.PathLike)]

@@ -69,4 +69,5 @@ def _input_files(arguments: argparse.Namespace) -> list[str]:
 
     scenarios = getattr(arguments, "scenario", None) or []
     files = [str(locate(name)) for name in ([scenarios] if isinstance(scenarios, str) else scenarios)]
-    return files + ([arguments.data] if getattr(arguments, "data", None) else [])
+    tables = getattr(arguments, "data", None) or []
+    return files + ([tables] if isinstance(tables, str) else tables)

@@ -6,9 +6,18 @@ from typing import Any
 from planner.cli.values import pair
 
 
-def add_table(parser: argparse.ArgumentParser, roles: str) -> None:
-    parser.add_argument("data", metavar="DATA", help="a CSV, TSV or xlsx table")
+def add_table(parser: argparse.ArgumentParser, roles: str, several: bool = False) -> None:
+    meaning = "a CSV, TSV or xlsx table" + ("; several are joined by year" if several else "")
+    parser.add_argument("data", metavar="DATA", nargs="+" if several else None, help=meaning)
     group = parser.add_argument_group("reading the table (needed only where a message asks for it)")
+    group.add_argument(
+        "--where",
+        metavar="COLUMN=VALUE",
+        action="append",
+        default=[],
+        type=lambda text: pair(text, "COLUMN=VALUE, as in species=scad"),
+        help="use only the rows with this value (repeatable)",
+    )
     group.add_argument(
         "--column",
         metavar="ROLE=NAME",
@@ -28,11 +37,16 @@ def add_table(parser: argparse.ArgumentParser, roles: str) -> None:
 
 def reading(arguments: argparse.Namespace) -> dict[str, Any]:
     """Return the table's options as the API takes them."""
-    columns: dict[str, list[str]] = {}
-    for role, name in arguments.column:
-        columns.setdefault(role, []).append(name)
     others = ("decimal", "missing", "sheet", "encoding", "dates")
-    return {"columns": columns, **{name: getattr(arguments, name) for name in others}}
+    repeated = {"columns": _by_key(arguments.column), "where": _by_key(arguments.where)}
+    return {**repeated, **{name: getattr(arguments, name) for name in others}}
+
+
+def _by_key(pairs: list[tuple[str, str]]) -> dict[str, list[str]]:
+    values: dict[str, list[str]] = {}
+    for key, value in pairs:
+        values.setdefault(key, []).append(value)
+    return values
 
 
 def add_save(parser: argparse.ArgumentParser) -> None:

@@ -32,7 +32,7 @@ _ECONOMICS = {
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    add_table(parser, "year, catch, index or effort")
+    add_table(parser, "year, catch, index or effort", several=True)
     for name, (choices, meaning) in _CHOICES.items():
         parser.add_argument(
             f"--{name}", choices=choices, default=choices[0], help=f"{meaning} (default: {choices[0]})"

@@ -6,8 +6,10 @@ from typing import Any
 import numpy as np
 
 from planner.data.tables.headers import CATCH, EFFORT, INDEX, YEAR, Layout
+from planner.data.tables.index_errors import error_columns, log_sd
 from planner.data.tables.table import Reading, Table, read_table
 from planner.data.tables.times import DATE, TIME, is_time, read_times
+from planner.data.tables.units import amount_unit, index_unit
 from planner.results import Array, Notice
 
 MAX_YEARS = 500
@@ -33,16 +35,28 @@ class CatchSeries:
     origin: str = "table"
     summary: str = ""
     notices: tuple[Notice, ...] = ()
+    catch_unit: str | None = None  # in plain words, such as "thousand tonnes"
+    index_units: tuple[str | None, ...] = ()  # one for each index, such as "kg per trip"
+    index_log_sd: Array | None = None  # like `indices`, NaN where the table gives none; None if it gives none
 
     def until(self, count: int) -> "CatchSeries":
         """Return the first `count` years, without the indices that begin later."""
         kept = [bool(np.isfinite(index[:count]).any()) for index in self.indices]
         names = tuple(name for name, keep in zip(self.names, kept, strict=True) if keep)
-        indices = self.indices[kept, :count]
-        return replace(self, years=self.years[:count], catch=self.catch[:count], indices=indices, names=names)
+        return replace(
+            self,
+            years=self.years[:count],
+            catch=self.catch[:count],
+            indices=self.indices[kept, :count],
+            names=names,
+            index_units=tuple(unit for unit, keep in zip(self.index_units, kept, strict=False) if keep),
+            index_log_sd=None if self.index_log_sd is None else self.index_log_sd[kept, :count],
+        )
 
 
 def read_catch_series(source: Any, reading: Reading) -> CatchSeries:
+    if isinstance(source, list | tuple) and len(source) == 1:
+        source = source[0]
     table = read_table(source, LAYOUT, reading)
     year_column = table.column("year" if "year" in table.roles else "time")
     years, dates = read_times(table, year_column, "year")
@@ -60,7 +74,16 @@ def read_catch_series(source: Any, reading: Reading) -> CatchSeries:
         table.warn("column-ignored", f"'{name}' has fewer than two values and was left out.")
     if per_effort is not None:
         per_effort = per_effort[order] if np.any(per_effort[order] > 0) else None
+    columns = {table.title(column): column for column in table.roles.get("index", [])}
+    errors = error_columns(table, list(columns.values()))
+    spreads = np.full((len(indices), len(order)), np.nan)
+    for i, (name, values) in enumerate(indices.items()):
+        if (column := errors.get(columns.get(name, -1))) is not None:
+            spreads[i] = log_sd(table.caption(column), table.amounts(column)[order], values)[0]
     return CatchSeries(
+        catch_unit=amount_unit(table.caption(table.roles["catch"][0])),
+        index_units=tuple(index_unit(table.caption(columns[n])) if n in columns else None for n in indices),
+        index_log_sd=spreads if np.isfinite(spreads).any() else None,
         years=years[order].astype(int),
         catch=catch[order],
         indices=np.array(list(indices.values())),

@@ -12,7 +12,7 @@ import numpy as np
 from planner.data.tables.cells import Cell, is_gap, is_spreadsheet_error, readings, shown, tidy
 from planner.data.tables.decimals import Readings, column_style, is_ambiguous, table_style
 from planner.data.tables.found import Found
-from planner.data.tables.headers import Layout
+from planner.data.tables.headers import Layout, named_columns
 from planner.data.tables.locate import locate
 from planner.data.tables.sheets import read_grids
 from planner.errors import InputError, require_choice, suggest
@@ -34,6 +34,7 @@ class Reading:
     encoding: str | None = None
     sheet: str | None = None
     dates: str | None = None
+    where: Mapping[str, Any] = field(default_factory=dict)  # a value or a list of them, by column
 
     @classmethod
     def of(cls, options: Mapping[str, Any]) -> "Reading":
@@ -45,6 +46,8 @@ class Reading:
             given[name] = str(given[name])  # a sheet may be called 2020
         if not isinstance(given.get("columns", {}), Mapping):
             raise InputError("columns must be a dictionary, as in {'catch': 'Landed'}.")
+        if not isinstance(given.get("where", {}), Mapping):
+            raise InputError("where must be a dictionary, as in {'species': 'scad'}.")
         for name, choices in (("decimal", ("point", "comma")), ("dates", DATE_ORDERS)):
             if name in given:
                 require_choice(f"value for {name}", given[name], choices)
@@ -76,7 +79,16 @@ class Table:
         self.width = len(found.header.cells)
         self.notices: list[Notice] = []
         self._read: dict[int, None] = {}
+        self.used = found.used
         self._check_rows()
+        for name, wanted in reading.where.items():
+            columns = named_columns(found.header.cells, str(name))
+            values = {str(value).casefold() for value in _listed(wanted)}
+            self.rows = [
+                row for row in self.rows if columns and shown(row.at(columns[0])).casefold() in values
+            ]
+            if not self.rows:
+                self.fail(f"no row has that value of '{name}'. Check --where.")
         self._note_rows_left_out()
 
     def _note_rows_left_out(self) -> None:
