@@ -137,7 +137,7 @@ class Candidates:
             if kind == "open_access" and (collapsed.any() or not point.stable):
                 return Candidate(FreeEntry(name, {}, balance=point.u))
             return Candidate(constant_rule(model, point.u, name), point)
-        model.require_bounds()
+        model.require_controls()
         if kind == "optimal" and self._plan is None:
             path = optimal_path(model, settle=endless(model))
             return Candidate(_holding_rule(model, path), path.target, path)

@@ -61,7 +61,7 @@ def has_prices(model: Model) -> bool:
 def recommended_plan(model: Model) -> Plan:
     if not has_prices(model):
         return Plan(model, {})
-    model.require_bounds()
+    model.require_controls()
     plan, failure = _within_floors(model)
     if plan.model.equations.seasonal:
         if failure:

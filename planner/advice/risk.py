@@ -52,7 +52,7 @@ def assess_risk(
     candidates = Candidates(model)
     names = candidates.select(policies)
     if tune:
-        model.require_bounds()
+        model.require_controls()
         plan = recommended_plan(model)
         robust = robust_advice(plan, limit=limit, settings=settings, execution=execution)
         model, candidates = plan.model, Candidates(plan.model, plan=plan)

@@ -78,11 +78,11 @@ def _labels(models: Sequence[Model]) -> list[str]:
 def _with_policies_of(model: Model, models: Sequence[Model]) -> Model:
     """Add the other scenarios' policies, where all their names mean something in this one."""
     scenario = model.scenario
-    meaningful = {TIME, *scenario.parameters, *scenario.stocks}
+    meaningful = {TIME, *scenario.parameters, *scenario.states}
     policies = dict(scenario.policies)
     for other in models:
         for name, policy in other.scenario.policies.items():
-            if all(fleet in scenario.fleets and rule.names <= meaningful for fleet, rule in policy.items()):
+            if all(fleet in scenario.controls and rule.names <= meaningful for fleet, rule in policy.items()):
                 policies.setdefault(name, policy)
     return Model(replace(scenario, policies=policies), model.equations)
 

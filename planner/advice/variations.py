@@ -38,7 +38,7 @@ def check_objective(model: Model, objective: str, choices: Sequence[str] = OBJEC
     """Refuse at once what would fail at every point."""
     require_choice("objective", objective, choices)
     if objective != "open-access" or not model.fleet_names:
-        model.require_bounds()
+        model.require_controls()
     if objective in STEADY and model.equations.seasonal:
         raise InputError(
             f"{model.scenario.origin}: depends on the time t, so it has no steady state. "

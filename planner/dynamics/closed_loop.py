@@ -48,7 +48,7 @@ class ClosedLoop:
 def _working(model: Model, alive: casadi.SX) -> casadi.SX:
     """Return 0 for each fleet whose stocks are all gone, which stays in port, and 1 for the others."""
     working = []
-    for fleet in model.scenario.fleets.values():
+    for fleet in model.scenario.controls.values():
         targets = np.array([name in fleet.catch for name in model.stock_names], float)
         working.append(casadi.dot(alive, targets) > 0 if targets.any() else 1)
     return column(working)

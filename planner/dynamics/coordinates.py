@@ -12,7 +12,7 @@ import casadi
 import numpy as np
 
 from planner.dynamics.newton import smallest_sizes
-from planner.model.equations import Equations, column
+from planner.model.equations import column
 from planner.model.model import Model
 from planner.model.scales import TRACE
 from planner.results import Array
@@ -29,11 +29,7 @@ class Coordinates:
     @classmethod
     def of(cls, model: Model) -> "Coordinates":
         """Choose the coordinates that suit a model under any controls."""
-        proportional = model.equations.kept("vanishing rates", lambda: _vanishing(model.equations)).copy()
-        for i in np.flatnonzero(proportional).tolist():
-            # A rate like sqrt(x) vanishes at zero too, but per head it soars, so zero is reached.
-            proportional[i] = _rate_per_head(model, i, TRACE) <= 100 * _rate_per_head(model, i, TRACE**0.5)
-        return cls(proportional, smallest_sizes(model))
+        return cls(model.at_zero.always_proportional, smallest_sizes(model))
 
     def encode(self, x: Array) -> Array:
         scaled = x / self.size
@@ -61,18 +57,3 @@ class Coordinates:
         # The trace that stands in for an absent stock must not seed it.
         real = casadi.logic_or(z > TRACE, casadi.fabs(scaled) > TRACE**0.25)
         return column([relative[i] if log else scaled[i] * real[i] for i, log in enumerate(self.logarithmic)])
-
-
-def _vanishing(equations: Equations) -> Array:
-    """Tell which rates are zero, by their form, when their own stock is."""
-    stocks = equations.x.elements()
-    return np.array([casadi.substitute(equations.rates[i], x, 0).is_zero() for i, x in enumerate(stocks)])
-
-
-def _rate_per_head(model: Model, stock: int, share: float) -> float:
-    """Return the largest size, over several times, of a rare stock's rate per head."""
-    scales = model.scales
-    x = np.where(np.arange(len(scales.stock)) == stock, share, 0.7) * scales.stock
-    past, times = np.tile(0.7 * scales.stock, len(model.delays)), np.geomspace(0.01, 1000, 40)[None]
-    rates = model.equations.flows.columns(x, past, scales.control, times, model.parameters)[0]
-    return float(np.abs(rates[stock]).max() / x[stock]) + 1e-12 * scales.rate

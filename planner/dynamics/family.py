@@ -59,7 +59,7 @@ def named_axis(model: Model, name: str) -> Axis:
         return known[name]
     if name in scenario.parameters:
         index = list(scenario.parameters).index(name)
-        indirect = (*equations.delays, *(fleet.current.tree for fleet in scenario.fleets.values()))
+        indirect = (*equations.delays, *(fleet.current.tree for fleet in scenario.controls.values()))
         acts_indirectly = any(name in names_in(node) for node in indirect)
         if acts_indirectly or casadi.depends_on(equations.rates, equations.p[index]):
             return Axis(name, name, "parameters", index)
@@ -74,7 +74,7 @@ class Family:
 
     def __init__(self, model: Model, axis: Axis, u: Array | None = None, delay: str = "exact") -> None:
         self.model, self.axis, self._taylor = model, axis, delay == "taylor"
-        currents = (fleet.current for fleet in model.scenario.fleets.values())
+        currents = (fleet.current for fleet in model.scenario.controls.values())
         linked = tuple((j, c) for j, c in enumerate(currents) if u is None and axis.name in c.names)
         fixed = _groups(model, model.current if u is None else u)
         moving = {group: np.zeros(len(values)) for group, values in fixed.items()}

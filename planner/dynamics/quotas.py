@@ -22,7 +22,7 @@ class Quota(Record):
 
 def largest_quotas(model: Model, u: Array, fine: bool, deadline: Deadline) -> list[Quota]:
     """For each fished stock, replace its catch by a constant quota and leave other catches at u."""
-    fished = {name for fleet in model.scenario.fleets.values() for name in fleet.catch}
+    fished = {name for fleet in model.scenario.controls.values() for name in fleet.catch}
     if len(model.stock_names) == 1 and not model.has_delay and not model.equations.seasonal_rates:
         return [Quota(name, _peak_growth(model, u), None) for name in fished]
     return [

@@ -11,7 +11,7 @@ from planner.model.equations import column
 from planner.model.model import Model
 from planner.results import Array, Record
 from planner.scenario.expression import Expression
-from planner.scenario.parser import OF_STOCKS, PARAMETER, STOCK, Vocabulary, parse
+from planner.scenario.parser import OF_STOCKS, parse
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,10 +25,10 @@ class Rule(Record):
     def symbolic(self, model: Model) -> casadi.SX:
         """Return the controls as a column in the symbols x, t and p of the model's equations."""
         state, controls = model.equations.symbolic, []
-        for name, fleet in model.scenario.fleets.items():
+        for name, fleet in model.scenario.controls.items():
             control = state(self.controls[name])
             if self.clipped:
-                control = casadi.fmax(control, state(fleet.min))
+                control = casadi.fmax(control, state(fleet.min)) if fleet.min else control
                 control = casadi.fmin(control, state(fleet.max)) if fleet.max else control
             controls.append(control)
         return column(controls)
@@ -61,12 +61,12 @@ def scenario_rule(model: Model, name: str) -> Rule:
 
 def expression_rule(model: Model, texts: Mapping[str, str], name: str = "rule") -> Rule:
     """Parse an expression in the stocks, t and the parameters for some or all of the fleets."""
-    kinds = dict.fromkeys(model.scenario.parameters, PARAMETER) | dict.fromkeys(model.stock_names, STOCK)
+    vocabulary = model.scenario.vocabulary()
     controls = dict(current_rule(model).controls)
     for fleet, text in texts.items():
         if fleet not in controls:
             raise InputError(
                 f"The rule names '{fleet}', which is not a fleet. {suggest(str(fleet), controls)}"
             )
-        controls[fleet] = parse(text, Vocabulary(kinds), f"The rule for {fleet}", OF_STOCKS)
+        controls[fleet] = parse(text, vocabulary, f"The rule for {fleet}", OF_STOCKS)
     return Rule(name, controls)

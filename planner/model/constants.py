@@ -1,7 +1,7 @@
 """Evaluating the parts of a scenario that depend on parameters alone."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 
 from planner.errors import InputError
 from planner.scenario.expression import (
@@ -17,7 +17,6 @@ from planner.scenario.expression import (
     names_in,
     walk,
 )
-from planner.scenario.schema import Scenario
 
 
 def constant(expression: Expression, parameters: Mapping[str, float], at_least: float = -math.inf) -> float:
@@ -27,28 +26,32 @@ def constant(expression: Expression, parameters: Mapping[str, float], at_least: 
     return value
 
 
+def is_constant(expression: Expression, parameters: Mapping[str, float]) -> bool:
+    return all(name in parameters for name in expression.names)
+
+
 def check_constant_parts(expression: Expression, parameters: Mapping[str, float]) -> None:
     """Refuse an overflow, or a division by zero, that no stock level could avoid."""
 
-    def is_constant(node: Node) -> bool:
+    def fixed(node: Node) -> bool:
         return all(name in parameters for name in names_in(node))
 
     pending = [expression.tree]
     while pending:
         node = pending.pop()
-        if is_constant(node):
+        if fixed(node):
             _finite(node, expression.place, parameters)
         elif not isinstance(node, Past):
             pending.extend(children(node))
             if isinstance(node, Chain):
-                divisors = (term for sign, term in node.rest if sign == "/" and is_constant(term))
+                divisors = (term for sign, term in node.rest if sign == "/" and fixed(term))
                 pending.extend(Chain(Number(1.0), (("/", term),)) for term in divisors)
 
 
-def shortest_period(scenario: Scenario) -> float:
+def shortest_period(expressions: Iterable[Expression], parameters: Mapping[str, float]) -> float:
     """Return the shortest period of the sines and cosines of time, or infinity."""
-    names, fastest = dict(scenario.parameters), 0.0
-    for expression in scenario.flow_expressions():
+    names, fastest = dict(parameters), 0.0
+    for expression in expressions:
         for node in walk(expression.tree):
             if isinstance(node, Call) and node.function in ("sin", "cos"):
                 angle = node.arguments[0]

@@ -7,9 +7,9 @@ from typing import Any, TypeVar
 
 import casadi
 
+from planner.model.constraints import stated_relations
 from planner.model.flows import state_flows
 from planner.model.numeric import Numeric
-from planner.results import Array
 from planner.scenario.expression import TIME, Algebra, Expression, Node, Past, evaluate, walk
 from planner.scenario.schema import Scenario
 
@@ -36,22 +36,22 @@ def column(items: list[Any]) -> casadi.SX:
 
 
 class Equations:
-    """Symbols: stocks `x`, controls `u`, time `t`, parameters `p`, and `past`, whose
-    column k holds all stocks at `delays[k]` ago."""
+    """Symbols: states `x`, controls `u`, time `t`, parameters `p`, and `past`, whose
+    column k holds all states at `delays[k]` ago."""
 
     def __init__(self, scenario: Scenario) -> None:
         self.delays = _delays(scenario)
-        self.x = casadi.SX.sym("x", len(scenario.stocks))
-        self.past = casadi.SX.sym("past", len(scenario.stocks), len(self.delays))
-        self.u = casadi.SX.sym("u", len(scenario.fleets))
+        self.x = casadi.SX.sym("x", len(scenario.states))
+        self.past = casadi.SX.sym("past", len(scenario.states), len(self.delays))
+        self.u = casadi.SX.sym("u", len(scenario.controls))
         self.t = casadi.SX.sym("t")
         self.p = casadi.SX.sym("p", len(scenario.parameters))
         self.inputs = [self.x, self.past, self.u, self.t, self.p]
-        self._stock_index = {name: i for i, name in enumerate(scenario.stocks)}
+        self._stock_index = {name: i for i, name in enumerate(scenario.states)}
         self._names = {TIME: self.t}
         for names, symbols in (
-            (scenario.stocks, self.x),
-            (scenario.fleets, self.u),
+            (scenario.states, self.x),
+            (scenario.controls, self.u),
             (scenario.parameters, self.p),
         ):
             self._names.update(zip(names, symbols.elements(), strict=True))
@@ -63,6 +63,9 @@ class Equations:
         self.profit = casadi.SX(flows.profit)
         salvage = scenario.economics.salvage
         self.salvage = self.symbolic(salvage) if salvage else casadi.SX(0)
+        self.relations = [relation for _, relation, _ in stated_relations(scenario)]
+        self.greater = column([self.symbolic(relation.greater) for relation in self.relations])
+        self.lesser = column([self.symbolic(relation.lesser) for relation in self.relations])
         self._kept: dict[Hashable, Any] = {}
 
     def _past(self, node: Past) -> casadi.SX:
@@ -77,12 +80,6 @@ class Equations:
         if not self.delays:
             return expression
         return casadi.substitute(expression, casadi.vec(self.past), casadi.repmat(self.x, len(self.delays)))
-
-    def rests_at_zero(self, stock: int, parameters: Array) -> bool:
-        """Tell whether a stock that has always been zero has no rate, whatever else happens."""
-        own = casadi.vertcat(self.x[stock], self.past[stock, :].T)
-        values = casadi.vertcat(casadi.SX.zeros(own.numel()), casadi.SX(parameters))
-        return bool(casadi.substitute(self.rates[stock], casadi.vertcat(own, self.p), values).is_zero())
 
     def kept(self, key: Hashable, build: Callable[[], Built]) -> Built:
         """Build a function or solver once for these equations. It must not hold a model's numbers."""
@@ -104,6 +101,17 @@ class Equations:
         return Numeric(self.inputs, [casadi.jacobian(self.rates, symbols) for symbols in by])
 
     @cached_property
+    def sides(self) -> Numeric:
+        """(x, u, t, p) -> the greater and the lesser side of each relation."""
+        return Numeric([self.x, self.u, self.t, self.p], [self.greater, self.lesser])
+
+    @cached_property
+    def slack_slopes(self) -> Numeric:
+        """(x, u, t, p) -> derivatives of each relation's greater less its lesser side, by x and by u."""
+        slopes = [casadi.jacobian(self.greater - self.lesser, by) for by in (self.x, self.u)]
+        return Numeric([self.x, self.u, self.t, self.p], slopes)
+
+    @cached_property
     def salvage_value(self) -> Numeric:
         """(x, t, p) -> the salvage value and its derivative by x."""
         return Numeric([self.x, self.t, self.p], [self.salvage, casadi.gradient(self.salvage, self.x)])
@@ -114,8 +122,10 @@ class Equations:
 
     @cached_property
     def seasonal(self) -> bool:
-        """Whether time itself enters the rates or the profit."""
-        return self.seasonal_rates or bool(casadi.depends_on(self.profit, self.t))
+        """Whether time itself enters the rates, the profit, or a constraint that never ends."""
+        lasting = (r for r in self.relations if not (r.end or r.at or r.total))
+        timed = any(TIME in r.greater.names | r.lesser.names for r in lasting)
+        return timed or self.seasonal_rates or bool(casadi.depends_on(self.profit, self.t))
 
 
 def _delays(scenario: Scenario) -> dict[Node, str]:

@@ -29,7 +29,7 @@ def state_flows(
     def value(expression: Expression) -> Any:
         return evaluate(expression.tree, names, algebra, past)
 
-    stocks, fleets, economics = scenario.stocks, scenario.fleets.values(), scenario.economics
+    stocks, fleets, economics = scenario.states, scenario.controls.values(), scenario.economics
     growth = [value(stock.growth) for stock in stocks.values()]
     price = [value(stock.price) for stock in stocks.values()]
     taken = [{name: value(amount) for name, amount in fleet.catch.items()} for fleet in fleets]

@@ -1,7 +1,7 @@
-"""A scenario's equations together with its numbers."""
+"""The problem, as every solver sees it."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -9,44 +9,81 @@ from typing import Any
 import numpy as np
 
 from planner.errors import InputError
-from planner.model.constants import check_constant_parts, constant, shortest_period
+from planner.model.constants import check_constant_parts, constant, is_constant, shortest_period
+from planner.model.constraints import Constraint, floor_constraint, read_constraints
 from planner.model.equations import Equations
-from planner.model.scales import TRACE, Scales, estimate_scales
+from planner.model.management import read_management
+from planner.model.numeric import finite
+from planner.model.pests import find_pests
+from planner.model.scales import TRACE, Ranges, Scales, estimate_scales
+from planner.model.time_base import ContinuousTime
+from planner.model.zero import AtZero
 from planner.results import Array, freeze
 from planner.scenario.expression import Expression
 from planner.scenario.schema import Scenario
 
+_REACH = 100.0  # how many times its scale a control is probed, where its bound is further or absent
+
 
 class Model:
-    """Arrays follow the order of `stock_names`, `fleet_names` and the scenario's parameters."""
+    """Choose controls u so that the states x, which move by `equations.rates`, earn the greatest
+    discounted `equations.profit`, within `lower` <= u <= `upper` and the `constraints`.
+
+    A state is a `population`, which cannot be negative and can die out, or any other quantity. A control
+    is `fishing`, or any other decision. `time` says what discounting and stability mean, `management`
+    how decisions are made, and `at_zero` how each rate behaves where its stock vanishes.
+
+    Arrays follow the order of `stock_names`, `fleet_names` and the scenario's parameters.
+    """
 
     def __init__(self, scenario: Scenario, equations: Equations | None = None) -> None:
         self.scenario = scenario
+        self.relations = read_constraints(scenario)  # the constraints in `equations.sides`: all but floors
         if equations is None:
             self._check_constant_parts()
         self.equations = equations or Equations(scenario)
-        self.stock_names, self.fleet_names = tuple(scenario.stocks), tuple(scenario.fleets)
+        self.stock_names, self.fleet_names = tuple(scenario.states), tuple(scenario.controls)
         self.parameters: Array = freeze(np.array(list(scenario.parameters.values()), float))
-        stocks, fleets, economics = scenario.stocks.values(), scenario.fleets.values(), scenario.economics
-        self.initial = self._numbers((stock.initial for stock in stocks), at_least=0)
-        self.minimum = self._numbers((stock.minimum for stock in stocks), at_least=0)
-        self.lower = self._numbers(fleet.min for fleet in fleets)
-        self.upper = self._numbers(fleet.max for fleet in fleets)
-        self.current = self._numbers(fleet.current for fleet in fleets)
+        states, controls, economics = scenario.states.values(), scenario.controls.values(), scenario.economics
+        self.population: Array = freeze(np.array([state.population for state in states], bool))
+        self.fishing: Array = freeze(np.array([control.fishing for control in controls], bool))
+        self.initial: Array = freeze(
+            np.array(
+                [constant(s.initial, scenario.parameters, 0 if s.population else -math.inf) for s in states]
+            )
+        )
+        # The least level of each state: a stock's floor or else zero, and -inf for any other state.
+        self.minimum = self._numbers((s.minimum if s.population else None for s in states), 0, -math.inf)
+        # The bounds that are constant, and otherwise infinite. Those that vary are among the constraints.
+        self.lower = self._numbers((control.min for control in controls), absent=-math.inf)
+        self.upper = self._numbers(control.max for control in controls)
+        self.current = self._numbers(control.current for control in controls)
+        self.noise = self._numbers(map(scenario.noise.get, scenario.states), at_least=0, absent=0.0)
         self.delays = self._numbers(
             (Expression(node, "", f"{place}: the delay") for node, place in self.equations.delays.items()), 0
         )
         self.discount_rate = constant(economics.discount_rate, scenario.parameters, at_least=0)
+        self.time, self.management = ContinuousTime(self.discount_rate), read_management(scenario)
         self.stability_margin = constant(scenario.stability_margin, scenario.parameters, at_least=0)
         self.horizon = constant(economics.horizon, scenario.parameters) if economics.horizon else None
         self._check_numbers()
 
-    def _numbers(self, expressions: Iterable[Expression | None], at_least: float = -math.inf) -> Array:
-        values = [constant(e, self.scenario.parameters, at_least) if e else math.inf for e in expressions]
+    def _numbers(
+        self, expressions: Iterable[Expression | None], at_least: float = -math.inf, absent: float = math.inf
+    ) -> Array:
+        known = self.scenario.parameters
+        values = [
+            constant(e, known, at_least) if e and is_constant(e, known) else absent for e in expressions
+        ]
         return np.asarray(freeze(np.array(values, float)))
 
+    def _expressions(self) -> Iterator[Expression]:
+        yield from self.scenario.flow_expressions()
+        for constraint in self.relations:
+            yield from (constraint.relation.greater, constraint.relation.lesser)
+
     def _check_constant_parts(self) -> None:
-        for expression in self.scenario.flow_expressions():
+        for expression in self._expressions():
             check_constant_parts(expression, self.scenario.parameters)
         for policy in self.scenario.policies.values():
             for expression in policy.values():
@@ -57,21 +94,21 @@ class Model:
         if self.horizon is not None and self.horizon <= 0:
             raise InputError(f"{origin}: economics.horizon: must be positive. Leave it out to plan for ever.")
         for name, low, high, now in zip(self.fleet_names, self.lower, self.upper, self.current, strict=True):
+            place = f"{origin}: {self.scenario.controls[name].table}.{name}"
             if low > high:
-                raise InputError(
-                    f"{origin}: fleets.{name}: min ({low:g}) is above max ({high:g}). Swap them."
-                )
+                raise InputError(f"{place}: min ({low:g}) is above max ({high:g}). Swap them.")
             if now < min(low, 0):
-                raise InputError(f"{origin}: fleets.{name}.current: is {now:g}. Raise it, or lower the min.")
+                raise InputError(f"{place}.current: is {now:g}. Raise it, or lower the min.")
         rates, _, profit = self.flows(self.initial, self.current)
         if np.isfinite(rates).all() and np.isfinite(profit):
             return
         self._check_constant_parts()
-        for name, level, rate in zip(self.stock_names, self.initial, rates, strict=True):
-            if level > 0 and not np.isfinite(rate):
+        for (name, state), level, rate in zip(self.scenario.states.items(), self.initial, rates, strict=True):
+            if (level > 0 or not state.population) and not np.isfinite(rate):
+                subject = "growth: the growth or the catch" if state.population else "rate: the rate"
                 raise InputError(
-                    f"{origin}: stocks.{name}.growth: the growth or the catch is not a finite number at the "
-                    "initial levels. Check for a division by zero, or the logarithm or root of a negative."
+                    f"{origin}: {state.table}.{name}.{subject} is not a finite number at the initial "
+                    "levels. Check for a division by zero, or the logarithm or root of a negative."
                 )
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -82,17 +119,60 @@ class Model:
         return Model(self.scenario.with_values(values), self.equations)
 
     def with_floors(self, floors: Array) -> "Model":
-        return self._with_stock_numbers("minimum", floors)
+        return self._with_stock_numbers("minimum", np.where(self.population, floors, 0.0))
 
     def with_initial(self, levels: Array) -> "Model":
         return self._with_stock_numbers("initial", levels)
 
     def _with_stock_numbers(self, key: str, values: Array) -> "Model":
         stocks = {}
-        for (name, stock), value in zip(self.scenario.stocks.items(), values, strict=True):
+        for (name, stock), value in zip(self.scenario.states.items(), values, strict=True):
             change: dict[str, Any] = {key: Expression.constant(value, getattr(stock, key).place)}
             stocks[name] = replace(stock, **change)
-        return Model(replace(self.scenario, stocks=stocks), self.equations)
+        return Model(replace(self.scenario, states=stocks), self.equations)
+
+    def without(self, names: Collection[str]) -> "Model":
+        """Return the problem with the named constraints dropped."""
+        scenario = self.scenario
+
+        def loosened(name: str, entry: Any) -> Any:
+            dropped: dict[str, Any] = {key: None for key in ("min", "max") if f"{name}.{key}" in names}
+            if f"{name}.minimum" in names:
+                dropped["minimum"] = Expression.constant(0)
+            return replace(entry, **dropped)
+
+        loose = replace(
+            scenario,
+            states={name: loosened(name, state) for name, state in scenario.states.items()},
+            controls={name: loosened(name, control) for name, control in scenario.controls.items()},
+            constraints={name: item for name, item in scenario.constraints.items() if name not in names},
+        )
+        return Model(loose, None if any(item.name in names for item in self.relations) else self.equations)
+
+    @cached_property
+    def constraints(self) -> tuple[Constraint, ...]:
+        """The relations, and then the floors."""
+        floored = np.flatnonzero(self.minimum > 0)
+        return (*self.relations, *(floor_constraint(self.stock_names[i], self.minimum[i]) for i in floored))
+
+    def sides(self, x: Array, u: Array, t: Array | float = 0.0) -> tuple[Array, Array]:
+        """Return each constraint's greater and lesser side, along the last axis. Other axes broadcast."""
+        greater, lesser = self.equations.sides.over(x, u, np.asarray(t)[..., None], self.parameters)
+        floored, shape = self.minimum > 0, (*greater.shape[:-1], len(self.minimum))
+        levels, floors = (np.broadcast_to(side, shape)[..., floored] for side in (x, self.minimum))
+        return np.concatenate([greater, levels], -1), np.concatenate([lesser, floors], -1)
+
+    @cached_property
+    def constraint_scales(self) -> Array:
+        """A typical size of each constraint's terms."""
+        x, u, count = self.scales.stock / 2, self.scales.control, len(self.relations)
+        sizes = np.abs(finite(np.array(self.sides(x, u)))).max(0)
+        if count:
+            by_state, by_control = self.equations.slack_slopes(x, u, 0.0, self.parameters)
+            sizes[:count] = np.maximum(
+                sizes[:count], np.abs(finite(np.c_[by_state * x, by_control * u])).max(1)
+            )
+        return np.where(sizes > 0, sizes, 1.0)
 
     @property
     def has_delay(self) -> bool:
@@ -100,26 +180,56 @@ class Model:
 
     @cached_property
     def scales(self) -> Scales:
-        return estimate_scales(
-            self.equations, self.parameters, np.maximum(self.initial, self.minimum), self.lower, self.upper
-        )
+        start, ranges = np.maximum(self.initial, self.minimum), Ranges(self.lower, self.upper, self.current)
+        return estimate_scales(self.equations, self.parameters, start, self.population, ranges)
+
+    @cached_property
+    def control_range(self) -> tuple[Array, Array]:
+        """Finite ends between which to probe the controls and start searches. They limit no answer."""
+        reach = _REACH * self.scales.control
+        low = np.maximum(self.lower, np.minimum(self.upper, 0) - reach)
+        return low, np.minimum(self.upper, np.maximum(self.lower, 0) + reach)
+
+    @cached_property
+    def _probed_controls(self) -> Array:
+        low, high = self.control_range
+        return np.array([low, np.clip(self.scales.control, low, high), high])
+
+    @cached_property
+    def at_zero(self) -> AtZero:
+        return AtZero(self.equations, self.parameters, self.population, self.scales, self._probed_controls)
+
+    @cached_property
+    def assumed_pests(self) -> Array:
+        """Mark the stocks that are taken for pests, though the scenario does not say so."""
+        unsaid = np.array([state.protect is None for state in self.scenario.states.values()])
+        pests = find_pests(self.equations, self.parameters, self.scales, self._probed_controls)
+        return np.asarray(pests & unsaid & (self.minimum == 0))
+
+    @cached_property
+    def protected(self) -> Array:
+        """Mark the stocks that get a precautionary floor, and whose loss is a fault."""
+        wanted = np.array([state.protect is not False for state in self.scenario.states.values()])
+        return np.asarray(self.population & wanted & ~self.assumed_pests)
 
     @cached_property
     def shortest_period(self) -> float:
         """That of the sines and cosines of time, or infinity."""
-        return shortest_period(self.scenario) if self.equations.seasonal else math.inf
+        return (
+            shortest_period(self._expressions(), self.scenario.parameters)
+            if self.equations.seasonal
+            else math.inf
+        )
 
     @cached_property
     def possible(self) -> Array:
         """Mark all stocks but those that start at zero and cannot leave it. Rounding must not seed those."""
-        possible = self.initial > 0
-        for i in np.flatnonzero(~possible).tolist():
-            possible[i] = not self.equations.rests_at_zero(i, self.parameters)
-        return np.asarray(possible)
+        absent = self.population & (self.initial == 0)
+        return np.asarray(~(absent & self.at_zero.absorbing) if absent.any() else ~absent)
 
     def off_zero(self, x: Array) -> Array:
         """Return the levels with a trace for each absent stock, at which an expression takes its limit."""
-        return np.where(x > 0, x, TRACE * self.scales.stock)
+        return np.where((x > 0) | ~self.population, x, TRACE * self.scales.stock)
 
     def at_bound(self, u: Array) -> Array:
         return np.asarray((u == self.lower) | (u == self.upper))
@@ -132,7 +242,7 @@ class Model:
 
     def label(self, name: str) -> str:
         """Return what reports call a stock or a fleet."""
-        return (self.scenario.stocks.get(name) or self.scenario.fleets[name]).label
+        return (self.scenario.states.get(name) or self.scenario.controls[name]).label
 
     def by_stock(self, values: Iterable[Any]) -> dict[str, Any]:
         return dict(zip(self.stock_names, values, strict=True))
@@ -168,11 +278,10 @@ class Model:
             return past
         return np.tile(x, len(self.delays)) if len(self.delays) else self.delays
 
-    def require_bounds(self) -> None:
-        """Refuse to optimise without fleets, or without a maximum on each."""
-        origin = self.scenario.origin
+    def require_controls(self) -> None:
+        """Refuse to optimise where there is nothing to decide."""
         if not self.fleet_names:
-            raise InputError(f"{origin}: has no fleet to optimise. Add [fleets.NAME] with catch and max.")
-        for name, high in zip(self.fleet_names, self.upper, strict=True):
-            if not np.isfinite(high):
-                raise InputError(f"{origin}: fleets.{name}.max: is missing. Optimising needs an upper bound.")
+            raise InputError(
+                f"{self.scenario.origin}: has no fleet to optimise. Add [fleets.NAME] with its catch, or "
+                "[controls.NAME]."
+            )

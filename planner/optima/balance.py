@@ -28,7 +28,7 @@ class Stated(NamedTuple):
 class Balance:
     def __init__(self, scenario: Scenario) -> None:
         self._scenario = scenario
-        rates = {name: _rate(scenario, name) for name in scenario.stocks}
+        rates = {name: _rate(scenario, name) for name in scenario.states}
         divided = {name: _divide(rate, name) for name, rate in rates.items()}
         self.per_head = tuple(tree is not None for tree in divided.values())
         self.rows = tuple(divided[name] or rate for name, rate in rates.items())
@@ -38,7 +38,7 @@ class Balance:
     ) -> Stated:
         """`past` states the past levels in the flows, which are otherwise at rest like the rows."""
         scenario = self._scenario
-        keys = (TIME, *scenario.stocks, *scenario.fleets, *scenario.parameters)
+        keys = (TIME, *scenario.states, *scenario.controls, *scenario.parameters)
         names: Mapping[str, Any] = dict(zip(keys, (0.0, *stocks, *controls, *parameters), strict=True))
         flows = state_flows(scenario, names, algebra, past)
         return Stated([evaluate(tree, names, algebra) for tree in self.rows], flows, stocks)
@@ -68,8 +68,8 @@ class Pieces:
 
 
 def _rate(scenario: Scenario, stock: str) -> Node:
-    catches = (fleet.catch[stock].tree for fleet in scenario.fleets.values() if stock in fleet.catch)
-    return Chain(scenario.stocks[stock].growth.tree, tuple(("-", catch) for catch in catches))
+    catches = (fleet.catch[stock].tree for fleet in scenario.controls.values() if stock in fleet.catch)
+    return Chain(scenario.states[stock].growth.tree, tuple(("-", catch) for catch in catches))
 
 
 def _divide(node: Node, stock: str) -> Node | None:

@@ -38,7 +38,7 @@ class Face:
 
 def require_steady(model: Model) -> None:
     """Refuse a model that has no steady state to optimise."""
-    model.require_bounds()
+    model.require_controls()
     if len(model.stock_names) > MAX_STOCKS:
         raise InputError(
             f"{model.scenario.origin}: stocks: steady-state optima take at most {MAX_STOCKS} stocks, not "

@@ -63,7 +63,7 @@ def optimal_path(
     below their floor first.
     """
     require_choice("backend", backend, ("casadi", "pyomo"))
-    model.require_bounds()
+    model.require_controls()
     horizon = _checked_horizon(model, horizon, settle)
     shown = None
     if horizon is None and model.equations.seasonal:

@@ -54,7 +54,7 @@ class PresentValueOptimum(Point):
 def present_value_optimum(model: Model, backend: str = "casadi") -> PresentValueOptimum:
     """Where several steady states qualify, the value of the path from the initial stocks decides."""
     require_choice("backend", backend, ("casadi", "pyomo"))
-    model.require_bounds()
+    model.require_controls()
     if model.equations.seasonal:
         raise NoAnswerError(
             f"{model.scenario.origin}: time t enters the model, so it has no steady state. "

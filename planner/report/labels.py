@@ -8,7 +8,7 @@ from planner.report.words import capitalised, listing, number
 
 def titled(model: Model, name: str) -> str:
     """Return a stock's or a fleet's label, with its unit if it has one."""
-    unit = (model.scenario.stocks.get(name) or model.scenario.fleets[name]).unit
+    unit = (model.scenario.states.get(name) or model.scenario.controls[name]).unit
     return f"{model.label(name)} ({unit})" if unit else model.label(name)
 
 

@@ -16,7 +16,9 @@ class Listing(Record):
     source: str
     stocks: tuple[str, ...]
     fleets: tuple[str, ...]
-    features: tuple[str, ...]  # of: prices, delay, seasonal, horizon, policies, uncertainty
+    features: tuple[
+        str, ...
+    ]  # of: prices, delay, seasonal, horizon, constraints, management, policies, uncertainty
     file: str
 
 
@@ -36,6 +38,8 @@ def _listing(name: str, scenario: Scenario) -> Listing:
         "delay": any(isinstance(node, Past) for flow in flows for node in walk(flow.tree)),
         "seasonal": any(TIME in flow.names for flow in flows),
         "horizon": scenario.economics.horizon,
+        "constraints": scenario.constraints,
+        "management": scenario.management,
         "policies": scenario.policies,
         "uncertainty": scenario.uncertainty,
     }
@@ -43,8 +47,8 @@ def _listing(name: str, scenario: Scenario) -> Listing:
         name=name,
         title=scenario.title,
         source=scenario.source,
-        stocks=tuple(scenario.stocks),
-        fleets=tuple(scenario.fleets),
+        stocks=tuple(scenario.states),
+        fleets=tuple(scenario.controls),
         features=tuple(feature for feature, present in features.items() if present),
         file=scenario.origin,
     )

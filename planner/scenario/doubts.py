@@ -37,10 +37,11 @@ def _percentage(scenario: Scenario) -> Iterator[str]:
 
 def _catches(scenario: Scenario) -> Iterator[str]:
     for name, fleet in scenario.fleets.items():
-        if fleet.catch and not any(name in catch.names for catch in fleet.catch.values()):
+        acts = any(name in state.growth.names for state in scenario.states.values() if not state.population)
+        if fleet.catch and not (acts or any(name in catch.names for catch in fleet.catch.values())):
             yield f"fleets.{name}.catch does not contain {name}, so the catch is the same whatever {name} is."
         for stock, catch in fleet.catch.items():
-            growth = scenario.stocks[stock].growth.tree
+            growth = scenario.states[stock].growth.tree
             if isinstance(growth, Chain) and ("-", catch.tree) in growth.rest:
                 yield (
                     f"stocks.{stock}.growth subtracts {catch.text}, which is subtracted again as the catch "

@@ -92,6 +92,14 @@ def walk(node: Node) -> Iterator[Node]:
         pending.extend(reversed(children(current)))
 
 
+def extent(node: Node, known: dict[int, tuple[int, int]]) -> tuple[int, int]:
+    """Return a tree's number of nodes and its depth. `known` has those of shared subtrees, by identity."""
+    if id(node) in known:
+        return known[id(node)]
+    sizes, depths = zip((0, 0), *[extent(child, known) for child in children(node)], strict=True)
+    return 1 + sum(sizes), 1 + max(depths)
+
+
 def names_in(node: Node) -> set[str]:
     if isinstance(node, Name):
         return {node.name}

@@ -15,19 +15,27 @@ from planner.scenario.expression import (
     Node,
     Number,
     Past,
+    extent,
     names_in,
+    walk,
 )
 from planner.scenario.tokens import Token, canonical, tokenize
 
 MAX_LENGTH = 20_000
 MAX_NESTING = 50
+# With definitions written out: the terms of one expression, their depth, and the terms of a whole file.
+MAX_TERMS, MAX_DEPTH, MAX_TERMS_IN_ALL = 20_000, 200, 2_000_000
 
 # What an expression may mention. PAST allows x(t - tau).
-PARAMETER, STOCK, FLEET, CLOCK, PAST = "parameter", "stock", "fleet", "time", "past level"
+PARAMETER, STOCK, STATE, FLEET, CONTROL = "parameter", "stock", "state", "fleet", "control"
+DEFINITION, CLOCK, PAST = "definition", "time", "past level"
 CONSTANT = (PARAMETER,)
-OF_STOCKS = (PARAMETER, STOCK, CLOCK)
-ANYTHING = (PARAMETER, STOCK, FLEET, CLOCK, PAST)
+OF_STOCKS = (PARAMETER, STOCK, STATE, CLOCK)
+OF_THE_PRESENT = (PARAMETER, STOCK, STATE, FLEET, CONTROL, CLOCK)
+ANYTHING = (*OF_THE_PRESENT, PAST)
 
+_RELATIONS = {"<=": "<=", "≤": "<=", ">=": ">=", "≥": ">=", "==": "=="}
+_RELATION_SIGNS = tuple("<>=≤≥")
 _FOREIGN_FUNCTIONS = {
     "ln": "Did you mean 'log'?",
     "pow": "Write a power as x^y.",
@@ -38,9 +46,37 @@ _FOREIGN_FUNCTIONS = {
 class Vocabulary:
     """The names that a scenario defines, each with its kind."""
 
-    def __init__(self, kinds: Mapping[str, str]) -> None:
-        self.kinds = {**kinds, TIME: CLOCK}
+    def __init__(self, kinds: Mapping[str, str], definitions: Mapping[str, Expression] | None = None) -> None:
+        self.kinds = {**kinds, **dict.fromkeys(definitions or {}, DEFINITION), TIME: CLOCK}
         self._spellings = {canonical(name): name for name in self.kinds}
+        self.definitions: dict[str, Expression] = {}
+        self.mentions: dict[str, dict[str, str]] = {}  # by definition: one name of each kind that it holds
+        self._extents: dict[int, tuple[int, int]] = {}
+        self._terms = 0
+        for name, expression in (definitions or {}).items():
+            self.define(name, expression)
+
+    def define(self, name: str, expression: Expression) -> None:
+        tree = expression.tree
+        self.definitions[name], self._extents[id(tree)] = expression, extent(tree, self._extents)
+        self.mentions[name] = {self.kinds[used]: used for used in sorted(expression.names)}
+        if past := next((node for node in walk(tree) if isinstance(node, Past)), None):
+            self.mentions[name][PAST] = past.stock
+
+    def require_small(self, tree: Node, place: str) -> None:
+        """Definitions that each use the last twice would double the work at every step."""
+        terms, depth = extent(tree, self._extents)
+        self._terms += terms
+        for size, limit, what in (
+            (terms, MAX_TERMS, "terms"),
+            (depth, MAX_DEPTH, "levels"),
+            (self._terms, MAX_TERMS_IN_ALL, "terms in the whole file"),
+        ):
+            if size > limit:
+                raise InputError(
+                    f"{place}: with its definitions written out, this passes the limit of {limit:,} {what}. "
+                    "Simplify it."
+                )
 
     def resolve(self, name: str) -> str | None:
         return self._spellings.get(canonical(name))
@@ -51,13 +87,28 @@ class Vocabulary:
 
 def parse(text: str, vocabulary: Vocabulary, place: str, allowed: tuple[str, ...] = ANYTHING) -> Expression:
     """Parse `text`, in which only names of the `allowed` kinds may appear."""
-    if len(text) > MAX_LENGTH:
-        raise InputError(f"{place}: is longer than the limit of {MAX_LENGTH} characters. Simplify it.")
-    return Expression(_Parser(text, vocabulary, place, allowed).whole(), text, place)
+    parser = _Parser(text, vocabulary, place, allowed)
+    expression = parser.expression()
+    parser.finish()
+    return expression
+
+
+def parse_relation(
+    text: str, vocabulary: Vocabulary, place: str, allowed: tuple[str, ...]
+) -> tuple[Expression, str, Expression]:
+    """Parse two expressions with <=, >= or == between them."""
+    parser = _Parser(text, vocabulary, place, allowed)
+    left, sign, right = parser.expression(), parser.relation(), parser.expression()
+    if parser.sees(*_RELATION_SIGNS):
+        parser.fail(parser.next, "a constraint holds one relation. Write the other as a second constraint.")
+    parser.finish()
+    return left, sign, right
 
 
 class _Parser:
     def __init__(self, text: str, vocabulary: Vocabulary, place: str, allowed: tuple[str, ...]) -> None:
+        if len(text) > MAX_LENGTH:
+            raise InputError(f"{place}: is longer than the limit of {MAX_LENGTH} characters. Simplify it.")
         self.text, self.vocabulary, self.place, self.allowed = text, vocabulary, place, allowed
         self.tokens = tokenize(text)
         self.position = self.depth = 0
@@ -93,11 +144,26 @@ class _Parser:
             self.fail(token, "unexpected ','. Write decimals with a point, and no thousands separators.")
         self.fail(token, f"unexpected '{token.text}'. Remove it, or add what is missing before it.")
 
-    def whole(self) -> Node:
+    def expression(self) -> Expression:
+        start = self.next.column - 1 if self.position else 0
         tree = self.sum()
+        if self.vocabulary.definitions:
+            self.vocabulary.require_small(tree, self.place)
+        return Expression(tree, self.text[start : self.next.column - 1], self.place)
+
+    def relation(self) -> str:
+        first, sign = self.next, ""
+        while self.sees(*_RELATION_SIGNS):
+            sign += self.take().text
+        if not sign and first.kind != "end":
+            self.unexpected()
+        if sign not in _RELATIONS:
+            self.fail(first, "a constraint needs <=, >= or == between its two sides.")
+        return _RELATIONS[sign]
+
+    def finish(self) -> None:
         if self.next.kind != "end":
             self.unexpected()
-        return tree
 
     def chain(self, operand: Callable[[], Node], *operators: str) -> Node:
         first, rest = operand(), []
@@ -164,10 +230,18 @@ class _Parser:
         if name is None:
             return self.undefined(token)
         kind = self.vocabulary.kinds[name]
+        if kind == DEFINITION:
+            for held, example in self.vocabulary.mentions[name].items():
+                self.require_allowed(token, held, f"'{name}' holds the {held} '{example}', which")
+            return self.vocabulary.definitions[name].tree
+        self.require_allowed(token, kind, f"the {kind} '{name}'")
+        return self.past(token, name) if kind in (STOCK, STATE) and self.sees("(") else Name(name)
+
+    def require_allowed(self, token: Token, kind: str, subject: str) -> None:
         if kind not in self.allowed:
-            usable = ", ".join(f"{k}s" if k != CLOCK else TIME for k in self.allowed)
-            self.fail(token, f"the {kind} '{name}' cannot be used here. Use only numbers and {usable}.")
-        return self.past(token, name) if kind == STOCK and self.sees("(") else Name(name)
+            present = {PARAMETER, *self.vocabulary.kinds.values()}
+            usable = ", ".join(f"{k}s" if k != CLOCK else TIME for k in self.allowed if k in present)
+            self.fail(token, f"{subject} cannot be used here. Use only numbers and {usable}.")
 
     def undefined(self, token: Token) -> Node:
         if token.text in ("pi", "π"):
@@ -179,13 +253,13 @@ class _Parser:
 
     def remedy(self, name: str) -> str:
         """Guess the habit, from a paper or from another language, that led to an unknown name."""
-        if any(token.text == "=" for token in self.tokens):
+        if any(token.text == "=" for token in self.tokens) and self.allowed != OF_THE_PRESENT:
             return "Write only what follows the = sign."
         if name == "e" and self.sees("^"):
             return "Write exp(...) for a power of e."
         if self.next.text == "." and self.tokens[self.position + 1].text in FUNCTIONS:
             return f"Write the function without '{name}.' before it."
-        known = self.vocabulary.of_kind(*self.allowed)
+        known = self.vocabulary.of_kind(*self.allowed, DEFINITION)
         cuts = ((name[:cut], name[cut:]) for cut in range(1, min(len(name), 20)))
         if factors := next((pair for pair in cuts if set(pair) <= set(known)), None):
             return f"Did you mean '{'*'.join(factors)}'? A product needs *."
@@ -218,6 +292,8 @@ class _Parser:
         (_, first), *others = inner.rest
         flipped = tuple(("+" if sign == "-" else "-", term) for sign, term in others)
         delay = Chain(first, flipped) if flipped else first
+        if self.vocabulary.definitions:
+            self.vocabulary.require_small(delay, self.place)
         if any(self.vocabulary.kinds[name] != PARAMETER for name in names_in(delay)):
             self.fail(bracket, "a delay must be constant. Use only numbers and parameters in it.")
         return Past(stock, delay)

@@ -7,19 +7,56 @@ from typing import Any
 from planner.files import PathLike, decode, read_bytes
 from planner.results import Notice
 from planner.scenario.bundled import locate
+from planner.scenario.definitions import read_definitions
 from planner.scenario.document import parse_document
 from planner.scenario.expression import FUNCTIONS, TIME, Expression
-from planner.scenario.parser import ANYTHING, CONSTANT, FLEET, OF_STOCKS, PARAMETER, STOCK, Vocabulary
-from planner.scenario.schema import FORMAT, Economics, Fleet, Scenario, Stock
+from planner.scenario.history import read_history
+from planner.scenario.parser import (
+    ANYTHING,
+    CONSTANT,
+    CONTROL,
+    DEFINITION,
+    FLEET,
+    OF_STOCKS,
+    PARAMETER,
+    STATE,
+    STOCK,
+    Vocabulary,
+)
+from planner.scenario.relations import read_relation
+from planner.scenario.schema import FORMAT, Control, Economics, Scenario, State
 from planner.scenario.table import Table
 from planner.scenario.tokens import canonical, is_name
 from planner.scenario.uncertainty import read_uncertainty
 
 MAX_BYTES = 2_000_000
-MAX_ENTRIES = {"parameters": 50_000, "stocks": 200, "fleets": 200}
+MAX_ENTRIES = {
+    "parameters": 50_000,
+    "definitions": 10_000,
+    "constraints": 1_000,
+    **dict.fromkeys(("stocks", "states", "fleets", "controls"), 200),
+}
 
 _TEXTS = ("title", "source", "time_unit", "format")
-_TABLES = ("parameters", "stocks", "fleets", "economics", "constraints", "policies", "uncertainty")
+_NAMING = {
+    "parameters": PARAMETER,
+    "stocks": STOCK,
+    "states": STATE,
+    "fleets": FLEET,
+    "controls": CONTROL,
+    "definitions": DEFINITION,
+}
+_TABLES = (*_NAMING, "economics", "constraints", "management", "policies", "uncertainty", "noise", "history")
+_MANAGEMENT = (
+    "interval",
+    "sets",
+    "max_change",
+    "first_year",
+    "observation_error",
+    "observation_correlation",
+    "lag",
+    "implementation_error",
+)
 
 
 def read_scenario(name: PathLike) -> Scenario:
@@ -43,23 +80,41 @@ def scenario_from_document(document: dict[str, Any], origin: str = "scenario") -
         top.fail("format", f"this version reads format {FORMAT} only. Upgrade the planner, or correct it.")
     top.allow(_TEXTS + _TABLES)
     names = _vocabulary(top)
-    parameters, stocks, fleets = top.table("parameters"), top.table("stocks"), top.table("fleets")
-    if not stocks.items:
+    definitions = read_definitions(top.table("definitions"), names)
+    parameters, policies, constraints = (
+        top.table("parameters"),
+        top.table("policies"),
+        top.table("constraints"),
+    )
+    stocks, states, fleets, controls = map(top.table, ("stocks", "states", "fleets", "controls"))
+    if not (stocks.items or states.items):
         top.fail("stocks", "no stock is defined. Add [stocks.NAME] with growth and initial.")
-    policies = top.table("policies")
-    constraints = top.table("constraints").allow(["stability_margin"])
     return Scenario(
         origin=origin,
         title=top.text("title", Path(origin).stem),
         source=top.text("source"),
         time_unit=top.text("time_unit", "year"),
         parameters={name: parameters.number(name) for name in parameters},
-        stocks={name: _stock(stocks.table(name), name, names) for name in stocks},
-        fleets={name: _fleet(fleets.table(name), name, names) for name in fleets},
+        definitions=definitions,
+        states={name: _stock(stocks.table(name), name, names) for name in stocks}
+        | {name: _state(states.table(name), name, names) for name in states},
+        controls={
+            name: _control(table.table(name), name, names, fishing=table is fleets)
+            for table in (fleets, controls)
+            for name in table
+        },
         economics=_economics(top.table("economics"), names),
+        constraints={
+            name: read_relation(constraints, name, names)
+            for name in constraints
+            if name != "stability_margin"
+        },
         stability_margin=constraints.expression("stability_margin", names, CONSTANT, 0),
-        policies={name: _by_name(policies, name, FLEET, names, OF_STOCKS) for name in policies},
+        management=_management(top.table("management"), names),
+        policies={name: _by_name(policies, name, (FLEET, CONTROL), names, OF_STOCKS) for name in policies},
         uncertainty=read_uncertainty(top.table("uncertainty"), names),
+        noise=_by_name(top, "noise", (STOCK, STATE), names, CONSTANT),
+        history=read_history(top.table("history"), names),
         omitted=frozenset(top.omitted),
     )
 
@@ -67,48 +122,81 @@ def scenario_from_document(document: dict[str, Any], origin: str = "scenario") -
 def _vocabulary(top: Table) -> Vocabulary:
     kinds: dict[str, str] = {}
     taken: dict[str, str] = {}
-    for key, kind in (("parameters", PARAMETER), ("stocks", STOCK), ("fleets", FLEET)):
-        if isinstance(top.items.get(key), list) and kind != PARAMETER:
+    for key, limit in MAX_ENTRIES.items():
+        if isinstance(top.items.get(key), dict) and len(top.items[key]) > limit:
+            top.fail(key, f"has more than the limit of {limit} entries. Split the model.")
+    for key, kind in _NAMING.items():
+        tabled = kind not in (PARAMETER, DEFINITION)
+        if isinstance(top.items.get(key), list) and tabled:
             top.fail(key, f"must be a table for each {kind}. Write [{key}.NAME], in single brackets.")
         table = top.table(key)
-        if len(table.items) > MAX_ENTRIES[key]:
-            top.fail(key, f"has more than the limit of {MAX_ENTRIES[key]} entries. Split the model.")
         for name in table:
-            if kind != PARAMETER and not isinstance(table.items[name], dict):
+            if tabled and not isinstance(table.items[name], dict):
                 table.fail(name, f"each {kind} needs a table of its own. Write [{key}.NAME] above this key.")
-            if not is_name(name):
-                table.fail(name, "is not a usable name. Use letters, digits and _, and start with a letter.")
-            if canonical(name) in (TIME, *FUNCTIONS):
-                table.fail(name, f"'{name}' is reserved for time or a function. Choose another name.")
-            if canonical(name) in taken:
-                table.fail(name, f"'{name}' already names a {taken[canonical(name)]}. Choose another name.")
+            _require_free(table, name, taken)
             kinds[name] = taken[canonical(name)] = kind
     return Vocabulary(kinds)
 
 
-def _stock(table: Table, name: str, names: Vocabulary) -> Stock:
-    table.allow(["growth", "initial", "price", "minimum", "label", "unit"])
-    return Stock(
-        growth=table.expression("growth", names, ANYTHING),
+def _require_free(table: Table, name: str, taken: dict[str, str]) -> None:
+    if not is_name(name):
+        table.fail(name, "is not a usable name. Use letters, digits and _, and start with a letter.")
+    if canonical(name) in (TIME, *FUNCTIONS):
+        table.fail(name, f"'{name}' is reserved for time or a function. Choose another name.")
+    if canonical(name) in taken:
+        table.fail(name, f"'{name}' already names a {taken[canonical(name)]}. Choose another name.")
+
+
+def _stock(table: Table, name: str, names: Vocabulary) -> State:
+    table.allow(["growth", "initial", "price", "minimum", "protect", "label", "unit"])
+    return _any_state(table, name, names, population=True)
+
+
+def _state(table: Table, name: str, names: Vocabulary) -> State:
+    if "growth" in table:
+        table.fail("growth", "a state has a rate. Write rate = ..., or move a population to [stocks].")
+    table.allow(["rate", "initial", "min", "max", "label", "unit"])
+    return _any_state(table, name, names, population=False)
+
+
+def _any_state(table: Table, name: str, names: Vocabulary, population: bool) -> State:
+    return State(
+        population=population,
+        growth=table.expression("growth" if population else "rate", names, ANYTHING),
         initial=table.expression("initial", names, CONSTANT),
         price=table.expression("price", names, ANYTHING, 0),
         minimum=table.expression("minimum", names, CONSTANT, 0),
+        min=table.optional("min", names, OF_STOCKS),
+        max=table.optional("max", names, OF_STOCKS),
+        protect=table.flag("protect"),
         label=table.text("label", name),
         unit=table.text("unit"),
     )
 
 
-def _fleet(table: Table, name: str, names: Vocabulary) -> Fleet:
+def _control(table: Table, name: str, names: Vocabulary, fishing: bool) -> Control:
     table.allow(["catch", "cost", "min", "max", "current", "label", "unit"])
-    return Fleet(
-        catch=_by_name(table, "catch", STOCK, names, ANYTHING),
+    return Control(
+        fishing=fishing,
+        catch=_by_name(table, "catch", (STOCK, STATE), names, ANYTHING),
         cost=table.expression("cost", names, ANYTHING, 0),
-        min=table.expression("min", names, CONSTANT, 0),
-        max=table.optional("max", names, CONSTANT),
+        min=table.expression("min", names, OF_STOCKS, 0)
+        if fishing
+        else table.optional("min", names, OF_STOCKS),
+        max=table.optional("max", names, OF_STOCKS),
         current=table.expression("current", names, CONSTANT, 0),
         label=table.text("label", name),
         unit=table.text("unit"),
     )
+
+
+def _management(table: Table, names: Vocabulary) -> dict[str, Expression | str]:
+    return {
+        key: table.choice(key, ("control", "catch"))
+        if key == "sets"
+        else table.expression(key, names, CONSTANT)
+        for key in table.allow(_MANAGEMENT)
+    }
 
 
 def _economics(table: Table, names: Vocabulary) -> Economics:
@@ -123,8 +211,8 @@ def _economics(table: Table, names: Vocabulary) -> Economics:
 
 
 def _by_name(
-    parent: Table, entry: str, kind: str, names: Vocabulary, allowed: tuple[str, ...]
+    parent: Table, entry: str, kinds: tuple[str, ...], names: Vocabulary, allowed: tuple[str, ...]
 ) -> dict[str, Expression]:
-    """Read a table whose keys are stocks or fleets and whose values are expressions."""
-    table = parent.table(entry, f'{next(iter(names.of_kind(kind)), kind)} = "..."')
-    return {table.name_of(key, names, kind): table.expression(key, names, allowed) for key in table}
+    """Read a table whose keys are states or controls and whose values are expressions."""
+    table = parent.table(entry, f'{next(iter(names.of_kind(*kinds)), kinds[0])} = "..."')
+    return {table.name_of(key, names, *kinds): table.expression(key, names, allowed) for key in table}

@@ -1,42 +1,70 @@
 """A scenario as data: what its file says, parsed but not yet evaluated."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from planner.errors import InputError, suggest
 from planner.results import Notice, Record
 from planner.scenario.arguments import require_between
 from planner.scenario.expression import Expression
+from planner.scenario.parser import CONTROL, FLEET, PARAMETER, STATE, STOCK, Vocabulary
 from planner.scenario.tokens import canonical
 
 FORMAT = 1
-STOCK_NUMBERS = ("initial", "minimum")  # set as STOCK.KEY
+END = "end"  # as the time of a constraint: the horizon
 
 
 @dataclass(frozen=True)
-class Stock:
-    """A [stocks.NAME] table."""
+class State:
+    """A [stocks.NAME] table if `population`, and otherwise a [states.NAME] table."""
 
-    growth: Expression
+    population: bool
+    growth: Expression  # the rate of change before any catch
     initial: Expression
     price: Expression
-    minimum: Expression
+    minimum: Expression  # a stock's floor
+    min: Expression | None  # the bounds of a state that is no population
+    max: Expression | None
+    protect: bool | None  # None leaves it to the model to tell a pest
     label: str
     unit: str
 
+    @property
+    def table(self) -> str:
+        return "stocks" if self.population else "states"
+
 
 @dataclass(frozen=True)
-class Fleet(Record):
-    """A [fleets.NAME] table."""
+class Control(Record):
+    """A [fleets.NAME] table if `fishing`, and otherwise a [controls.NAME] table."""
 
+    fishing: bool
     catch: Mapping[str, Expression]
     cost: Expression
-    min: Expression
+    min: Expression | None
     max: Expression | None
     current: Expression
     label: str
     unit: str
+
+    @property
+    def table(self) -> str:
+        return "fleets" if self.fishing else "controls"
+
+
+@dataclass(frozen=True)
+class Relation:
+    """An entry of [constraints]: `greater` >= `lesser`, or with `equal` both the same."""
+
+    text: str
+    greater: Expression
+    lesser: Expression
+    equal: bool = False
+    start: Expression | None = None
+    end: Expression | None = None
+    at: Expression | str | None = None  # a time, or END
+    total: str | None = None  # the side that is integrated over the plan: "greater" or "lesser"
 
 
 @dataclass(frozen=True)
@@ -63,29 +91,61 @@ class Spread(Record):
 
 
 @dataclass(frozen=True)
+class History(Record):
+    """The [history] table: what an assessment found for past years. Levels are at each year's start."""
+
+    years: tuple[float, ...]
+    stocks: Mapping[str, tuple[float, ...]] = field(default_factory=dict)
+    low: Mapping[str, tuple[float, ...]] = field(default_factory=dict)  # the stocks' 95% intervals
+    high: Mapping[str, tuple[float, ...]] = field(default_factory=dict)
+    catch: Mapping[str, tuple[float, ...]] = field(default_factory=dict)
+    controls: Mapping[str, tuple[float, ...]] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
 class Scenario(Record):
-    """A whole file, with defaults for what it leaves out."""
+    """A whole file, with defaults for what it leaves out. Definitions are expanded in every tree."""
 
     origin: str  # the file, for messages and to keep outputs from overwriting it
     title: str
     source: str
     time_unit: str
     parameters: Mapping[str, float]
-    stocks: Mapping[str, Stock]
-    fleets: Mapping[str, Fleet]
+    definitions: Mapping[str, Expression]
+    states: Mapping[str, State]  # the stocks, then the other states
+    controls: Mapping[str, Control]  # the fleets, then the other controls
     economics: Economics
+    constraints: Mapping[str, Relation]
     stability_margin: Expression
+    management: Mapping[str, Expression | str]  # the keys that the file gives
     policies: Mapping[str, Mapping[str, Expression]]
     uncertainty: Mapping[str, Spread]
+    noise: Mapping[str, Expression]
+    history: History | None
     omitted: frozenset[str]  # dotted keys that the file left to their defaults
     warnings: tuple[Notice, ...] = ()
 
+    @property
+    def stocks(self) -> dict[str, State]:
+        return {name: state for name, state in self.states.items() if state.population}
+
+    @property
+    def fleets(self) -> dict[str, Control]:
+        return {name: control for name, control in self.controls.items() if control.fishing}
+
+    def vocabulary(self) -> Vocabulary:
+        """Return the names that a further expression, such as a rule, may use."""
+        kinds = dict.fromkeys(self.parameters, PARAMETER)
+        kinds |= {name: STOCK if state.population else STATE for name, state in self.states.items()}
+        kinds |= {name: FLEET if control.fishing else CONTROL for name, control in self.controls.items()}
+        return Vocabulary(kinds, self.definitions)
+
     def flow_expressions(self) -> Iterator[Expression]:
         """Yield everything that the rates, the profit and the salvage value are made of."""
-        for stock in self.stocks.values():
-            yield from (stock.growth, stock.price)
-        for fleet in self.fleets.values():
-            yield from (*fleet.catch.values(), fleet.cost)
+        for state in self.states.values():
+            yield from (state.growth, state.price)
+        for control in self.controls.values():
+            yield from (*control.catch.values(), control.cost)
         money = self.economics
         yield from (item for item in (money.fixed_cost, money.profit, money.salvage) if item)
 
@@ -93,13 +153,17 @@ class Scenario(Record):
         """Return the scenario's spelling of a name that `with_values` takes."""
         if name in self.parameters:
             return name
-        of_stocks = (f"{stock}.{key}" for stock in self.stocks for key in STOCK_NUMBERS)
-        known = {canonical(key): key for key in (*self.parameters, *self.fleets, "discount_rate", *of_stocks)}
+        of_states = (*(f"{s}.initial" for s in self.states), *(f"{s}.minimum" for s in self.stocks))
+        known = {
+            canonical(key): key for key in (*self.parameters, *self.controls, "discount_rate", *of_states)
+        }
         if canonical(name) in known:
             return known[canonical(name)]
-        if canonical(f"{name}.initial") in known:
+        if canonical(f"{name}.minimum") in known:
             remedy = f"For a stock, write {name}.initial or {name}.minimum."
-        elif "." in name and name.rpartition(".")[2] in ("price", "cost", "min", "max"):
+        elif canonical(f"{name}.initial") in known:
+            remedy = f"For a state, write {name}.initial."
+        elif name in self.definitions or name.rpartition(".")[2] in ("price", "cost", "min", "max"):
             remedy = "To vary that number, give it a name under [parameters]."
         else:
             remedy = suggest(name, known.values())
@@ -109,10 +173,10 @@ class Scenario(Record):
         )
 
     def with_values(self, values: Mapping[str, float]) -> "Scenario":
-        """Override parameters, fleets' current levels, the discount rate, or stocks' starts and floors."""
+        """Override parameters, controls' current levels, the discount rate, or states' starts and floors."""
         if not values:
             return self
-        parameters, stocks, fleets = dict(self.parameters), dict(self.stocks), dict(self.fleets)
+        parameters, states, controls = dict(self.parameters), dict(self.states), dict(self.controls)
         economics = self.economics
         given: set[str] = set()
         for key, value in values.items():
@@ -121,18 +185,23 @@ class Scenario(Record):
             number = Expression.constant(require_between(place, value), place)
             if name in parameters:
                 parameters[name] = float(value)
-            if name in fleets:
-                fleets[name] = replace(fleets[name], current=number)
-                given.add(f"fleets.{name}.current")
+            if name in controls:
+                controls[name] = replace(controls[name], current=number)
+                given.add(f"{controls[name].table}.{name}.current")
             if name == "discount_rate":
                 economics = replace(economics, discount_rate=number)
                 given.add("economics.discount_rate")
             if "." in name:
-                stock, _, entry = name.partition(".")
+                state, _, entry = name.partition(".")
                 change: dict[str, Any] = {entry: number}
-                stocks[stock] = replace(stocks[stock], **change)
-                given.add(f"stocks.{name}")
+                states[state] = replace(states[state], **change)
+                given.add(f"{states[state].table}.{name}")
         omitted = self.omitted - given
         return replace(
-            self, parameters=parameters, stocks=stocks, fleets=fleets, economics=economics, omitted=omitted
+            self,
+            parameters=parameters,
+            states=states,
+            controls=controls,
+            economics=economics,
+            omitted=omitted,
         )

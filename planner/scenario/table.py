@@ -33,11 +33,11 @@ class Table:
                 self.fail(key, f"unknown key '{key}'. {suggest(key, known)}")
         return self
 
-    def name_of(self, key: str, vocabulary: Vocabulary, kind: str) -> str:
-        """Return the scenario's spelling of a key that must name a stock, a fleet or a parameter."""
+    def name_of(self, key: str, vocabulary: Vocabulary, *kinds: str) -> str:
+        """Return the scenario's spelling of a key that must be a name of one of these kinds."""
         name = vocabulary.resolve(key)
-        if name is None or vocabulary.kinds[name] != kind:
-            self.fail(key, f"'{key}' is not a {kind}. {suggest(key, vocabulary.of_kind(kind))}")
+        if name is None or vocabulary.kinds[name] not in kinds:
+            self.fail(key, f"'{key}' is not a {kinds[0]}. {suggest(key, vocabulary.of_kind(*kinds))}")
         return name
 
     def table(self, key: str, example: str = "") -> "Table":
@@ -55,6 +55,18 @@ class Table:
         if not isinstance(value, str):
             self.fail(key, "must be text. Put it in quotes.")
         return value.strip() or default
+
+    def choice(self, key: str, choices: tuple[str, ...]) -> str:
+        """The first choice is the default."""
+        value = self.text(key, choices[0])
+        if value not in choices:
+            self.fail(key, f"is '{value[:40]}', which is not known. {suggest(value, choices)}")
+        return value
+
+    def flag(self, key: str) -> bool | None:
+        if not isinstance(self.items.get(key, False), bool):
+            self.fail(key, "must be true or false, without quotes.")
+        return self.items.get(key)
 
     def number(self, key: str) -> float:
         value = self.items[key]

@@ -7,22 +7,30 @@ from dataclasses import fields
 from typing import Any
 
 from planner.scenario.expression import Expression, Number
-from planner.scenario.schema import Scenario, Spread
+from planner.scenario.schema import Control, Relation, Scenario, Spread, State
 
 
 def scenario_text(scenario: Scenario, comments: Iterable[str] = ()) -> str:
     """Return the scenario's file, headed by comments. What was left to a default stays left out."""
     lines = [f"# {''.join(c if c.isprintable() else ' ' for c in comment)}".rstrip() for comment in comments]
     top = {"title": scenario.title, "source": scenario.source, "time_unit": scenario.time_unit}
+    relations = {name: _relation(relation) for name, relation in scenario.constraints.items()}
     tables: list[tuple[tuple[str, ...], Mapping[str, Any]]] = [
         ((), top),
         (("parameters",), scenario.parameters),
-        *((("stocks", name), _entries(stock)) for name, stock in scenario.stocks.items()),
-        *((("fleets", name), _entries(fleet)) for name, fleet in scenario.fleets.items()),
+        (("definitions",), scenario.definitions),
+        *(((state.table, name), _state(state)) for name, state in scenario.states.items()),
+        *(((control.table, name), _control(control)) for name, control in scenario.controls.items()),
         (("economics",), _entries(scenario.economics)),
-        (("constraints",), {"stability_margin": scenario.stability_margin}),
+        (("constraints",), {"stability_margin": scenario.stability_margin, **relations}),
+        (("management",), scenario.management),
         (("policies",), scenario.policies),
         (("uncertainty",), _uncertainty(scenario.uncertainty)),
+        (("noise",), scenario.noise),
+        (
+            ("history",),
+            {k: v for k, v in _entries(scenario.history).items() if v} if scenario.history else {},
+        ),
     ]
     for path, entries in tables:
         given = [
@@ -30,13 +38,30 @@ def scenario_text(scenario: Scenario, comments: Iterable[str] = ()) -> str:
             for key, value in entries.items()
             if value is not None and value != "" and ".".join((*path, key)) not in scenario.omitted
         ]
-        if given:
+        if given or len(path) > 1:  # a control needs no key
             lines += ["", *([f"[{'.'.join(map(_key, path))}]"] if path else []), *given]
     return "\n".join(lines).lstrip("\n") + "\n"
 
 
 def _entries(record: Any) -> dict[str, Any]:
     return {entry.name: getattr(record, entry.name) for entry in fields(record)}
+
+
+def _state(state: State) -> dict[str, Any]:
+    entries = {key: value for key, value in _entries(state).items() if key != "population"}
+    return entries if state.population else {"rate": entries.pop("growth"), **entries}
+
+
+def _control(control: Control) -> dict[str, Any]:
+    return {**_entries(control), "fishing": None, "catch": control.catch or None}
+
+
+def _relation(relation: Relation) -> str | dict[str, Any]:
+    if relation.total:
+        return {"total": relation.text}
+    times = {"from": relation.start, "until": relation.end, "at": relation.at}
+    given = {key: time for key, time in times.items() if time}
+    return {"holds": relation.text, **given} if given else relation.text
 
 
 def _uncertainty(spreads: Mapping[str, Spread]) -> dict[str, Any]:
@@ -58,6 +83,10 @@ def toml_value(value: Any) -> str:
     if isinstance(value, str):
         # JSON's strings are TOML's, but for DEL and for the surrogates that stand for bytes in file names.
         return json.dumps(re.sub("[\x7f\ud800-\udfff]", "?", value), ensure_ascii=False)
+    if isinstance(value, bool):
+        return str(value).lower()
+    if isinstance(value, list | tuple):
+        return f"[{', '.join(map(toml_value, value))}]"
     if isinstance(value, Mapping):
         return "{ " + ", ".join(f"{_key(key)} = {toml_value(item)}" for key, item in value.items()) + " }"
     return repr(float(value)).removesuffix(".0")

@@ -30,7 +30,7 @@ def _drainable(model: Model, rule: casadi.Function) -> Array:
     """Only a rate that need not vanish with its stock can empty it, or fill it from nothing."""
     rates, stocks = model.equations.rates, model.equations.x.elements()
     flags = np.array([not casadi.substitute(rates[i], x, 0).is_zero() for i, x in enumerate(stocks)])
-    for fleet in model.scenario.fleets.values():
+    for fleet in model.scenario.controls.values():
         if fleet.max is None and rule.jac_sparsity(0, 0).nnz():  # effort may grow as the stock shrinks
             flags[[model.stock_names.index(name) for name in fleet.catch]] = True
     return flags
@@ -107,7 +107,7 @@ class ClosedLoop:
 
     def _sailing(self, alive: casadi.SX) -> casadi.SX:
         flags = []
-        for fleet in self.model.scenario.fleets.values():
+        for fleet in self.model.scenario.controls.values():
             caught = [self.model.stock_names.index(name) for name in fleet.catch]
             flags.append(casadi.mmax(alive[caught]) if caught and self.drainable[caught].all() else 1)
         return column(flags)

@@ -78,8 +78,8 @@ class Sampler:
         values, vectors = np.linalg.eigh(correlation_matrix(scenario.uncertainty))
         self._root = vectors * np.sqrt(values.clip(0)) @ vectors.T
         constants = [
-            *(stock.initial for stock in scenario.stocks.values()),
-            *(stock.minimum for stock in scenario.stocks.values()),
+            *(stock.initial for stock in scenario.states.values()),
+            *(stock.minimum for stock in scenario.states.values()),
             *(Expression(node, "") for node in equations.delays),
             scenario.economics.discount_rate,
         ]

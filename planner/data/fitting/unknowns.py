@@ -62,9 +62,9 @@ class Unknowns:
 
     def _constants(self, model: Model) -> casadi.SX:
         scenario, equations = model.scenario, model.equations
-        fleets = zip(scenario.fleets.values(), self.driven, strict=True)
+        fleets = zip(scenario.controls.values(), self.driven, strict=True)
         expressions = [
-            *(stock.initial for stock in scenario.stocks.values()),
+            *(stock.initial for stock in scenario.states.values()),
             *(Expression.constant(0) if given else fleet.current for fleet, given in fleets),
             *(Expression(node, "") for node in equations.delays),
         ]
@@ -96,8 +96,8 @@ class Unknowns:
 
 
 def _resolve(scenario: Scenario, name: str) -> str:
-    known = {canonical(key): key for key in (*scenario.parameters, *scenario.stocks, *scenario.fleets)}
-    known |= {canonical(f"{stock}.initial"): stock for stock in scenario.stocks}  # as --set spells it
+    known = {canonical(key): key for key in (*scenario.parameters, *scenario.states, *scenario.controls)}
+    known |= {canonical(f"{stock}.initial"): stock for stock in scenario.states}  # as --set spells it
     if canonical(name) not in known:
         raise InputError(
             f"{scenario.origin}: '{name}' is not a parameter, a stock or a fleet. "
@@ -114,7 +114,7 @@ def _with_parameters(model: Model, names: Sequence[str]) -> tuple[Scenario, tupl
         if name in scenario.parameters:
             parameters.append(name)
             continue
-        table, key = ("stocks", "initial") if name in scenario.stocks else ("fleets", "current")
+        table, key = ("stocks", "initial") if name in scenario.states else ("fleets", "current")
         entries = getattr(scenario, table)
         given: Expression = getattr(entries[name], key)
         # A parameter that other expressions use as well, as in initial = "K", is not the level itself.

@@ -14,7 +14,7 @@ def _time_label(result: Fit) -> str:
 def draw_fit(axes: Sequence[Any], result: Fit, stocks: Sequence[str]) -> None:
     times, levels = result.curve
     for index, (name, ax) in enumerate(zip(stocks, axes, strict=True)):
-        stock = result.scenario.stocks[name]
+        stock = result.scenario.states[name]
         ax.plot(times, levels[list(result.fitted).index(name)], color=colour(index))
         if name in result.observed:
             ax.plot(result.t, result.observed[name], "o", color=colour(index), markersize=4, fillstyle="none")
@@ -32,4 +32,4 @@ def draw_residuals(axes: Sequence[Any], result: Fit, stocks: Sequence[str]) -> N
         for ax, (x, label) in zip(axes[2 * index :], panels, strict=False):
             ax.axhline(0, color=GREY, linewidth=0.8)
             ax.plot(x, result.residuals[name], "o", color=colour(index), markersize=4)
-            ax.set(xlabel=label, ylabel=scale, title=literal(result.scenario.stocks[name].label))
+            ax.set(xlabel=label, ylabel=scale, title=literal(result.scenario.states[name].label))

@@ -76,7 +76,7 @@ def draw_sticks(axes: Sequence[Any], model: Model, sticks: Mapping[str, Stick]) 
     bounds = model.by_fleet(zip(model.lower, model.upper, strict=True))
     today, floors = model.by_stock(model.initial), model.by_stock(model.minimum)
     for (fleet, stick), ax in zip(sticks.items(), axes, strict=True):
-        caught = [name for name in model.scenario.fleets[fleet].catch if name in stick.limits]
+        caught = [name for name in model.scenario.controls[fleet].catch if name in stick.limits]
         stock = stick.share_of or [*caught, *stick.limits][0]
         limit, trigger = stick.limits[stock], stick.triggers[stock]
         levels = np.union1d(np.linspace(0, max(1.4 * trigger, 1.05 * today[stock]), 200), [limit, trigger])

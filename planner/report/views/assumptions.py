@@ -11,7 +11,7 @@ def assumption_blocks(model: Model) -> list[Block]:
     scenario = model.scenario
     stocks: list[list[Cell]] = [
         [_named(model, name), stock.growth.text, _short(stock.price.text), float(start)]
-        for (name, stock), start in zip(scenario.stocks.items(), model.initial, strict=True)
+        for (name, stock), start in zip(scenario.states.items(), model.initial, strict=True)
     ]
     shown: list[Block] = [Paragraph(f"Source: {scenario.source}.")] if scenario.source else []
     shown.append(Table(["Stock", "Growth", "Price", "Today"], stocks))
@@ -22,7 +22,7 @@ def assumption_blocks(model: Model) -> list[Block]:
             _short(fleet.cost.text),
             *(float(levels[k]) for levels in (model.lower, model.upper, model.current)),
         ]
-        for k, (name, fleet) in enumerate(scenario.fleets.items())
+        for k, (name, fleet) in enumerate(scenario.controls.items())
     ]
     if fleets:
         shown.append(Table(["Fleet", "Catch", "Cost", "Min", "Max", "Today"], fleets))

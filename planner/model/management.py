@@ -1,0 +1,51 @@
+"""How decisions are made: the [management] table as numbers."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from planner.errors import InputError
+from planner.model.constants import constant
+from planner.scenario.expression import Expression
+from planner.scenario.schema import Scenario
+
+# The least and the most of each number.
+_RANGES = {
+    "interval": (1e-9, 1e9),
+    "max_change": (1e-6, 1e3),
+    "first_year": (-1e6, 1e6),
+    "observation_error": (0, 3),
+    "observation_correlation": (0, 1),
+    "lag": (0, 1e9),
+    "implementation_error": (0, 3),
+}
+
+
+@dataclass(frozen=True)
+class Management:
+    interval: float | None = None  # between decisions; None if controls vary continuously
+    sets: str = "control"  # or "catch": a decision is each fleet's catch for the interval
+    max_change: float | None = None  # of what is set, as a share, from one decision to the next
+    first_year: int | None = None  # the calendar year that starts at t = 0
+    observation_error: float = 0.0  # the log sd of the mean-1 factor on what a rule sees
+    observation_correlation: float = 0.0  # from one decision to the next
+    lag: float = 0.0  # a rule sees the stocks as they were this long before
+    implementation_error: float = 0.0  # the log sd of the mean-1 factor between what is set and done
+
+
+def read_management(scenario: Scenario) -> Management:
+    values: dict[str, Any] = dict(scenario.management)
+    for key, given in scenario.management.items():
+        if isinstance(given, Expression):
+            value, (least, most) = constant(given, scenario.parameters), _RANGES[key]
+            if not least <= value <= most:
+                raise InputError(f"{given.place}: is {value:g}, but must lie from {least:g} to {most:g}.")
+            if key == "first_year" and value != round(value):
+                raise InputError(f"{given.place}: is {value:g}, but must be a whole year, such as 2027.")
+            values[key] = round(value) if key == "first_year" else value
+    if "interval" not in values and (values.get("sets") == "catch" or "max_change" in values):
+        key = "max_change" if "max_change" in values else "sets"
+        raise InputError(
+            f"{scenario.origin}: management.{key}: needs decisions at intervals. Add interval = 1 for one "
+            f"in each {scenario.time_unit}."
+        )
+    return Management(**values)
