@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from planner.dynamics.notices import extinction_levels
-from planner.dynamics.unfished import unfished_levels
+from planner.dynamics.steady.notices import extinction_levels
+from planner.dynamics.steady.unfished import unfished_levels
 from planner.model.model import Model
 from planner.results import Array
 

@@ -6,17 +6,17 @@ from typing import TypeVar
 
 import numpy as np
 
-from planner.advice.compare import Comparison, compare_policies
-from planner.advice.feedback import Feedback
+from planner.advice.comparison.compare import Comparison, compare_policies
+from planner.advice.policies.feedback import Feedback
 from planner.advice.reasons import reason
 from planner.advice.recommend_plan import Plan, recommended_plan, without_stability
-from planner.advice.robust import RobustAdvice, robust_advice
-from planner.dynamics.equilibria import Equilibria, find_equilibria
-from planner.dynamics.notices import extinction_notices
-from planner.dynamics.point import Point
-from planner.dynamics.safety import Safety, assess_safety
-from planner.dynamics.simulate import Simulation, simulate
-from planner.dynamics.unfished import unfished_levels
+from planner.advice.risk.robust import RobustAdvice, robust_advice
+from planner.dynamics.safety.assessment import Safety, assess_safety
+from planner.dynamics.simulation.simulate import Simulation, simulate
+from planner.dynamics.steady.equilibria import Equilibria, find_equilibria
+from planner.dynamics.steady.notices import extinction_notices
+from planner.dynamics.steady.point import Point
+from planner.dynamics.steady.unfished import unfished_levels
 from planner.errors import PlannerError
 from planner.model.model import Model
 from planner.optima.landscape import Landscape, landscape

@@ -6,19 +6,19 @@ from dataclasses import dataclass, replace
 import casadi
 import numpy as np
 
-from planner.advice.feedback import Feedback, find_feedback, holds_itself
 from planner.advice.floors import below_floor
+from planner.advice.policies.feedback import Feedback, find_feedback, holds_itself
 from planner.advice.reasons import reason
-from planner.dynamics.point import Point
 from planner.dynamics.rules import Rule, constant_rule
-from planner.dynamics.simulate import simulate
-from planner.dynamics.unfished import unfished_levels
+from planner.dynamics.simulation.simulate import simulate
+from planner.dynamics.steady.point import Point
+from planner.dynamics.steady.unfished import unfished_levels
 from planner.errors import NoAnswerError
 from planner.model.model import Model
 from planner.optima.static import best_steady_state
 from planner.paths.optimal import OptimalPath, optimal_path
 from planner.paths.rebuild import FloorError
-from planner.paths.steady import present_value_optimum
+from planner.paths.steady.optimum import present_value_optimum
 from planner.results import Notice
 from planner.scenario.expression import Expression
 

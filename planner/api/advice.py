@@ -9,12 +9,12 @@ from planner.errors import InputError, require_choice
 from planner.files import PathLike, refuse_overwrite
 
 if TYPE_CHECKING:
-    from planner.advice.compare import Comparison
-    from planner.advice.risk import RiskAssessment
-    from planner.advice.scenarios import ScenarioComparison
-    from planner.advice.sensitivity import Sensitivity
-    from planner.advice.sweep import Sweep
-    from planner.advice.tradeoff import Tradeoff
+    from planner.advice.comparison.compare import Comparison
+    from planner.advice.comparison.scenarios import ScenarioComparison
+    from planner.advice.risk.assessment import RiskAssessment
+    from planner.advice.sweeps.sensitivity import Sensitivity
+    from planner.advice.sweeps.sweep import Sweep
+    from planner.advice.sweeps.tradeoff import Tradeoff
     from planner.execution.job import Execution
 
 
@@ -30,7 +30,7 @@ class Where(TypedDict, total=False):
 class AdviceMethods(Loaded):
     def compare(self, *, policies: Iterable[str] | None = None) -> "Comparison":
         """Simulate the built-in policies and the scenario's own from today's stocks, and rank them."""
-        from planner.advice.compare import compare_policies
+        from planner.advice.comparison.compare import compare_policies
 
         return self._answer(compare_policies(self._model, names=_listed("policies", policies)))
 
@@ -56,7 +56,7 @@ class AdviceMethods(Loaded):
         Long work takes `workers`, `scheduler`, `progress` and `resume`.
         """
         from planner.advice.ensemble.settings import Settings
-        from planner.advice.risk import assess_risk
+        from planner.advice.risk.assessment import assess_risk
 
         settings = Settings(years, draws, seed, process_noise, observation_error, interval)
         names, rows = _listed("policies", policies), _listed("catches", catches)
@@ -78,7 +78,7 @@ class AdviceMethods(Loaded):
         The rows go to `csv` too, even if the sweep is interrupted.
         Long work takes `workers`, `scheduler`, `progress` and `resume`.
         """
-        from planner.advice.sweep import sweep
+        from planner.advice.sweeps.sweep import sweep
 
         def save(result: "Sweep") -> None:
             if csv is not None and result.rows:
@@ -99,7 +99,7 @@ class AdviceMethods(Loaded):
         **where: Unpack[Where],
     ) -> "Sensitivity":
         """Rank the parameters by how much the advice changes when each is low or high."""
-        from planner.advice.sensitivity import sensitivity
+        from planner.advice.sweeps.sensitivity import sensitivity
 
         names = _listed("vary", vary)
         return self._answer(sensitivity(self._model, objective, names, change, _execution(where)))
@@ -115,7 +115,7 @@ class AdviceMethods(Loaded):
         **where: Unpack[Where],
     ) -> "Tradeoff":
         """Trace the objective's value as one stock's floor rises from `start` to `stop`."""
-        from planner.advice.tradeoff import tradeoff
+        from planner.advice.sweeps.tradeoff import tradeoff
 
         return self._answer(tradeoff(self._model, stock, objective, (start, stop), points, _execution(where)))
 
@@ -124,7 +124,7 @@ def compare(
     *fisheries: AdviceMethods, policies: Iterable[str] | None = None
 ) -> "Comparison | ScenarioComparison":
     """Compare policies in one loaded scenario, or across several."""
-    from planner.advice.scenarios import compare_scenarios
+    from planner.advice.comparison.scenarios import compare_scenarios
 
     if not fisheries or not all(isinstance(fishery, AdviceMethods) for fishery in fisheries):
         raise InputError("compare needs one or more scenarios, each from planner.load.")

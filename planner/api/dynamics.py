@@ -11,12 +11,12 @@ from planner.results import Array
 from planner.scenario.arguments import require_between, require_positive
 
 if TYPE_CHECKING:
-    from planner.dynamics.equilibria import Equilibria
-    from planner.dynamics.family import Axis
     from planner.dynamics.rules import Rule
-    from planner.dynamics.safety import Safety
-    from planner.dynamics.scan import Scan
-    from planner.dynamics.simulate import Simulation
+    from planner.dynamics.safety.assessment import Safety
+    from planner.dynamics.simulation.simulate import Simulation
+    from planner.dynamics.steady.equilibria import Equilibria
+    from planner.dynamics.tipping.family import Axis
+    from planner.dynamics.tipping.scan import Scan
 
 _DELAY_METHODS = ("exact", "taylor")
 
@@ -27,7 +27,7 @@ class DynamicsMethods(Loaded):
 
         `delay="taylor"` approximates x(t - tau) by x - tau*dx/dt, and keeps the exact answer beside it.
         """
-        from planner.dynamics.equilibria import find_equilibria
+        from planner.dynamics.steady.equilibria import find_equilibria
 
         require_choice("delay method", delay, _DELAY_METHODS)
         return self._answer(find_equilibria(self._model, delay=delay))
@@ -45,7 +45,7 @@ class DynamicsMethods(Loaded):
         `policy` names a policy as `compare` does, or maps fleets to numbers or expressions.
         With a `step`, the model is run as a difference equation. The course is written to `csv` too.
         """
-        from planner.dynamics.simulate import simulate
+        from planner.dynamics.simulation.simulate import simulate
 
         until = require_positive("until", until)
         step = None if step is None else require_positive("step", step)
@@ -58,7 +58,7 @@ class DynamicsMethods(Loaded):
 
     def scan(self, vary: str, start: float, stop: float, *, delay: str = "exact") -> "Scan":
         """Find the tipping points along a parameter, a fleet or a delay, on every branch of equilibria."""
-        from planner.dynamics.scan import scan
+        from planner.dynamics.tipping.scan import scan
 
         require_choice("delay method", delay, _DELAY_METHODS)
         start, stop = require_between("start", start), require_between("stop", stop)
@@ -69,7 +69,7 @@ class DynamicsMethods(Loaded):
 
         `axes` names those of the map: a fleet, and another fleet, a delay or a parameter.
         """
-        from planner.dynamics.safety import current_safety
+        from planner.dynamics.safety.assessment import current_safety
 
         chosen = None if axes is None else _axes(self._model, axes)
         return self._answer(current_safety(self._model, chosen, lambda: _recommended_controls(self._model)))
@@ -86,13 +86,13 @@ def _rule(model: Model, policy: str | Mapping[str, str | float] | None) -> "Rule
         return current_rule(model)
     if str(policy) in model.scenario.policies:
         return scenario_rule(model, str(policy))
-    from planner.advice.followed import named_rule
+    from planner.advice.policies.followed import named_rule
 
     return named_rule(model, str(policy))
 
 
 def _axes(model: Model, names: Sequence[str]) -> tuple["Axis", "Axis"]:
-    from planner.dynamics.family import named_axis
+    from planner.dynamics.tipping.family import named_axis
 
     if isinstance(names, Sequence) and not isinstance(names, str) and len(names) == 2:
         axes = [named_axis(model, str(name)) for name in names]

@@ -8,7 +8,7 @@ from planner.files import PathLike
 from planner.scenario.arguments import require_positive
 
 if TYPE_CHECKING:
-    from planner.dynamics.point import Point
+    from planner.dynamics.steady.point import Point
     from planner.optima.export import Export
     from planner.optima.pyomo_bridge import PyomoSolution
 
@@ -38,7 +38,7 @@ class OptimaMethods(Loaded):
         if time_limit is not None:
             require_positive("time limit", time_limit)
         if objective == "present-value":
-            from planner.paths.steady import present_value_optimum
+            from planner.paths.steady.optimum import present_value_optimum
 
             return self._answer(present_value_optimum(self._model, backend=backend))
         if objective == "open-access":

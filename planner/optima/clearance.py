@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from planner.dynamics.roots import Linearisation, feedback_groups
+from planner.dynamics.steady.roots import Linearisation, feedback_groups
 from planner.errors import NoAnswerError
 from planner.optima.problem import Face, SteadyProblem
 from planner.results import Array

@@ -5,10 +5,10 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from planner.dynamics.notices import extinction_levels
-from planner.dynamics.point import Point
-from planner.dynamics.stability import assess_stability
-from planner.dynamics.unfished import unfished_levels
+from planner.dynamics.steady.notices import extinction_levels
+from planner.dynamics.steady.point import Point
+from planner.dynamics.steady.stability import assess_stability
+from planner.dynamics.steady.unfished import unfished_levels
 from planner.errors import NoAnswerError
 from planner.model.model import Model
 from planner.model.numeric import Numeric

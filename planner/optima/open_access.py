@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from planner.dynamics.notices import steady_notices
-from planner.dynamics.point import Point
+from planner.dynamics.steady.notices import steady_notices
+from planner.dynamics.steady.point import Point
 from planner.errors import NoAnswerError
 from planner.model.model import Model
 from planner.optima.entry import Entry, Rest

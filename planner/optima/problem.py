@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from planner.dynamics.stability import EDGE, assess_stability
+from planner.dynamics.steady.stability import EDGE, assess_stability
 from planner.errors import InputError, NoAnswerError
 from planner.model.model import Model
 from planner.optima.balance import Objective

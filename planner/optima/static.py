@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
-from planner.dynamics.notices import steady_notices
-from planner.dynamics.point import Point
+from planner.dynamics.steady.notices import steady_notices
+from planner.dynamics.steady.point import Point
 from planner.errors import require_choice
 from planner.model.model import Model
 from planner.optima.limits import Limit, limits_of

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from planner.dynamics.point import Point, make_point
+from planner.dynamics.steady.point import Point, make_point
 from planner.errors import NoAnswerError
 from planner.model.model import Model
 from planner.results import Array, Notice

@@ -4,8 +4,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from planner.paths.audit import FREE, LOWER, UPPER, Audit
-from planner.paths.switches import runs
+from planner.paths.refinement.switches import runs
+from planner.paths.verification.audit import FREE, LOWER, UPPER, Audit
 from planner.results import Record
 
 

@@ -6,14 +6,14 @@ import numpy as np
 
 from planner.errors import NoAnswerError
 from planner.model.model import Model
-from planner.paths.audit import LOWER, Audit
-from planner.paths.candidates import approachable
-from planner.paths.collocation import polish
 from planner.paths.cycles import better_cycle
 from planner.paths.problem import Problem
-from planner.paths.refine import refine
+from planner.paths.refinement.refine import refine
 from planner.paths.search import Search
-from planner.paths.stationary import solve_stationary
+from planner.paths.steady.candidates import approachable
+from planner.paths.steady.stationary import solve_stationary
+from planner.paths.transcription.collocation import polish
+from planner.paths.verification.audit import LOWER, Audit
 
 
 def search_near(model: Model, horizon: float | None, earlier: Search) -> Search | None:

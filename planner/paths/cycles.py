@@ -12,7 +12,7 @@ import numpy as np
 from planner.model.equations import Equations
 from planner.model.numeric import Numeric, finite
 from planner.paths.problem import Problem
-from planner.paths.stationary import Rest
+from planner.paths.steady.stationary import Rest
 from planner.results import Array
 
 _FREQUENCIES = np.geomspace(0.02, 50, 100)  # in typical rates

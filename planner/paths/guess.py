@@ -45,7 +45,7 @@ def first_guess(problem: Problem, horizon: float | None) -> Trajectory:
 def unfished_guess(problem: Problem, guess: Trajectory) -> Trajectory:
     """Return the course under the least controls. It obeys the dynamics where a smooth guess cannot."""
     from planner.dynamics.rules import constant_rule
-    from planner.dynamics.simulate import simulate
+    from planner.dynamics.simulation.simulate import simulate
 
     model, times = problem.model, times_within(guess.nodes, STAGES).ravel()
     try:

@@ -4,12 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from planner.paths.audit import Audit
-from planner.paths.collocation import polish
 from planner.paths.mesh import extended
 from planner.paths.problem import LANDING, Problem, Trajectory
 from planner.paths.rivals import worth
-from planner.paths.window import SolveError
+from planner.paths.transcription.collocation import polish
+from planner.paths.transcription.window import SolveError
+from planner.paths.verification.audit import Audit
 from planner.results import Array
 
 NEARLY_THERE = 100  # times the tolerance for rest

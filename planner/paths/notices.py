@@ -5,9 +5,9 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from planner.paths.audit import Audit
-from planner.paths.checks import PONTRYAGIN, Check
 from planner.paths.search import Search
+from planner.paths.verification.audit import Audit
+from planner.paths.verification.checks import PONTRYAGIN, Check
 from planner.results import Notice
 
 

@@ -6,20 +6,20 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from planner.dynamics.notices import extinction_notices
+from planner.dynamics.steady.notices import extinction_notices
 from planner.errors import NoAnswerError, require_choice
 from planner.model.model import Model
 from planner.paths.arcs import Arc, find_arcs
-from planner.paths.audit import Audit
 from planner.paths.carry import search_near
-from planner.paths.checks import Check, check_path, require_passed
 from planner.paths.mesh import seasonal_span
 from planner.paths.notices import path_notices
 from planner.paths.rebuild import without_haste
 from planner.paths.rows import Rows, intervals_to_report
 from planner.paths.search import Leeway, Search, search
 from planner.paths.shortlist import no_steady_state, shortlist
-from planner.paths.steady import PresentValueOptimum, describe_rest
+from planner.paths.steady.optimum import PresentValueOptimum, describe_rest
+from planner.paths.verification.audit import Audit
+from planner.paths.verification.checks import Check, check_path, require_passed
 from planner.results import INTERNAL, Array, Result
 from planner.scenario.arguments import require_between
 

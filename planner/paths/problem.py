@@ -7,7 +7,7 @@ import numpy as np
 
 from planner.model.model import Model
 from planner.paths.radau import Piecewise
-from planner.paths.stationary import Rest
+from planner.paths.steady.stationary import Rest
 from planner.results import Array
 
 LANDING = 2e-6  # a stock this close to its steady level, against its largest, is at rest

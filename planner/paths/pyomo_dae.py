@@ -15,7 +15,7 @@ from planner.model.flows import state_flows
 from planner.optima.pyomo_bridge import PYOMO
 from planner.paths.problem import Problem, Trajectory
 from planner.paths.radau import DEGREE, DERIVATIVE, RADAU, STAGES, WEIGHTS, times_within
-from planner.paths.stage import LANDING_PENALTY
+from planner.paths.transcription.stage import LANDING_PENALTY
 from planner.scenario.expression import TIME, evaluate
 
 

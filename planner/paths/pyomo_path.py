@@ -9,15 +9,15 @@ import pyomo.environ as pyo
 from planner.errors import NoAnswerError
 from planner.model.model import Model
 from planner.optima.pyomo_bridge import solve_pyomo
-from planner.paths.audit import Audit
-from planner.paths.collocation import snapped, windows
 from planner.paths.mesh import resampled, split
 from planner.paths.optimal import optimal_path
 from planner.paths.problem import LEAST_SHARE, Problem, Trajectory
 from planner.paths.pyomo_dae import moved_nodes, state_path
 from planner.paths.radau import DEGREE, DERIVATIVE, RADAU, WEIGHTS, Piecewise, by_interval
+from planner.paths.refinement.splitting import pieces_for_accuracy
 from planner.paths.rows import intervals_until_rest
-from planner.paths.splitting import pieces_for_accuracy
+from planner.paths.transcription.collocation import snapped, windows
+from planner.paths.verification.audit import Audit
 from planner.results import Array
 
 _ROUNDS = 6

@@ -11,7 +11,7 @@ from planner.errors import NoAnswerError
 from planner.model.flows import state_flows
 from planner.model.model import Model
 from planner.optima.pyomo_bridge import PYOMO, solve_pyomo
-from planner.paths.stationary import Rest
+from planner.paths.steady.stationary import Rest
 from planner.scenario.expression import TIME, evaluate
 
 _NUDGE = 1.01  # the start is moved off the answer, so that agreement means something

@@ -5,12 +5,12 @@ from dataclasses import replace
 import numpy as np
 
 from planner.errors import NoAnswerError
-from planner.paths.collocation import solve
 from planner.paths.mesh import graded, merged, resampled
 from planner.paths.problem import Problem, Trajectory
 from planner.paths.radau import Piecewise, times_within
-from planner.paths.remesh import remeshed
-from planner.paths.window import HASTE, SolveError
+from planner.paths.refinement.remesh import remeshed
+from planner.paths.transcription.collocation import solve
+from planner.paths.transcription.window import HASTE, SolveError
 from planner.results import Array
 
 _NUDGE = 0.05

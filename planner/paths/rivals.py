@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from planner.paths.audit import Audit
+from planner.paths.verification.audit import Audit
 
 _TIE = 1e-5
 

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from planner.paths.audit import Audit
 from planner.paths.landing import distances
 from planner.paths.mesh import among, split
 from planner.paths.radau import Basis, Piecewise, locate
-from planner.paths.replay import SAMPLES, Replay, replay
-from planner.paths.switches import runs
+from planner.paths.refinement.switches import runs
+from planner.paths.verification.audit import Audit
+from planner.paths.verification.replay import SAMPLES, Replay, replay
 from planner.results import Array
 
 _LINE = Basis(np.array([0.0, 1.0]))

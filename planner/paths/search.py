@@ -8,12 +8,10 @@ import numpy as np
 
 from planner.errors import NoAnswerError
 from planner.model.model import Model
-from planner.paths.audit import Audit
-from planner.paths.candidates import same_state
 from planner.paths.cycles import Cycle, better_cycle
 from planner.paths.problem import Problem
 from planner.paths.rebuild import FloorError
-from planner.paths.refine import MAX_SECONDS, BeatenError, refine
+from planner.paths.refinement.refine import MAX_SECONDS, BeatenError, refine
 from planner.paths.rivals import (
     arrives,
     in_order,
@@ -25,7 +23,9 @@ from planner.paths.rivals import (
 )
 from planner.paths.shortlist import MAX_CANDIDATES, plateaus
 from planner.paths.sketch import sketch
-from planner.paths.stationary import Rest
+from planner.paths.steady.candidates import same_state
+from planner.paths.steady.stationary import Rest
+from planner.paths.verification.audit import Audit
 from planner.results import Array
 
 MAX_PULSES = 10

@@ -4,19 +4,19 @@ import numpy as np
 
 from planner.errors import NoAnswerError
 from planner.model.model import Model
-from planner.paths.candidates import (
+from planner.paths.guess import first_guess
+from planner.paths.mesh import long_time
+from planner.paths.problem import Problem, Trajectory
+from planner.paths.rebuild import FloorError, blame_floor, require_growth_from_zero
+from planner.paths.sketch import sketch
+from planner.paths.steady.candidates import (
     ENUMERATED_STOCKS,
     approachable,
     candidates_near,
     distinct,
     find_candidates,
 )
-from planner.paths.guess import first_guess
-from planner.paths.mesh import long_time
-from planner.paths.problem import Problem, Trajectory
-from planner.paths.rebuild import FloorError, blame_floor, require_growth_from_zero
-from planner.paths.sketch import sketch
-from planner.paths.stationary import Rest
+from planner.paths.steady.stationary import Rest
 
 MAX_CANDIDATES = 8
 

@@ -4,14 +4,14 @@ import numpy as np
 
 from planner.errors import NoAnswerError
 from planner.model.numeric import finite
-from planner.paths.audit import Audit
-from planner.paths.collocation import solve
 from planner.paths.guess import first_guess, unfished_guess
 from planner.paths.mesh import most_intervals, subdivided
 from planner.paths.problem import Problem
 from planner.paths.rebuild import blame_floor, rebuilding_guess, require_growth_from_zero
-from planner.paths.splitting import LOOSE
-from planner.paths.window import SolveError
+from planner.paths.refinement.splitting import LOOSE
+from planner.paths.transcription.collocation import solve
+from planner.paths.transcription.window import SolveError
+from planner.paths.verification.audit import Audit
 
 
 def sketch(problem: Problem, horizon: float | None, attempts: int = 3) -> Audit:

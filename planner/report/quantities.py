@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
-from planner.advice.variations import Row
+from planner.advice.sweeps.variations import Row
 from planner.model.model import Model
 from planner.report.blocks import Bullets, Cell
 from planner.report.words import capitalised, number

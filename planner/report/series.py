@@ -8,7 +8,7 @@ from planner.results import Array
 
 if TYPE_CHECKING:
     from planner.advice.recommend import Advice
-    from planner.dynamics.simulate import Simulation
+    from planner.dynamics.simulation.simulate import Simulation
     from planner.paths.optimal import OptimalPath
 
 

@@ -7,7 +7,7 @@ from replaying import codes, logistic
 
 import planner
 from planner.advice.recommend_plan import recommended_plan
-from planner.dynamics.simulate import simulate
+from planner.dynamics.simulation.simulate import simulate
 
 
 def test_the_main_job(answer):

@@ -12,8 +12,8 @@ from advice.fisheries import SCHAEFER, schaefer
 import planner
 from planner.advice.ensemble.draws import Sampler
 from planner.advice.ensemble.simulator import Simulator
-from planner.advice.msy_by_draw import msy_by_draw
-from planner.advice.outcome import wilson_interval
+from planner.advice.risk.msy_by_draw import msy_by_draw
+from planner.advice.risk.outcome import wilson_interval
 from planner.optima.static import best_steady_state
 
 UNCERTAIN = "[uncertainty]\nr = { log_sd = 0.3 }\nK = { log_sd = 0.2 }\n"

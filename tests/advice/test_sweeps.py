@@ -6,7 +6,7 @@ import pytest
 from advice.fisheries import schaefer
 
 import planner
-from planner.advice import variations
+from planner.advice.sweeps import variations
 
 
 def read(path):

@@ -9,7 +9,7 @@ from scipy.stats import t as student
 import planner
 from planner import InputError
 from planner.data.tables.templates import TEMPLATES
-from planner.dynamics.simulate import simulate
+from planner.dynamics.simulation.simulate import simulate
 from planner.scenario.reader import read_scenario
 
 ALL = "r,alpha,c,beta,hare0,lynx0"

@@ -2,7 +2,7 @@ import math
 
 import pytest
 
-from planner.dynamics.bracket import sign_change
+from planner.numerics.bracket import sign_change
 
 
 @pytest.mark.parametrize(

@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from scipy.special import lambertw
 
 from planner import NoAnswerError
-from planner.dynamics.roots import Linearisation
+from planner.dynamics.steady.roots import Linearisation
 
 
 def system(now, past, delays):

@@ -5,8 +5,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import planner
-from planner.dynamics import safety as safety_module
-from planner.dynamics.safety import assess_safety
+from planner.dynamics.safety import assessment as safety_module
+from planner.dynamics.safety.assessment import assess_safety
 
 
 def assess(fishery, **options):

@@ -5,7 +5,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import planner
-from planner.dynamics.cycles import cycle_sizes
+from planner.dynamics.tipping.cycles import cycle_sizes
 
 
 def values(scan, kind):
@@ -153,7 +153,7 @@ def test_a_band_of_cycles_spans_its_branch_when_time_is_short(monkeypatch):
         'parameters.tau = 1\nstocks.x = { growth = "x*(1 - x(t - tau))", initial = 1 }'
     )
     scan, asked = hutchinson.scan("tau", 1, 2.2), iter([False] * 3)
-    monkeypatch.setattr("planner.dynamics.deadline.Deadline.passed", lambda _: next(asked, True))
+    monkeypatch.setattr("planner.numerics.deadline.Deadline.passed", lambda _: next(asked, True))
     (band,) = cycle_sizes(scan)
     assert len(band.values) == 4
     assert [band.values.min(), band.values.max()] == pytest.approx([np.pi / 2, 2.2])

@@ -8,9 +8,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import planner
-from planner.dynamics.integration import Integration
 from planner.dynamics.rules import current_rule, expression_rule
-from planner.dynamics.simulate import simulate
+from planner.dynamics.simulation.integration import Integration
+from planner.dynamics.simulation.simulate import simulate
 
 
 def final(result):

@@ -3,10 +3,10 @@ import pytest
 from dynamics_models import build, gompertz, hutchinson, logistic, rosenzweig, stages
 
 import planner
-from planner.dynamics.notices import extinction_notices, steady_notices
-from planner.dynamics.point import make_point
-from planner.dynamics.stability import assess_stability
-from planner.dynamics.unfished import unfished_levels
+from planner.dynamics.steady.notices import extinction_notices, steady_notices
+from planner.dynamics.steady.point import make_point
+from planner.dynamics.steady.stability import assess_stability
+from planner.dynamics.steady.unfished import unfished_levels
 
 
 def judge(fishery, x, u=(), **options):

@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 
 import planner
-from planner.paths.program import build_solver
-from planner.paths.stage import Form, build_stage
-from planner.paths.window import Window
+from planner.paths.transcription.program import build_solver
+from planner.paths.transcription.stage import Form, build_stage
+from planner.paths.transcription.window import Window
 
 
 @pytest.mark.parametrize("name", ["predator-prey", "halibut", "delayed-recruitment"])

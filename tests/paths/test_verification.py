@@ -5,11 +5,11 @@ from dataclasses import replace
 import pytest
 
 import planner
-from planner.paths.audit import Audit
-from planner.paths.checks import check_path
 from planner.paths.rows import Rows
-from planner.paths.stationary import Rest
-from planner.paths.steady import describe_rest
+from planner.paths.steady.optimum import describe_rest
+from planner.paths.steady.stationary import Rest
+from planner.paths.verification.audit import Audit
+from planner.paths.verification.checks import check_path
 
 
 def failed_checks(problem, trajectory):

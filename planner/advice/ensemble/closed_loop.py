@@ -15,7 +15,7 @@ import numpy as np
 from planner.advice.ensemble.batched import Batched
 from planner.advice.ensemble.draws import drawn_parameters
 from planner.advice.ensemble.methods import Step, dormand_prince, rodas
-from planner.dynamics.coordinates import Coordinates
+from planner.dynamics.simulation.coordinates import Coordinates
 from planner.model.equations import column
 from planner.model.model import Model
 from planner.model.scales import TRACE

@@ -9,8 +9,8 @@ from planner.data.fitting.search import descend, search
 from planner.data.fitting.unknowns import Unknowns
 from planner.data.intervals import sum_of_squares
 from planner.data.tables.series_table import Observations
-from planner.dynamics.integration import Integration
 from planner.dynamics.rules import current_rule
+from planner.dynamics.simulation.integration import Integration
 from planner.errors import NoAnswerError
 from planner.model.numeric import finite
 from planner.results import Array, Notice, significant

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from planner.dynamics.basins import Basins
-from planner.dynamics.safety import Safety
+from planner.dynamics.safety.assessment import Safety
+from planner.dynamics.safety.basins import Basins
 from planner.report.figures.operating_space import draw_regions
 from planner.report.figures.phase import mark_states
 from planner.report.figures.style import legend_below

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from planner.dynamics.cycles import Cycles, cycle_sizes
-from planner.dynamics.scan import Scan
+from planner.dynamics.tipping.cycles import Cycles, cycle_sizes
+from planner.dynamics.tipping.scan import Scan
 from planner.report.figures.style import GREY, colour, literal, swatch
 
 _MARKERS = {"hopf": "o", "fold": "s", "transcritical": "D", "branch": "P", "jump": "X"}

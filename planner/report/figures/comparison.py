@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from planner.advice.compare import Comparison
+from planner.advice.comparison.compare import Comparison
 from planner.report.figures.style import COLOURS, GREY, colour, literal
 
 POINTS = 600

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from planner.dynamics.point import Point
+from planner.dynamics.steady.point import Point
 from planner.model.model import Model
 from planner.optima.landscape import Landscape, Section
 from planner.report.figures.style import GREY, colour, legend_below, literal, swatch

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from planner.dynamics.operating_space import OperatingSpace
+from planner.dynamics.safety.operating_space import OperatingSpace
 from planner.report.figures.style import legend_below, literal, swatch
 from planner.results import Array
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from planner.dynamics.point import Point
+from planner.dynamics.steady.point import Point
 from planner.model.model import Model
 from planner.report.figures.style import GREY, colour, legend_below, literal
 from planner.results import Array
@@ -24,7 +24,7 @@ def draw_phase(
     One stock gets its net growth against its level. Three or more get the plane of the first two,
     with the others held at the first equilibrium.
     """
-    from planner.dynamics.basins import plane_extent  # not needed to print text
+    from planner.dynamics.safety.basins import plane_extent  # not needed to print text
 
     u = np.asarray(u, float)
     extent = plane_extent(model, [point.x for point in equilibria] + ([] if path is None else [path.max(1)]))

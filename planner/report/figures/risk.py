@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from planner.advice.hockey_stick import Stick
-from planner.advice.outcome import Fan, Outcome
+from planner.advice.policies.hockey_stick import Stick
+from planner.advice.risk.outcome import Fan, Outcome
 from planner.model.model import Model
 from planner.report.figures.style import GREY, colour, literal
 from planner.report.words import number

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from planner.dynamics.simulate import Simulation
+from planner.dynamics.simulation.simulate import Simulation
 from planner.report.figures.style import colour, far_apart, literal
 
 

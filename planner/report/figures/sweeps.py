@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from planner.advice.sensitivity import Sensitivity
-from planner.advice.sweep import Sweep
-from planner.advice.tradeoff import Tradeoff
-from planner.advice.variations import Row
+from planner.advice.sweeps.sensitivity import Sensitivity
+from planner.advice.sweeps.sweep import Sweep
+from planner.advice.sweeps.tradeoff import Tradeoff
+from planner.advice.sweeps.variations import Row
 from planner.report.figures.style import GREY, colour, literal
 from planner.report.quantities import Quantity
 from planner.report.words import capitalised, number

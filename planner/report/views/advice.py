@@ -3,7 +3,7 @@
 import numpy as np
 
 from planner.advice.recommend import Advice
-from planner.dynamics.safety import Safety
+from planner.dynamics.safety.assessment import Safety
 from planner.optima.static import Optimum
 from planner.report.blocks import Block, Bullets, Cell, Heading, Paragraph, Table
 from planner.report.labels import titled

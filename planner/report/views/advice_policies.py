@@ -1,7 +1,7 @@
 """The table of policies in the report of the main job."""
 
-from planner.advice.compare import Comparison
-from planner.advice.performance import Performance
+from planner.advice.comparison.compare import Comparison
+from planner.advice.comparison.performance import Performance
 from planner.advice.recommend import Advice
 from planner.model.model import Model
 from planner.report.blocks import Cell, Table

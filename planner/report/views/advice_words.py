@@ -5,8 +5,8 @@ from collections.abc import Iterator
 
 from planner.advice.recommend import Advice, Precaution
 from planner.advice.recommend_plan import PRECAUTIONARY_SHARE
-from planner.dynamics.notices import extinction_levels
-from planner.dynamics.simulate import Simulation
+from planner.dynamics.simulation.simulate import Simulation
+from planner.dynamics.steady.notices import extinction_levels
 from planner.report.labels import levels_text, opening
 from planner.report.views.advice_policies import policy_outcome
 from planner.report.views.optimal_path import value_sentence

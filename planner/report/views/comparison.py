@@ -2,8 +2,8 @@
 
 from collections.abc import Mapping
 
-from planner.advice.compare import Comparison
-from planner.advice.performance import Performance
+from planner.advice.comparison.compare import Comparison
+from planner.advice.comparison.performance import Performance
 from planner.report.blocks import Block, Bullets, Cell, Figure, Paragraph, Table
 from planner.report.figures.comparison import draw_courses
 from planner.report.labels import losses_text

@@ -1,7 +1,7 @@
 """The steady states, their stability, and how the stocks interact."""
 
-from planner.dynamics.equilibria import Equilibria, Equilibrium
-from planner.dynamics.interactions import Interaction
+from planner.dynamics.steady.equilibria import Equilibria, Equilibrium
+from planner.dynamics.steady.interactions import Interaction
 from planner.model.model import Model
 from planner.report.blocks import Block, Bullets, Cell, Figure, Heading, Paragraph, Table
 from planner.report.figures.phase import draw_phase

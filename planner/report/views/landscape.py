@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 
-from planner.dynamics.point import Point
+from planner.dynamics.steady.point import Point
 from planner.optima.landscape import Landscape, landscape
 from planner.report.blocks import Block, Figure
 from planner.report.figures.landscape import draw_landscape, draw_yield_and_profit

@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from itertools import compress
 
-from planner.dynamics.notices import extinction_levels
-from planner.dynamics.point import Point
+from planner.dynamics.steady.notices import extinction_levels
+from planner.dynamics.steady.point import Point
 from planner.optima.limits import Limit
 from planner.optima.static import Optimum
 from planner.report.blocks import Block, Cell, Heading, Paragraph, Table

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 from planner.advice.ensemble.settings import Settings
 from planner.advice.ensemble.valuation import endless
-from planner.advice.outcome import Outcome
+from planner.advice.risk.outcome import Outcome
 from planner.model.model import Model
 from planner.report.blocks import Cell, Figure, Table
 from planner.report.figures.risk import draw_fans

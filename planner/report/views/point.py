@@ -2,7 +2,7 @@
 
 import math
 
-from planner.dynamics.point import Point
+from planner.dynamics.steady.point import Point
 from planner.report.blocks import Block, Cell, Paragraph, Table
 from planner.report.labels import titled
 from planner.report.words import duration, number

@@ -1,6 +1,6 @@
 """The steady state of the discounted problem."""
 
-from planner.paths.steady import PresentValueOptimum
+from planner.paths.steady.optimum import PresentValueOptimum
 from planner.report.blocks import Block, Cell, Heading, Paragraph, Table
 from planner.report.labels import limit_text
 from planner.report.views import point, warning_block

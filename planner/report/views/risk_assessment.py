@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from planner.advice.kobe import Kobe
-from planner.advice.risk import RiskAssessment
+from planner.advice.risk.assessment import RiskAssessment
+from planner.advice.risk.kobe import Kobe
 from planner.report.blocks import Block, Bullets, Cell, Figure, Heading, Paragraph, Table
 from planner.report.figures.risk import draw_kobe_matrix, draw_value_and_risk
 from planner.report.views import robust_advice

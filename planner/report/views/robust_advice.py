@@ -2,8 +2,8 @@
 
 import math
 
-from planner.advice.hockey_stick import Stick
-from planner.advice.robust import RobustAdvice
+from planner.advice.policies.hockey_stick import Stick
+from planner.advice.risk.robust import RobustAdvice
 from planner.model.model import Model
 from planner.report.blocks import Block, Bullets, Figure, Paragraph
 from planner.report.figures.risk import draw_sticks

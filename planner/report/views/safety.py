@@ -1,9 +1,9 @@
 """The distance to each edge, in plain words."""
 
-from planner.dynamics.basins import Basins, Outcome
-from planner.dynamics.margins import Edge, Margin
-from planner.dynamics.quotas import Quota
-from planner.dynamics.safety import Safety
+from planner.dynamics.safety.assessment import Safety
+from planner.dynamics.safety.basins import Basins, Outcome
+from planner.dynamics.safety.margins import Edge, Margin
+from planner.dynamics.safety.quotas import Quota
 from planner.model.model import Model
 from planner.report.blocks import Block, Bullets, Figure, Paragraph
 from planner.report.figures.basins import draw_basins

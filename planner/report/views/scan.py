@@ -2,8 +2,8 @@
 
 from collections.abc import Sequence
 
-from planner.dynamics.events import Event
-from planner.dynamics.scan import Scan
+from planner.dynamics.tipping.events import Event
+from planner.dynamics.tipping.scan import Scan
 from planner.model.model import Model
 from planner.report.blocks import Block, Cell, Figure, Heading, Paragraph, Table
 from planner.report.figures.bifurcation import draw_bifurcation

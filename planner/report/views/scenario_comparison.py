@@ -1,6 +1,6 @@
 """Policies across several scenarios, then within each."""
 
-from planner.advice.scenarios import ScenarioComparison
+from planner.advice.comparison.scenarios import ScenarioComparison
 from planner.report.blocks import Block, Cell, Heading, Paragraph, Table
 from planner.report.views import comparison
 from planner.report.words import chance

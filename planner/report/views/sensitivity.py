@@ -1,7 +1,7 @@
 """The parameters ranked by their effect, as a table and a tornado chart."""
 
-from planner.advice.sensitivity import Sensitivity
-from planner.advice.variations import Row
+from planner.advice.sweeps.sensitivity import Sensitivity
+from planner.advice.sweeps.variations import Row
 from planner.report.blocks import Block, Cell, Figure, Paragraph, Table
 from planner.report.figures.sweeps import draw_tornado
 from planner.report.quantities import OBJECTIVE_WORDS, Quantity, failures, quantities

@@ -2,7 +2,7 @@
 
 import math
 
-from planner.dynamics.simulate import Simulation
+from planner.dynamics.simulation.simulate import Simulation
 from planner.report.blocks import Block, Bullets, Cell, Figure, Paragraph, Table
 from planner.report.figures.simulation import draw_simulation
 from planner.report.labels import titled

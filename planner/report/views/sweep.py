@@ -1,6 +1,6 @@
 """A sweep as a table, and as curves or maps."""
 
-from planner.advice.sweep import Sweep
+from planner.advice.sweeps.sweep import Sweep
 from planner.report.blocks import Block, Figure, Paragraph, Table
 from planner.report.figures.sweeps import draw_sweep
 from planner.report.quantities import OBJECTIVE_WORDS, failures, quantities, remark

@@ -1,7 +1,7 @@
 """Value against a stock's floor."""
 
-from planner.advice.tradeoff import Tradeoff
-from planner.advice.variations import Row
+from planner.advice.sweeps.tradeoff import Tradeoff
+from planner.advice.sweeps.variations import Row
 from planner.report.blocks import Block, Figure, Paragraph, Table
 from planner.report.figures.sweeps import draw_tradeoff
 from planner.report.quantities import OBJECTIVE_WORDS, failures, quantities, remark

@@ -1,0 +1,1 @@
+"""Policies followed at the nominal parameters, and ranked."""

@@ -1,0 +1,115 @@
+"""Following a rule until it is plain where it leads, and what it is worth for ever."""
+
+import math
+
+import casadi
+import numpy as np
+
+from planner.advice.comparison.course import Course, Rates, Series
+from planner.advice.comparison.rest import resting_state
+from planner.dynamics.rules import Rule
+from planner.dynamics.simulation import integration
+from planner.dynamics.steady.point import Point
+from planner.errors import NoAnswerError
+from planner.model.model import Model
+from planner.model.scales import TRACE
+
+TOLERANCE = 1e-8
+STEPS_PER_SEASON = 32  # at least, since a longer step could pass over a short opening unseen
+LENGTHENINGS, LONGER = 3, 4
+ENOUGH_ROWS = 10_000  # a run this costly is not continued to four times its length
+REPEATS = 1e-4  # how nearly the means of two stretches agree once a pattern has settled
+APPROXIMATE = 1e-3  # of the present value
+
+_STRETCHES = ((0.3, 0.65), (0.65, 1.0))  # an earlier and a later one, as shares of a run
+
+
+def rule_course(model: Model, rule: Rule, aim: Point | None, years: float) -> Course:
+    """The course covers at least `years`, or the scenario's horizon. The rule may `aim` at a state."""
+    timed = bool(casadi.depends_on(rule.symbolic(model), model.equations.t))
+    season = min(model.shortest_period, years / 50 if timed else math.inf)
+    run = integration.Integration(model, rule, TOLERANCE, season / STEPS_PER_SEASON)
+    if model.horizon:
+        return _to_horizon(model, run.trace(model.horizon))
+    rate = model.scales.rate
+    settling = min(100 / rate, max(30 / rate, 100 * season))  # less where seasons make each year dear
+    span = max(years, settling, 20 * model.delays.max(initial=0.0))
+    if timed or model.equations.seasonal:  # a calm may end, so look until discounting hides it
+        span = max(span, 1 / max(model.discount_rate / 10, 1 / (8 * years)))
+    course, plain = _for_ever(model, rule, run.trace(span), aim, timed)
+    for _ in range(LENGTHENINGS):
+        if plain or len(course.series.t) > ENOUGH_ROWS:
+            break
+        span *= LONGER
+        try:
+            course, plain = _for_ever(model, rule, run.trace(span), aim, timed)
+        except NoAnswerError:
+            break  # the shorter course stands, and says that it had not settled
+    return course
+
+
+def _series(model: Model, trace: integration.Course) -> Series:
+    if not (finite := np.isfinite(trace.profit)).all():
+        raise NoAnswerError(
+            f"{model.scenario.origin}: the profit is not a finite number at "
+            f"t = {trace.t[finite.argmin()]:.4g}. Check for a division by zero, or the logarithm of zero."
+        )
+    return Series(trace.t, trace.x.T, trace.u.T, trace.catch.sum(1), trace.profit)
+
+
+def _emptied(model: Model, trace: integration.Course) -> dict[str, float]:
+    return {name: float(time) for name, time in model.by_stock(trace.gone_at).items() if time < math.inf}
+
+
+def _to_horizon(model: Model, trace: integration.Course) -> Course:
+    series, end, closing = _series(model, trace), trace.t[-1], trace.x[-1]
+    salvage = model.salvage(np.maximum(closing, TRACE * model.scales.stock), end)
+    return Course(
+        series=series,
+        lowest=trace.x.min(0),
+        lasting=series.mean(0, end),
+        closing=closing,
+        present_value=trace.present_value + math.exp(-model.discount_rate * end) * salvage,
+        stable=None,
+        emptied=_emptied(model, trace),
+    )
+
+
+def _for_ever(
+    model: Model, rule: Rule, trace: integration.Course, aim: Point | None, timed: bool
+) -> tuple[Course, bool]:
+    """Return the course that a trace suggests, and whether a longer one would show the same."""
+    series, emptied, end = _series(model, trace), _emptied(model, trace), trace.t[-1]
+    earlier, lasting = (series.mean(start * end, stop * end, smooth=True) for start, stop in _STRETCHES)
+    rest = None if emptied else resting_state(model, rule, series, aim)
+    plain, doubt = _repeats(model, series, earlier, lasting), abs(lasting.profit - earlier.profit)
+    stable = None if model.equations.seasonal_rates or timed else False
+    if rest:
+        stable, plain = rest.stable, rest.reached
+        if not (model.equations.seasonal or timed):
+            doubt, lasting = abs(rest.rates.profit - series.profit[-1]), rest.rates
+    rate = model.discount_rate
+    weight = math.exp(-rate * end) / rate if rate else 0.0
+    value = trace.present_value + weight * lasting.profit
+    size = abs(value) + 1e-3 * model.scales.money / model.scales.rate
+    course = Course(
+        series=series,
+        lowest=np.minimum(trace.x.min(0), lasting.stocks),
+        lasting=lasting,
+        closing=lasting.stocks,
+        present_value=value,
+        stable=False if emptied else stable,
+        emptied=emptied,
+        converged=weight * doubt <= APPROXIMATE * size,
+    )
+    return course, plain and weight * doubt <= 1e-6 * size
+
+
+def _repeats(model: Model, series: Series, earlier: Rates, later: Rates) -> bool:
+    """Whether the stocks have the same means, and swing as widely, in the two stretches."""
+    share, slack = series.t / series.t[-1], REPEATS * later.stocks + 1e-9 * model.scales.stock
+    first, second = (
+        np.ptp(series.stocks[:, (share >= start) & (share <= stop)], axis=1) for start, stop in _STRETCHES
+    )
+    same_means = np.abs(later.stocks - earlier.stocks) <= slack
+    return bool((same_means & (np.abs(second - first) <= 0.01 * second + slack)).all())

@@ -1,0 +1,1 @@
+"""The policies that can be followed: built in, tuned, or the user's."""

@@ -1,0 +1,37 @@
+"""Any policy that `compare` knows, as a rule that `simulate` can follow."""
+
+from dataclasses import dataclass, field
+
+import casadi
+import numpy as np
+
+from planner.advice.comparison.path_course import path_arrays
+from planner.advice.policies.candidates import Candidate, Candidates
+from planner.dynamics.rules import Rule
+from planner.model.model import Model
+from planner.results import Array
+
+
+@dataclass(frozen=True, eq=False)
+class Followed(Rule):
+    """A candidate's path, if it has one, and then its rule."""
+
+    candidate: Candidate = field(kw_only=True)
+
+    def symbolic(self, model: Model) -> casadi.SX:
+        controls, path = self.candidate.rule.symbolic(model), self.candidate.path
+        if path is not None:
+            rows = path_arrays(path)[1].T
+            for end, row in zip(path.t[:0:-1], rows[-2::-1], strict=True):
+                controls = casadi.if_else(model.equations.t < end, casadi.DM(row), controls)
+        return controls
+
+    def jumps(self) -> Array:
+        return super().jumps() if self.candidate.path is None else np.asarray(self.candidate.path.t[1:])
+
+
+def named_rule(model: Model, name: str) -> Rule:
+    """Return a built-in policy, solving for it if need be, or one of the scenario's."""
+    candidates = Candidates(model)
+    candidates.select([name])
+    return Followed(name, {}, candidate=candidates[name])

@@ -1,0 +1,132 @@
+"""A family of hockey-stick rules for any stocks and fleets.
+
+A fleet is closed while a stock that it harms is at or below that stock's limit, and fishes fully once
+all of them are above their triggers. Fully means a constant effort, or for a quota a constant share.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import casadi
+import numpy as np
+
+from planner.advice.comparison.rebuilding import least_controls
+from planner.advice.ensemble.policy import Policy, state_rule
+from planner.model.equations import column
+from planner.model.model import Model
+from planner.model.numeric import finite
+from planner.results import Array, Record, significant
+
+HARM = 0.02  # a fleet guards a stock that it does not catch if doubling it would cost this share
+DIGITS = 4
+
+
+@dataclass(frozen=True, eq=False)
+class Stick(Record):
+    """One fleet's rule."""
+
+    full: float  # the control above all triggers; for a quota, that per unit of `share_of`
+    share_of: str | None  # the stock to which a quota is proportional
+    closed: float  # the control at or below any limit
+    limits: Mapping[str, float]
+    triggers: Mapping[str, float]
+
+    def expression(self) -> str:
+        """Return the rule as it is written under [policies]."""
+        if not self.full:
+            return f"{self.closed:.12g}"
+        full = f"{self.full:.12g}" + (f"*{self.share_of}" if self.share_of else "")
+        if not self.limits:
+            return full
+        ramps = ", ".join(
+            f"({name} - {limit:.12g})/{self.triggers[name] - limit:.10g}"
+            for name, limit in self.limits.items()
+        )
+        ramp = f"max(0, min(1, {ramps}))"
+        return (
+            f"{self.closed:.12g} + ({full} - {self.closed:.12g})*{ramp}" if self.closed else f"{full}*{ramp}"
+        )
+
+
+class HockeySticks:
+    """The rules around a reference state. A member's knobs are each fleet's `full`, then each stock's
+    limit, then the distance from each limit to its trigger."""
+
+    def __init__(self, model: Model, x: Array, u: Array) -> None:
+        self.model, self.closed = model, least_controls(model)
+        present = x > 1e-6 * model.scales.stock
+        self.levels = np.where(present, x, model.scales.stock)
+        catch, elasticity = _catch_and_elasticity(model, self.levels, np.where(u, u, model.scales.control))
+        caught = (catch > 0) & present
+        harmed = (_harm(model, x, u) > HARM) & (model.minimum > 0)
+        self.guards = (caught | harmed) & (u > self.closed)[:, None]  # by fleet and stock
+        # A quota that stayed the same as its stock fell would take an ever larger share of it.
+        pressure = np.where(caught & (elasticity < 0.5) & self.guards, catch / self.levels, 0.0)
+        self.share_of = [int(row.argmax()) if row.any() else None for row in pressure]
+        self.usual = u / np.array([1.0 if i is None else self.levels[i] for i in self.share_of])
+        self.most = np.where([i is None for i in self.share_of], model.upper, np.inf)
+
+    def knobs(self, intensity: Array, limits: Array, widths: Array) -> Array:
+        """Return a member, given as multiples of the reference state, in numbers short enough to print."""
+        full = np.minimum(intensity * self.usual, self.most)
+        knobs = np.concatenate(
+            [full, np.maximum(limits * self.levels, self.model.minimum), widths * self.levels]
+        )
+        return np.array([significant(knob, DIGITS) for knob in knobs])
+
+    def _split(self, knobs: Array) -> list[Array]:
+        return np.split(knobs, [len(self.usual), len(self.usual) + len(self.levels)])
+
+    def policy(self) -> Policy:
+        model, x = self.model, self.model.equations.x
+        knobs = casadi.SX.sym("knobs", len(self.usual) + 2 * len(self.levels))
+        full, limits, widths = self._split(np.array(knobs.elements(), object))
+        controls = []
+        for j, share_of in enumerate(self.share_of):
+            ramps = [(x[i] - limits[i]) / widths[i] for i in np.flatnonzero(self.guards[j]).tolist()]
+            ramp = casadi.fmax(0, casadi.mmin(column([1, *ramps])))
+            top = full[j] * (1 if share_of is None else x[share_of])
+            controls.append(self.closed[j] + (top - self.closed[j]) * ramp)
+        clipped = casadi.fmin(casadi.fmax(column(controls), model.lower), model.upper)
+        return Policy(state_rule(model, clipped, knobs))
+
+    def sticks(self, knobs: Array) -> dict[str, Stick]:
+        full, limits, widths = self._split(knobs)
+        names, sticks = self.model.stock_names, []
+        for j, share_of in enumerate(self.share_of):
+            guarded = np.flatnonzero(self.guards[j] & (full[j] != 0))
+            sticks.append(
+                Stick(
+                    full=full[j],
+                    share_of=None if share_of is None else names[share_of],
+                    closed=self.closed[j],
+                    limits={names[i]: limits[i] for i in guarded},
+                    triggers={names[i]: limits[i] + widths[i] for i in guarded},
+                )
+            )
+        return self.model.by_fleet(sticks)
+
+
+def _catch_and_elasticity(model: Model, x: Array, u: Array) -> tuple[Array, Array]:
+    """Return each fleet's catch of each stock, and how it responds to all stocks halving."""
+    equations = model.equations
+    by_fleet = equations.at_rest(casadi.horzcat(*equations.fleet_catch).T)
+    catch = casadi.Function("catch", [equations.x, equations.u, equations.t, equations.p], [by_fleet])
+    times = np.geomspace(0.1, 100, 40) if equations.seasonal else [0.0]  # not all in a closed season
+    full, half = (
+        np.mean([catch(share * x, u, s, model.parameters).full() for s in times], 0) for share in (1, 0.5)
+    )
+    with np.errstate(all="ignore"):
+        return full, np.log2(full / half)
+
+
+def _harm(model: Model, x: Array, u: Array) -> Array:
+    """Return the share of each stock that each fleet's doubling costs at rest, to first order."""
+    now, past, by_control = model.jacobians(x, u)
+    size = np.maximum(x, 1e-6 * model.scales.stock)
+    scaled = finite((now + sum(past)) * size / size[:, None])
+    pushes = finite(by_control * u / size[:, None])
+    # A quota's stock may be past its fold, where the steady response has the wrong sign. A slow
+    # decay of every deviation, as a rule would bring about, sets that right.
+    drag = max(0.0, 2 * np.linalg.eigvals(scaled).real.max()) + 1e-3 * model.scales.rate
+    return np.linalg.solve(scaled - drag * np.eye(len(x)), pushes).T

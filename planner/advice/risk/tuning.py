@@ -1,0 +1,161 @@
+"""Searching the hockey-stick rules for the highest expected value within a limit on risk."""
+
+import itertools
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from planner.advice.ensemble.draws import Sampler
+from planner.advice.ensemble.run import Futures
+from planner.advice.ensemble.settings import Settings
+from planner.advice.ensemble.simulator import Simulator
+from planner.advice.ensemble.trials import Entrant, Sample, run_trials
+from planner.advice.policies.hockey_stick import HockeySticks
+from planner.advice.risk.outcome import Verdicts
+from planner.execution.job import Execution
+from planner.results import Array
+
+# A point of the search holds the logarithms of these three, for each fleet or stock, as multiples of
+# the reference state. The narrowest ramp keeps a rule from switching a fleet on and off.
+INTENSITY, LIMIT, WIDTH = (0.05, 3.0), (0.02, 20.0), (0.2, 5.0)
+NARROW_WIDTH = 0.05
+STARTS = [
+    *itertools.product((0.5, 1.0), (0.02, 0.6), (0.5,)),
+    *itertools.product((1.5, 3.0), (0.4, 0.7, 0.9, 1.15), (0.3, 1.0)),
+    *itertools.product((0.25, 1.0), (1.2, 1.8), (0.5,)),
+]
+SPREADS = (0.5, 0.25, 0.5)
+BROOD, FINALISTS = 12, 8
+MAX_GENERATIONS, STALLS, RESTARTS = 20, 3, 3
+SHRINK = 0.55  # of the moves, after each generation that brings no clear gain
+CLEAR_GAIN = 0.005
+ROUGH_TOLERANCE = 1e-3  # enough to tell good rules from poor ones; the final is at full accuracy
+SWINGING = 0.01  # of a stock's level
+
+
+@dataclass(frozen=True, eq=False)
+class Tried:
+    point: Array
+    risk: Array
+    value: float
+    settles: bool
+
+    def rank(self, allowed: float) -> tuple[float, bool, float]:
+        """Safe rules first, then those under which the stocks come to rest, then the most valuable."""
+        return round(float((self.risk - allowed).clip(0).sum()), 9), not self.settles, -self.value
+
+    def clearly_beats(self, other: "Tried", allowed: float) -> bool:
+        *standing, loss = other.rank(allowed)
+        return self.rank(allowed) < (*standing, loss - CLEAR_GAIN * abs(loss))
+
+
+class Tuner:
+    """An evolution strategy on a few stratified draws, then a final among the best on more."""
+
+    def __init__(
+        self, family: HockeySticks, verdicts: Verdicts, settings: Settings, execution: Execution
+    ) -> None:
+        self.family, self.verdicts, self.settings, self.execution = family, verdicts, settings, execution
+        self.simulator = Simulator(family.model, family.policy())
+        self._nominal = Sampler(family.model).nominal()
+        self._sizes = [len(family.usual), len(family.levels), len(family.levels)]
+        self._low, self._high = (self._point(*ends) for ends in zip(INTENSITY, LIMIT, WIDTH, strict=True))
+        floors = np.log((family.model.minimum / family.levels).clip(*LIMIT))
+        self._low[self._sizes[0] : -self._sizes[2]] = floors
+        pressed = family.model.minimum > 0.9 * family.levels  # a wide ramp above such a floor is costly
+        self._low[-self._sizes[2] :][pressed] = math.log(NARROW_WIDTH)
+        self.closure = self._point(0.0, 1.0, 1.0)
+        eager = self.knobs(self._point(2.0, 0.7, 0.5))
+        self.longest = self.simulator.checked_stretch(settings, eager[:, None])
+
+    def _point(self, *shared: float) -> Array:
+        return np.repeat([math.log(value) if value else -math.inf for value in shared], self._sizes)
+
+    def knobs(self, point: Array) -> Array:
+        return self.family.knobs(*np.split(np.exp(point), np.cumsum(self._sizes)[:2]))
+
+    def search(self, sample: Sample, allowed: float) -> list[Tried]:
+        """Return all the rules that were tried."""
+        rough = Simulator(self.family.model, self.simulator.policy, ROUGH_TOLERANCE)
+        random = np.random.default_rng(self.settings.seed)
+        starts = [self._point(*start) for start in STARTS]
+
+        def shuffled() -> list[Array]:
+            """Return starts in which the stocks and the fleets differ from each other."""
+            return list(random.permuted(np.array(starts), axis=0))
+
+        several = sum(self._sizes) > 3
+        tried = self._evolve(rough, starts + shuffled()[: BROOD * several], sample, allowed, random)
+        if not self.settings.noisy:
+            return tried
+        # Under noise few rules are safe, and they lie on separate hills.
+        for _ in range(RESTARTS):
+            tried += self._evolve(rough, shuffled(), sample, allowed, random)
+        best = sorted(tried, key=lambda rule: rule.rank(allowed))[:3]
+        return tried + self._evolve(rough, [rule.point for rule in best], sample, allowed, random)
+
+    def _evolve(
+        self,
+        rough: Simulator,
+        starts: list[Array],
+        sample: Sample,
+        allowed: float,
+        random: np.random.Generator,
+    ) -> list[Tried]:
+        tried, stalls, former = self._trial(rough, starts, sample), 0, None
+        for _ in range(MAX_GENERATIONS):
+            parents = sorted(tried, key=lambda rule: rule.rank(allowed))[:3]
+            together = random.standard_normal((BROOD, 3)).repeat(self._sizes, axis=1)
+            apart = random.standard_normal(together.shape) * (random.random(together.shape) < 0.6)
+            moves = SHRINK**stalls * np.repeat(SPREADS, self._sizes) * (0.5 * together + apart)
+            points = [parents[max(0, i % 4 - 1)].point + move for i, move in enumerate(moves)]
+            if former is not None and former is not parents[0]:  # go on in the direction that paid
+                points[-2:] = [parents[0].point + k * (parents[0].point - former.point) for k in (0.7, 2)]
+            brood, former = self._trial(rough, points, sample), parents[0]
+            tried += brood
+            stalls += not any(rule.clearly_beats(former, allowed) for rule in brood)
+            if stalls == STALLS:
+                break
+        return tried
+
+    def final(self, tried: list[Tried], sample: Sample, allowed: float) -> list[Tried]:
+        """Try again, on more draws, the best rule for each of ever stricter limits, and closure.
+
+        The best of many rules on a few draws was partly lucky, so stricter ones stand by.
+        """
+        winners = [min(tried, key=lambda rule: rule.rank(share * allowed)) for share in (1.3, 1, 0.6, 0.3, 0)]
+        points = [rule.point for rule in dict.fromkeys(winners)]
+        caution = np.repeat([-1.0, 1.0, 0.0], self._sizes)
+        steps = np.geomspace(0.02, 0.4, FINALISTS - len(points))
+        points += [winners[1].point + step * caution for step in steps]
+        return self._trial(self.simulator, [*points, self.closure], sample)
+
+    def _trial(self, simulator: Simulator, points: list[Array], sample: Sample) -> list[Tried]:
+        points = [point if point is self.closure else point.clip(self._low, self._high) for point in points]
+        knobs = np.array([self.knobs(point) for point in points])
+        entrant = Entrant(simulator, self.longest, knobs)
+        summaries = run_trials([entrant], sample, self.settings, self.verdicts, self.execution, "tuning")
+        values = [float(np.nan_to_num(summary["value"], nan=-math.inf)) for summary in summaries]
+        seasonal = self.family.model.equations.seasonal  # then the stocks swing under any rule
+        settled = np.ones(len(points), bool) if seasonal else _settles(self.at_nominal(knobs))
+        return [
+            Tried(point, summary["judged"], value, bool(calm))
+            for point, summary, value, calm in zip(points, summaries, values, settled, strict=True)
+        ]
+
+    def at_nominal(self, knobs: Array) -> Futures:
+        """Follow rules at the nominal parameters, without noise, for long enough to see where they lead."""
+        settings = self.settings.calm(3 * self.settings.span)
+        return self.simulator.run(self._nominal.tiled(len(knobs)), settings, self.longest, knobs.T)
+
+
+def _settles(futures: Futures) -> Array:
+    """Flag the columns whose stocks no longer swing to and fro, or do so less and less."""
+
+    def swing(levels: Array) -> Array:
+        return np.abs(np.diff(levels, axis=0)).sum(0) - np.abs(levels[-1] - levels[0])
+
+    third = len(futures.levels) // 3
+    earlier, later = futures.levels[-2 * third : -third], futures.levels[-third:]
+    return ((swing(later) <= SWINGING * later.max(0)) | (swing(later) < 0.7 * swing(earlier))).all(0)

@@ -1,0 +1,1 @@
+"""One optimisation repeated under changes to a scenario."""

@@ -1,0 +1,151 @@
+"""Which starting levels of two stocks lead to which outcome."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from planner.dynamics.simulation.flow import Flow, slow_rate
+from planner.dynamics.steady.point import Point
+from planner.dynamics.steady.stability import linearise
+from planner.model.model import Model
+from planner.numerics.deadline import Deadline
+from planner.numerics.grid import map_regions
+from planner.results import Array, Record
+
+_ARC_STEP = 0.008  # of the picture's width
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome(Record):
+    kind: str  # steady, collapse, cycle, unbounded or unknown
+    lost: tuple[str, ...] = ()
+    stocks: Mapping[str, float] | None = None  # of a steady outcome
+
+
+@dataclass(frozen=True, eq=False)
+class Basins(Record):
+    """`outcome[i][j]` indexes `outcomes` for the j-th level of the first stock and the i-th of the second."""
+
+    levels: Mapping[str, Array]
+    outcome: Array
+    outcomes: tuple[Outcome, ...]
+    today: int  # the outcome of the initial levels
+    separatrices: tuple[Array, ...]  # the paths into saddles that divide outcomes, as rows of levels
+
+
+def plane_extent(model: Model, states: Sequence[Array]) -> Array:
+    """Return the highest levels that a picture of the stocks should show."""
+    highest = np.max([model.initial, model.minimum, *states], axis=0)
+    return 1.2 * np.where(highest > 0, highest, model.scales.stock)
+
+
+def map_basins(
+    model: Model, u: Array, points: Sequence[Point], fine: bool, deadline: Deadline
+) -> Basins | None:
+    """Map the outcomes around the steady states `points`. None if there is only one, or time runs out."""
+    if model.has_delay and not fine and sum(point.stable for point in points) < 2:
+        return None  # looking for other outcomes would take seconds
+    extent = plane_extent(model, [point.x for point in points])
+    corners, judge = np.array([extent / 200, extent]), _Judge(model, u, points, extent, deadline)
+    # A basin can be too small for the grid, so look beside each steady state as well.
+    beside = [point.x * (1 + shift) for point in points if point.x.all() for shift in (-0.02, 0.02)]
+    today = judge.classify(np.array([model.initial, *beside]))[0]
+    map_regions(judge.classify, corners, 3, 0)  # a first look, for whether there is anything to map
+    if len(judge.seen_from_inside) < 2:
+        return None
+    cells, halvings = ((8, 3) if fine else (4, 2)) if model.has_delay else ((16, 3) if fine else (8, 2))
+    first, second, outcome = map_regions(judge.classify, corners, cells, halvings)
+    if deadline.missed:
+        return None
+    saddles = [point for point in points if point.kind == "saddle" and not model.has_delay]
+    paths = [path for saddle in saddles for path in _inflows(model, saddle, extent)]
+    dividing = tuple(path for path in paths if _divides(path / extent, outcome))
+    return Basins(model.by_stock([first, second]), outcome, tuple(judge.outcomes.values()), today, dividing)
+
+
+class _Judge:
+    """Runs the model from each start, and numbers the outcomes as they turn up."""
+
+    def __init__(
+        self, model: Model, u: Array, points: Sequence[Point], extent: Array, deadline: Deadline
+    ) -> None:
+        self._model, self._u, self._extent, self._deadline = model, u, extent, deadline
+        self._stable = [point for point in points if point.stable]
+        self._flow = Flow(model, 8, share=0.27, tolerance=1e-4)
+        slowest = min((-point.eigenvalues[0].real for point in self._stable), default=np.inf)
+        self._span = float(np.clip(7 / slowest, *(np.array([40, 3000]) / slow_rate(model))))
+        self._span += 10 * model.delays.max(initial=0.0)
+        self.outcomes: dict[object, Outcome] = {}
+        self.seen_from_inside: set[int] = set()  # a stock that starts at zero does not count
+
+    def classify(self, starts: Array) -> Array:
+        numbers = np.zeros(len(starts), int)
+        for k, start in enumerate(starts):
+            if self._deadline.passed():
+                break
+            outcome = self._outcome(start)
+            key = (outcome.kind, outcome.lost, tuple((outcome.stocks or {}).values()))
+            self.outcomes.setdefault(key, outcome)
+            numbers[k] = list(self.outcomes).index(key)
+            if start.all() and outcome.kind != "unknown":
+                self.seen_from_inside.add(numbers[k])
+        return numbers
+
+    def _outcome(self, start: Array) -> Outcome:
+        late = self._flow(start, self._u, self._span)
+        if late is not None and self._stable and late[-1].all() and not self._reached(late):
+            # A slow approach looks like a cycle at first, and a deep trough like a collapse.
+            late = self._flow(start, self._u, 6 * self._span)
+        if late is None:
+            return Outcome("unknown")
+        if point := self._reached(late):
+            return Outcome("steady", self._names(point.x == 0), point.stocks)
+        if np.any(late[-1] > 1e6 * self._extent):
+            return Outcome("unbounded")
+        falling = np.all(np.diff(late, axis=0) <= 0, axis=0)
+        lost = (late[-1] == 0) | (falling & (late[0] < 1e-9 * self._extent))
+        if not late[-1].all():  # what lives on an emptied stock follows it
+            lost |= late[-1] < 1e-3 * self._extent
+        return Outcome("collapse", self._names(lost)) if lost.any() else Outcome("cycle")
+
+    def _reached(self, late: Array) -> Point | None:
+        for point in self._stable:
+            near = np.where(point.x > 0, 0.1 * point.x, 1e-3 * self._extent)
+            if np.all(np.abs(late[-4:] - point.x) <= near):
+                return point
+        return None
+
+    def _names(self, mask: Array) -> tuple[str, ...]:
+        return tuple(name for name, chosen in zip(self._model.stock_names, mask, strict=True) if chosen)
+
+
+def _inflows(model: Model, saddle: Point, extent: Array) -> list[Array]:
+    """Trace the two paths that lead into a saddle, backwards. They may leave the picture and return."""
+    system = linearise(model, saddle.x, saddle.u)
+    if system is None:
+        return []
+    values, vectors = np.linalg.eig(system.now)
+    origin, direction, u = saddle.x / extent, vectors[:, values.real.argmin()].real / extent, saddle.u
+
+    def backwards(place: Array) -> Array:
+        velocity = model.flows(place * extent, u)[0] / extent
+        return -_ARC_STEP * max(1, 2 * place.max() - 1) * velocity / max(np.hypot(*velocity), 1e-300)
+
+    paths = []
+    for sign in (1, -1):
+        path = [origin, origin + sign * _ARC_STEP / 2 * direction / np.hypot(*direction)]
+        while len(path) < 1000 and np.all((path[-1] > 0) & (path[-1] < 20)):
+            step = backwards(path[-1] + backwards(path[-1]) / 2)
+            if not step @ (path[-1] - path[-2]) > 0:  # it has reached the state that it came from
+                break
+            path.append(path[-1] + step)
+        paths.append(np.maximum(path, 0) * extent)
+    return [path for path in paths if len(path) > 3]
+
+
+def _divides(path: Array, outcome: Array) -> bool:
+    """Tell whether most of a path, in shares of the picture, has different outcomes on its two sides."""
+    nodes = np.rint(path[(path <= 1).all(1)] * (len(outcome) - 1)).astype(int)
+    windows = (outcome[max(i - 2, 0) : i + 3, max(j - 2, 0) : j + 3] for j, i in nodes)
+    return bool(np.mean([np.ptp(window) > 0 for window in windows]) > 0.6)

@@ -1,0 +1,1 @@
+"""Following the states through time."""

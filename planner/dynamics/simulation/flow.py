@@ -1,0 +1,135 @@
+"""Quick trajectories under constant controls, for questions that need many of them.
+
+CVODES integrates; delays are carried by a polynomial through each stock's recent history.
+The accuracy suits the question of where stocks end up. `integration` gives the accurate course,
+but at the price of a Python call for each step, and of importing SciPy.
+"""
+
+import contextlib
+import io
+from typing import Any
+
+import casadi
+import numpy as np
+
+from planner.dynamics.simulation.coordinates import Coordinates
+from planner.model.equations import Equations, column
+from planner.model.model import Model
+from planner.model.numeric import finite
+from planner.numerics.chebyshev import differentiation, interpolation
+from planner.results import Array
+
+BOUNDLESS = 1e12  # a stock this many times its scale has grown without bound, and is held there
+
+
+class Flow:
+    """Gives the levels at `samples` equal steps through the last `share` of a run.
+
+    With `quota_on`, a constant quota replaces the fleets' catch of the stock with that index.
+    """
+
+    def __init__(
+        self,
+        model: Model,
+        samples: int,
+        share: float = 1.0,
+        quota_on: int | None = None,
+        tolerance: float = 1e-7,
+    ) -> None:
+        self._model = model
+        chosen = Coordinates.of(model)
+        logarithmic = chosen.logarithmic & (np.arange(len(model.initial)) != quota_on)
+        self._coordinates = Coordinates(logarithmic, chosen.size)
+        longest = model.delays.max(initial=0.0)
+        nodes = min(8 + 4 * int(longest * model.scales.rate / 2), 48) if longest else 0
+        weights = interpolation(nodes, model.delays / longest) if nodes else np.ones((len(model.delays), 1))
+        self._remembered = _remembered(model.equations) if nodes else []
+        self._nodes = nodes
+        self._numbers = np.concatenate(
+            [[longest], model.parameters, chosen.size, model.scales.stock, weights.ravel("F")]
+        )
+        options = (tuple(logarithmic), nodes, samples, share, quota_on, tolerance)
+        self._integrator = model.equations.kept(("flow", *options), lambda: _build(model.equations, *options))
+
+    def __call__(self, start: Array, u: Array, span: float, quota: float = 0.0) -> Array | None:
+        """Return one row of levels per sample, or None if CVODES gives up."""
+        z = self._coordinates.encode(start)
+        state = np.concatenate([z, np.repeat(z[self._remembered], self._nodes)])
+        try:
+            with contextlib.redirect_stderr(io.StringIO()):  # CasADi prints its inputs on failure
+                states = self._integrator(x0=state, p=np.concatenate([[span, quota], u, self._numbers]))["xf"]
+        except RuntimeError:
+            return None
+        return self._coordinates.decode(states.full()[: len(start)].T)
+
+
+def slow_rate(model: Model) -> float:
+    """Return the rate at which the stocks settle: the typical one, unless the model is stiff."""
+    slowest = 0.0
+    for share in (0.1, 0.4, 1.0):
+        now, past, _ = model.jacobians(share * model.scales.stock, np.clip(0.0, model.lower, model.upper))
+        sizes = np.abs(np.linalg.eigvals(finite(sum(past, now))))
+        if sizes.any():
+            slowest = max(slowest, sizes[sizes > 1e-13 * sizes.max()].min())
+    return min(model.scales.rate, 3 * slowest or np.inf)
+
+
+def _remembered(equations: Equations) -> list[int]:
+    stocks = range(equations.x.numel())
+    return [i for i in stocks if casadi.depends_on(equations.rates, equations.past[i, :].T)]
+
+
+def _build(
+    equations: Equations,
+    logarithmic: tuple[bool, ...],
+    nodes: int,
+    samples: int,
+    share: float,
+    quota_on: int | None,
+    tolerance: float,
+) -> Any:
+    symbol, count = casadi.SX.sym, len(logarithmic)
+    z, size, scale = symbol("z", count), symbol("size", count), symbol("scale", count)
+    progress, span, quota, longest = (symbol(name) for name in ("progress", "span", "quota", "longest"))
+    weights = symbol("weights", len(equations.delays), nodes + 1)
+    coordinates = Coordinates(np.array(logarithmic), size)
+    x = coordinates.levels(z)
+
+    # Column k of `course` holds z at the k-th node, where sharp peaks in the levels are smooth.
+    remembered = _remembered(equations) if nodes else []
+    histories, course = symbol("history", nodes, len(remembered)), casadi.repmat(z, 1, nodes + 1)
+    ageing = []
+    for place, i in enumerate(remembered):
+        course[i, 1:] = histories[:, place].T
+        ageing.append(casadi.DM(differentiation(nodes)[1:]) @ course[i, :].T / longest)
+    earlier = casadi.horzsplit(course @ weights.T)
+    past = casadi.horzcat(casadi.SX(count, 0), *map(coordinates.levels, earlier))
+
+    rates = casadi.SX(equations.rates)
+    if quota_on is not None:
+        rates[quota_on] = equations.growth[quota_on] - quota
+    rates = casadi.Function("rates", [*equations.inputs, quota], [rates])(
+        x, past, equations.u, progress * span, equations.p, quota
+    )
+    # Stop at infinity, and let a stock that has been emptied stay so.
+    velocity = coordinates.velocity(z, rates) / (1 + casadi.sumsqr(x / (BOUNDLESS * scale)) ** 2)
+    for i in np.flatnonzero(~coordinates.logarithmic).tolist():
+        onward = casadi.if_else(z[i] < -1e-6, -casadi.fabs(velocity[i]), velocity[i])
+        velocity[i] = onward * casadi.fmin(1, 1 + 1e3 * z[i])
+    problem = {
+        "t": progress,
+        "x": column([z, casadi.vec(histories)]),
+        "p": column([span, quota, equations.u, longest, equations.p, size, scale, casadi.vec(weights)]),
+        "ode": span * column([velocity, *ageing]),
+    }
+    options = {
+        "reltol": tolerance,
+        "abstol": tolerance if all(logarithmic) else tolerance / 300,
+        "max_num_steps": 100_000 if share < 1 else 2000,  # from one sample to the next
+        "linear_solver": "csparse",  # the default takes a badly scaled matrix for a singular one
+        "disable_internal_warnings": True,
+        "show_eval_warnings": False,
+    }
+    return casadi.integrator(
+        "flow", "cvodes", problem, 0.0, np.linspace(1 - share, 1, samples + 1)[1:], options
+    )

@@ -1,0 +1,202 @@
+"""Accurate integration of a closed loop, stiff or not, with delays and with stocks that run out.
+
+Stepping from Python allows any rule, exact delays and events. `flow` does without these, to be quick.
+"""
+
+import bisect
+import warnings
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Any, NoReturn
+
+import numpy as np
+
+from planner.dynamics.rules import Rule
+from planner.dynamics.simulation.closed_loop import EMPTY, ClosedLoop
+from planner.dynamics.simulation.coordinates import Coordinates
+from planner.errors import NoAnswerError
+from planner.model.model import Model
+from planner.numerics.bracket import sign_change
+from planner.results import Array
+
+_MAX_STORED = 5_000_000  # steps times their size, which bounds both time and memory
+
+
+@dataclass(frozen=True, eq=False)
+class Course:
+    """A run through time. Arrays have one row per time."""
+
+    t: Array
+    x: Array
+    u: Array
+    catch: Array
+    profit: Array
+    total_catch: Array
+    present_value: float
+    gone_at: Array  # by stock; infinite for those that last
+
+
+class Integration:
+    """LSODA, stepped by hand so that its own interpolants serve as the history for delays.
+
+    No step is longer than `longest`. A second call, with a later time, goes on from where the first ended.
+    """
+
+    def __init__(self, model: Model, rule: Rule, tolerance: float, longest: float = np.inf) -> None:
+        self._model, self._tolerance, self._longest = model, tolerance, longest
+        self._count = len(model.stock_names)
+        self._max_steps = _MAX_STORED // (2 * self._count + 12)
+        self._coordinates = Coordinates.of(model)
+        self._loop = ClosedLoop(model, rule, self._coordinates)
+        self._alive = np.where(self._coordinates.logarithmic & (model.initial == 0), 0.0, 1.0)
+        self._gone_at = np.full(self._count, np.inf)
+        self._timed = model.equations.seasonal or any("t" in e.names for e in rule.controls.values())
+        self._jumps = rule.jumps()
+        self._ends: list[float] = []
+        self._pieces: list[Any] = []
+        self._recalled: dict[float, Array] = {}  # past levels read in this step, which LSODA asks for again
+        start = np.where(self._alive, self._coordinates.encode(model.initial), 0)
+        self._latest = np.concatenate([start, np.zeros(self._count + 1)])
+
+    def run(self, until: float, times: Array | None) -> Course:
+        """Integrate, and report at `times`, or else at round times that resolve the course."""
+        self._advance(until)
+        return self._course(self._telling_times(until) if times is None else times)
+
+    def trace(self, until: float) -> Course:
+        """Integrate, and report four times in each step, and just before each stock is gone."""
+        self._advance(until)
+        ends = np.array([0.0, *self._ends])
+        times = np.interp(np.arange(4 * len(self._ends) + 1) / 4, np.arange(len(ends)), ends)
+        return self._course(np.union1d(times, np.nextafter(self._gone_at[np.isfinite(self._gone_at)], 0)))
+
+    @property
+    def _reached(self) -> float:
+        return self._ends[-1] if self._ends else 0.0
+
+    def _advance(self, until: float) -> None:
+        t = self._reached
+        with warnings.catch_warnings(), np.errstate(all="ignore"):
+            warnings.filterwarnings("ignore", message="lsoda")  # its failure is raised below
+            for stop in (*self._jumps[self._jumps < until], until):
+                while stop - t > 1e-13 * stop:
+                    t, self._latest = self._until_a_stock_is_gone(t, self._latest, stop, until)
+
+    def _until_a_stock_is_gone(
+        self, t: float, state: Array, stop: float, until: float
+    ) -> tuple[float, Array]:
+        from scipy.integrate import LSODA
+
+        longest = min(until, self._longest)
+        if self._timed:  # a long step could pass over a whole season, or a short closure, without seeing it
+            longest = min(longest, np.clip(0.1 / self._model.scales.rate, until / 20_000, until / 500))
+        logarithmic = np.append(self._coordinates.logarithmic, np.ones(self._count + 1, bool))
+        first = min(1e-6 / self._model.scales.rate, stop - t, longest)
+        absolute = self._tolerance * np.where(logarithmic, 1, 1e-3)
+        solver = LSODA(self._velocity, t, state, stop, first, 0.0, longest, self._tolerance, absolute)
+        drainable = np.flatnonzero(~self._coordinates.logarithmic & (self._alive > 0))
+        while solver.status == "running":
+            self._recalled.clear()
+            solver.step()
+            stalled = solver.status == "failed" or solver.t == solver.t_old
+            if stalled or not np.isfinite(solver.y).all() or len(self._ends) >= self._max_steps:
+                self._fail(until)
+            self._ends.append(solver.t)
+            self._pieces.append(solver.dense_output())
+            low = drainable[solver.y[drainable] <= EMPTY]
+            emptied = {i: self._time_emptied(i) for i in low if self._is_drained(i, solver.t, solver.y)}
+            if emptied:
+                stock = min(emptied, key=emptied.__getitem__)
+                self._ends[-1] = self._gone_at[stock] = emptied[stock]
+                self._alive[stock] = 0
+                return emptied[stock], self._pieces[-1](emptied[stock])
+        return stop, solver.y
+
+    def _is_drained(self, stock: int, t: float, state: Array) -> bool:
+        """Tell a stock that is taken to zero from one that only fades: its loss per head keeps rising."""
+        state, losses = state.copy(), []
+        for level in (EMPTY, EMPTY / 100):
+            state[stock] = level
+            losses.append(-self._velocity(t, state)[stock] / level)
+        return bool(losses[1] > 2 * losses[0] > 0)
+
+    def _time_emptied(self, stock: int) -> float:
+        piece = self._pieces[-1]
+        if piece(piece.t_old)[stock] <= EMPTY:
+            return float(piece.t_old)
+        return float(sign_change(lambda t: piece(t)[stock] - EMPTY, piece.t_old, piece.t, 1e-15 * piece.t))
+
+    def _velocity(self, t: float, state: Array) -> Array:
+        return self._loop.velocity(state, self._past(t, state), t, self._alive)[0][:, 0]
+
+    def _past(self, t: float, state: Array) -> Array:
+        delays = self._model.delays
+        if not len(delays):
+            return delays
+        return np.concatenate([self._levels_ago(delay, t, state) for delay in delays])
+
+    def _levels_ago(self, delay: float, t: float, state: Array) -> Array:
+        then, known = t - delay, self._reached
+        if then <= 0:
+            return self._model.initial
+        if then <= known:
+            if then not in self._recalled:
+                self._recalled[then] = self._levels(then, self._state(then))
+            return self._recalled[then]
+        # The step is longer than the delay: extend the last step, and bend it to meet the present.
+        if not self._pieces:
+            return self._levels(then, state)
+        last = self._pieces[-1]
+        return self._levels(then, last(then) + (state - last(t)) * (then - known) / (t - known))
+
+    def _state(self, t: float) -> Array:
+        return self._pieces[min(bisect.bisect_left(self._ends, t), len(self._ends) - 1)](t)
+
+    def _levels(self, t: Any, state: Array) -> Array:
+        return self._coordinates.decode(state[..., : self._count]) * self._alive_at(t)
+
+    def _alive_at(self, t: Any) -> Array:
+        return (t < self._gone_at) & ((self._alive > 0) | np.isfinite(self._gone_at))
+
+    def _telling_times(self, until: float) -> Array:
+        """Return round times, more of them for a livelier course, and those at which a stock is gone."""
+        intervals = next((n for n in (200, 500, 1000, 2000, 5000) if n >= len(self._ends) / 2), 10_000)
+        return np.union1d(np.linspace(0, until, intervals + 1), self._gone_at[np.isfinite(self._gone_at)])
+
+    def _states(self, times: Array) -> Array:
+        """Return the states along a new last axis, asking each step's interpolant once."""
+        rising, places = np.unique(times, return_inverse=True)
+        steps = np.searchsorted(self._ends, rising).clip(max=len(self._ends) - 1)
+        edges = np.flatnonzero(np.diff(steps, prepend=-1, append=-1)).tolist()
+        states = np.hstack([self._pieces[steps[a]](rising[a:b]) for a, b in pairwise(edges)])
+        return states.T[places.reshape(times.shape)]
+
+    def _course(self, times: Array) -> Course:
+        when = times[:, None] - np.append(0, self._model.delays)  # now, and then each delay ago
+        states = self._states(when.clip(0))
+        levels = self._levels(when[:, :, None], states)
+        levels[when <= 0] = self._model.initial
+        x, past = levels[:, 0], levels[:, 1:].reshape(len(times), -1)
+        now = times[:, None]
+        u, catch, profit = self._loop.observe.over(states[:, 0], past, now, self._alive_at(now))
+        total_catch = self._latest[self._count : -1] * self._model.scales.stock
+        value = self._latest[-1] * self._loop.money
+        return Course(times, x, u, catch, profit[:, 0], total_catch, value, self._gone_at.copy())
+
+    def _fail(self, until: float) -> NoReturn:
+        t = self._reached
+        x = self._levels(t, self._state(t)) if self._ends else self._model.initial
+        growth = x / self._model.scales.stock
+        if growth.max() > 1e6:
+            name = self._model.stock_names[growth.argmax()]
+            cause = f"the stock '{name}' grows without bound. Limit its growth, or stop earlier"
+        elif len(self._ends) >= self._max_steps:
+            cause = f"it has taken the limit of {self._max_steps:,} steps. Stop earlier"
+        else:
+            cause = (
+                "a rate jumps or stops being a finite number there. "
+                "Check for a division by zero, or the logarithm or root of a negative"
+            )
+        raise NoAnswerError(
+            f"{self._model.scenario.origin}: the simulation stops at t = {t:.6g} of {until:g}: {cause}."
+        )

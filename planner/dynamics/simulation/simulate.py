@@ -1,0 +1,87 @@
+"""The stocks, catch and profit through time under a harvest rule."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from planner.dynamics.rules import Rule, current_rule
+from planner.dynamics.simulation.difference import iterate
+from planner.dynamics.simulation.integration import Integration
+from planner.dynamics.steady.notices import extinction_notices
+from planner.model.model import Model
+from planner.results import INTERNAL, Array, Notice, Record, Result
+
+
+@dataclass(frozen=True, eq=False)
+class Extinction(Record):
+    stock: str
+    time: float
+
+
+@dataclass(frozen=True, eq=False)
+class Simulation(Result):
+    """Every series has the length of `t`. `catch` and `profit` are rates."""
+
+    policy: str
+    step: float | None  # of the difference equation, if the model was run as one
+    t: Array
+    stocks: Mapping[str, Array]
+    controls: Mapping[str, Array]
+    catch: Mapping[str, Array]
+    profit: Array
+    total_catch: Mapping[str, float]
+    present_value: float  # of the profit up to the last time; not a number if the profit is not always one
+    extinctions: tuple[Extinction, ...]  # stocks taken to zero, earliest first
+    model: Model = field(metadata=INTERNAL, repr=False)
+
+    @property
+    def x(self) -> Array:
+        """The levels, one row per stock."""
+        return np.array(list(self.stocks.values()))
+
+
+def simulate(
+    model: Model,
+    until: float,
+    rule: Rule | None = None,
+    *,
+    step: float | None = None,
+    times: Array | None = None,
+    tolerance: float = 1e-10,
+) -> Simulation:
+    """Follow the stocks from their initial levels, by default under the current controls.
+
+    The series are given at `times` if there are any. With a `step`, the model is a difference equation.
+    """
+    rule = rule or current_rule(model)
+    if step is None:
+        course = Integration(model, rule, tolerance).run(until, times)
+    else:
+        course = iterate(model, rule, until, step)
+    gone = sorted((time, name) for name, time in model.by_stock(course.gone_at).items() if np.isfinite(time))
+    return Simulation(
+        policy=rule.name,
+        step=step,
+        t=course.t,
+        stocks=model.by_stock(course.x.T),
+        controls=model.by_fleet(course.u.T),
+        catch=model.by_stock(course.catch.T),
+        profit=course.profit,
+        total_catch=model.by_stock(course.total_catch),
+        present_value=course.present_value if np.isfinite(course.profit).all() else np.nan,
+        extinctions=tuple(Extinction(name, time) for time, name in gone),
+        model=model,
+        warnings=(*extinction_notices(model, course.x[-1]), *_floor_notices(model, course.t, course.x)),
+    )
+
+
+def _floor_notices(model: Model, t: Array, x: Array) -> list[Notice]:
+    notices = []
+    for name, floor, levels in zip(model.stock_names, model.minimum, x.T, strict=True):
+        below = levels < floor * (1 - 1e-6)
+        if below.any():
+            when = "starts" if below[0] else f"falls, by t = {t[below.argmax()]:.3g},"
+            message = f"The stock '{model.label(name)}' {when} below its minimum of {floor:.4g}."
+            notices.append(Notice("below-minimum", message))
+    return notices

@@ -1,0 +1,1 @@
+"""Steady states under constant controls, and their stability."""

@@ -1,0 +1,109 @@
+"""Stability of a steady state from the roots of its linearisation."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from planner.dynamics.steady.roots import Linearisation
+from planner.model.model import Model
+from planner.model.scales import TRACE
+from planner.results import Array
+
+EDGE = 1e-7  # a real part counts as zero if a relative change this small in the model could make it so
+
+
+@dataclass(frozen=True)
+class Stability:
+    eigenvalues: tuple[complex, ...]  # rightmost first; not numbers if there is no linearisation
+    stable: bool
+    marginal: bool
+    kind: str  # node, spiral, saddle, centre or undecided
+
+    @property
+    def growth(self) -> float:
+        """The rate at which the worst small disturbance grows. Infinite if it is unknown."""
+        real = self.eigenvalues[0].real
+        return math.inf if math.isnan(real) else real
+
+
+def assess_stability(
+    model: Model, x: Array, u: Array, delay: str = "exact", gain: Array | None = None
+) -> Stability:
+    """Judge the steady state x with the controls held at u, or following a rule whose du/dx is `gain`."""
+    system = linearise(model, x, u)
+    if system and gain is not None:
+        system = replace(system, now=system.now + model.jacobians(x, u)[2] @ gain)
+    if system is None:
+        return Stability((complex(math.nan),) * len(x), False, False, "undecided")
+    roots = system.taylor_roots() if delay == "taylor" else system.roots()
+    if not np.isfinite(roots).all():
+        return Stability(tuple(roots.tolist()), False, False, "undecided")
+    signs = _signs(model, x, u, system, roots)
+    return Stability(
+        eigenvalues=tuple(roots.tolist()),
+        stable=bool(signs.max() < 0),
+        marginal=bool(signs.max() == 0),
+        kind=_kind(roots, signs, endless=delay == "exact" and len(system.delays) > 0),
+    )
+
+
+def linearise(model: Model, x: Array, u: Array) -> Linearisation | None:
+    """Return the linear part of the rates at x, or its limit at a stock of zero, if either exists."""
+    terms = _derivatives(model, x, u)
+    if not np.isfinite(terms).all():
+        # Ratios of absent stocks have a limit that depends on the direction, so come from two.
+        absent = x <= 0
+        slant = 1000.0 ** (np.cumsum(absent) % 2 * (absent.sum() > 1))
+        trace = TRACE * model.scales.stock
+        terms, other = (_derivatives(model, np.where(absent, trace * k, x), u) for k in (1, slant))
+        if not np.isfinite(terms).all():
+            return None
+        own, other_own = np.diag(terms.sum(0)), np.diag(other.sum(0))
+        if not np.allclose(own, other_own, rtol=0.1, atol=EDGE * model.scales.rate):
+            return None
+    return Linearisation.of(terms[0], terms[1:], model.delays)
+
+
+def _derivatives(model: Model, x: Array, u: Array) -> Array:
+    now, past, _ = model.jacobians(x, u)
+    return np.array([now, *past])
+
+
+def _signs(model: Model, x: Array, u: Array, system: Linearisation, roots: Array) -> Array:
+    """Return the sign of each real part, with zero for those that rounding could have put on either side."""
+    signs = np.sign(roots.real)
+    fastest = max(np.abs(roots).max(), model.scales.rate)
+    doubtful = np.flatnonzero(np.abs(roots.real) < 1e3 * EDGE * fastest)
+    if len(doubtful):
+        noise = EDGE * _sensitivity(model, x, u, system, roots[doubtful]) + 1e-14 * fastest
+        signs[doubtful[np.abs(roots.real[doubtful]) <= noise]] = 0
+    return signs
+
+
+def _sensitivity(model: Model, x: Array, u: Array, system: Linearisation, roots: Array) -> Array:
+    """Return how far each root moves per relative change in the terms that make it.
+
+    A slow stock beside a fast one is thereby judged by its own rates.
+    """
+    near = model.off_zero(x)
+    here = _derivatives(model, near, u)
+    # Terms that cancel in a derivative show when the stocks or the controls move.
+    nearby = (_derivatives(model, 0.99 * near, u), _derivatives(model, near, 0.99 * u))
+    moved = sum(np.abs(other - here).sum(0) for other in nearby)
+    sizes = np.abs(system.now) + np.abs(system.past).sum(0) + np.nan_to_num(100 * moved, posinf=0)
+    levels = np.where(x > 0, np.maximum(x, 1e-3 * model.scales.stock), model.scales.stock)
+    push, resistance = system.response(roots, levels)
+    return (np.abs(push) * sizes).sum((1, 2)) / np.maximum(np.abs(resistance), 0.01)
+
+
+def _kind(roots: Array, signs: Array, endless: bool) -> str:
+    turning = np.abs(roots.imag) > 1e-6 * np.abs(roots)  # rounding splits a double root by less
+    if signs.max() == 0:
+        rotating = turning & (np.abs(roots.imag) > 1e-6 * np.abs(roots).max())
+        return "centre" if rotating[signs == 0].all() and roots[0].imag else "undecided"
+    if endless and turning[0]:
+        return "spiral"  # delays always add decaying roots, which would make everything a saddle
+    if signs.max() > 0 > signs.min():
+        return "saddle"
+    return "spiral" if (turning[0] if endless else turning.any()) else "node"

@@ -1,0 +1,205 @@
+"""Pseudo-arclength continuation of one branch of steady states.
+
+A position holds the logarithms of the stocks that are present, and last the share of the range
+covered. A branch on which a stock runs out therefore ends in a straight tail, whatever the units.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from planner.dynamics.steady.newton import smallest_sizes
+from planner.dynamics.tipping.family import Family
+from planner.numerics.deadline import Deadline
+from planner.results import Array
+
+TAIL = -14  # the logarithm below which a falling stock is on its way out
+_MAX_SAMPLES = 20_000
+_MAX_TURN = math.cos(0.2)
+_SHORTEST = 1e-9
+_FLAT = 1e-9  # the slope at which a tail has reached its value
+
+
+@dataclass(frozen=True, eq=False)
+class Sample:
+    position: Array
+    tangent: Array
+    x: Array
+    value: float
+    roots: Array
+    excess: Array = field(repr=False)  # real parts less their rounding: positive for unstable roots
+
+    @property
+    def unstable(self) -> int:
+        return int(np.sum(self.excess > 0))
+
+    @property
+    def stable(self) -> bool:
+        rounding = self.roots[0].real - self.excess[0]
+        return bool(self.roots[0].real < -100 * rounding)
+
+
+class Tracer:
+    """Follows the steady states with a given set of stocks present, in at least `steps` steps per range."""
+
+    def __init__(self, family: Family, present: Array, low: float, high: float, steps: int) -> None:
+        self.family, self.present, self.low, self.high, self._steps = family, present, low, high, steps
+        model = family.model
+        self._size, self._scale = smallest_sizes(model)[present], model.scales.stock[present]
+        self._block = np.ix_(present, present)
+        self._negligible = 1e-20 * model.scales.rate * model.scales.stock[~present]
+        self._along = np.eye(present.sum() + 1)[-1]
+
+    def position(self, x: Array, value: float) -> Array:
+        return np.append(np.log(x[self.present] / self._size), (value - self.low) / (self.high - self.low))
+
+    def start(self, x: Array, value: float) -> Sample | None:
+        """Return the sample at a steady state, with its tangent pointing from `low` to `high`."""
+        position = self.position(x, value)
+        _, matrix = self._equations(position)
+        if not np.isfinite(matrix).all():
+            return None
+        size = np.abs(matrix).max(1, keepdims=True, initial=1e-300)
+        _, strengths, directions = np.linalg.svd(matrix / size)
+        if strengths.min(initial=1) < 1e-13:
+            return None  # a continuum of steady states is a surface, not a branch
+        tangent = directions[-1] * math.copysign(1, directions[-1, -1])
+        return self._sample(self._correct(position, self._along) or self._correct(position, tangent))
+
+    def between(self, a: Sample, b: Sample, share: float) -> Sample | None:
+        chord = b.position - a.position
+        return self._sample(self._correct(a.position + share * chord, chord / np.linalg.norm(chord)))
+
+    def follow(
+        self, first: Sample, deadline: Deadline, stop: Callable[[Sample], bool] = lambda _: False
+    ) -> tuple[list[Sample], str]:
+        """Return the samples from `first` on, and their end: edge, lost, unbounded, loop, stopped, stuck."""
+        samples, length, peak = [first], 0.02, self._size
+        while len(samples) < _MAX_SAMPLES and not deadline.passed():
+            last = samples[-1]
+            if ending := self._ending(last):
+                return samples, ending
+            peak = np.maximum(peak, last.x[self.present])
+            new, length = self._advance(last, min(1.6 * length, self._longest_step(last, peak)))
+            if new is None:
+                return samples, "edge" if min(last.position[-1], 1 - last.position[-1]) < 1e-7 else "stuck"
+            if len(samples) > 5 and lies_on(first.position, np.array([last.position, new.position])):
+                return [*samples, first], "loop"
+            samples.append(new)
+            if stop(new):
+                return samples, "stopped"
+        return samples, "stuck"
+
+    def limit(self, tail: Sample) -> tuple[Array, float]:
+        """Return the levels and the value that a tail approaches."""
+        x, falling = tail.x.copy(), tail.tangent[:-1] < 0.05 * tail.tangent[:-1].min()
+        x[np.flatnonzero(self.present)[falling & (tail.position[:-1] < -5)]] = 0
+        share = tail.position[-1] + tail.tangent[-1] / np.abs(tail.tangent[:-1]).max()
+        return x, self._value(round(share) if abs(share - round(share)) < 1e-12 else share)
+
+    def _ending(self, sample: Sample) -> str | None:
+        *logarithms, share = sample.position
+        *slopes, heading = sample.tangent
+        if (share >= 1 and heading > 0) or (share <= 0 and heading < 0):
+            return "edge"
+        flat = abs(heading) < _FLAT
+        levels = sample.x[self.present] / self._scale
+        for logarithm, slope, level in zip(logarithms, slopes, levels, strict=True):
+            if slope < -0.01 and logarithm < (TAIL if flat else -200):
+                return "lost"
+            if slope > 0.01 and level > (1e6 if flat else 1e60):
+                return "unbounded"
+        return None
+
+    def _longest_step(self, sample: Sample, peak: Array) -> float:
+        x = sample.x[self.present]
+        weight = x / peak / (1 + x / (1e3 * self._scale))  # tails need no detail
+        pace = max(0.5, self._steps * abs(sample.tangent[-1]), *(weight * np.abs(sample.tangent[:-1]) / 0.12))
+        if self.family.axis.is_delay:  # stability can switch once per turn of the leading root
+            pace = max(pace, abs(sample.roots[0].imag * sample.tangent[-1] * (self.high - self.low)))
+        return 1 / min(pace, _MAX_SAMPLES / 2)
+
+    def _advance(self, last: Sample, length: float) -> tuple[Sample | None, float]:
+        while length > _SHORTEST:
+            guess, normal = last.position + length * last.tangent, last.tangent
+            if not 0 <= guess[-1] <= 1:
+                edge = float(guess[-1] > 1)
+                guess = last.position + last.tangent * (edge - last.position[-1]) / last.tangent[-1]
+                guess[-1], normal = edge, self._along * np.sign(last.tangent[-1])
+            found = self._correct(guess, normal)
+            if found and 0 <= found[0][-1] <= 1:
+                near = np.linalg.norm(found[0] - guess) <= 0.2 * length
+                if near and found[1] @ last.tangent > _MAX_TURN:
+                    return self._sample(found), length
+            length /= 2.5
+        return self._turn_corner(last), 1e-4
+
+    def _turn_corner(self, last: Sample) -> Sample | None:
+        """Step round a kink of min, max or abs, by moving on in one coordinate and solving for the others."""
+        for k in np.argsort(-np.abs(last.tangent)):
+            normal = np.eye(len(last.tangent))[k] * math.copysign(1, last.tangent[k])
+            found = self._correct(last.position + 1e-7 * (normal + last.tangent), normal)
+            if found and 0 <= found[0][-1] <= 1 and np.linalg.norm(found[0] - last.position) < 1e-3:
+                return self._sample(found)
+        return None
+
+    def _correct(self, guess: Array, normal: Array) -> tuple[Array, Array] | None:
+        """Return the position on the branch in the plane through `guess`, and the tangent there."""
+        position, sides = guess.copy(), np.column_stack([0 * guess, self._along])
+        for _ in range(9):
+            sides[:-1, 0], matrix = self._equations(position)
+            try:
+                step, tangent = np.linalg.solve(np.vstack([matrix, normal]), sides).T
+            except np.linalg.LinAlgError:
+                return None
+            length = np.abs(step).max()
+            if not length < 3:
+                return None
+            position -= step
+            if abs(normal[-1]) == 1 and not normal[:-1].any():
+                position[-1] = guess[-1]  # exactly, so that the ends of the range are met
+            if length < 1e-9:
+                return position, tangent / np.linalg.norm(tangent)
+        return None
+
+    def _equations(self, position: Array) -> tuple[Array, Array]:
+        """Return the present stocks' rates per head, and their derivatives by the position."""
+        x = self._levels(position)
+        rates, by_x, by_value, *_ = self.family.evaluate(x, self._value(position[-1]))
+        here = x[self.present]
+        residual = rates[self.present, 0] / here
+        matrix = np.hstack([by_x[self._block] * here, by_value[self.present] * (self.high - self.low)])
+        matrix /= here[:, None]
+        matrix[:, :-1] -= np.diag(residual)
+        if len(self._negligible) and not np.all(np.abs(rates[~self.present, 0]) <= self._negligible):
+            matrix = matrix * np.nan  # an absent stock would not stay so
+        return residual, matrix
+
+    def _levels(self, position: Array) -> Array:
+        x = np.zeros(len(self.present))
+        x[self.present] = self._size * np.exp(position[:-1])
+        return x
+
+    def _value(self, share: float) -> float:
+        return float(self.low * (1 - share) + self.high * share)
+
+    def _sample(self, found: tuple[Array, Array] | None) -> Sample | None:
+        if found is None:
+            return None
+        x, value = self._levels(found[0]), self._value(found[0][-1])
+        roots = self.family.roots(x, value)
+        if not np.isfinite(roots).all():  # the Taylor approximation is singular at this very value
+            roots = self.family.roots(x, value - 1e-12 * (self.high - self.low))
+        excess = roots.real - 1e-11 * np.abs(roots) - 1e-14 * self.family.model.scales.rate
+        return Sample(*found, x, value, roots, excess)
+
+
+def lies_on(position: Array, line: Array) -> bool:
+    """Tell whether a position is as close to a line of samples as the branch between them can be."""
+    chords, offsets = np.diff(line, axis=0), position - line[:-1]
+    lengths = np.maximum(np.linalg.norm(chords, axis=1), 1e-300)
+    shares = np.einsum("ij,ij->i", offsets, chords) / lengths / lengths
+    distances = np.linalg.norm(offsets - np.clip(shares, 0, 1)[:, None] * chords, axis=1)
+    return bool(np.any(distances <= 0.05 * lengths * ((shares > -0.01) & (shares < 1.01)) + 1e-7))

@@ -1,0 +1,1 @@
+"""Refining the mesh until a path can be trusted."""

@@ -1,0 +1,56 @@
+"""The hunt for switching times over the rounds of refinement, and when to give it up."""
+
+import numpy as np
+
+from planner.paths.refinement.splitting import GAIN, LOOSE
+from planner.paths.refinement.switches import Switch, crowded, find_switches
+from planner.paths.rivals import worth
+from planner.paths.verification.audit import Audit
+from planner.results import Array
+
+_ROUNDS = 10  # a control that chatters has no last switch to find
+_JOURNEYS = 15  # further rounds, in which switches travel
+_ROUNDS_FOR_CROWDS = 2
+_ROUNDS_FOR_PULSES = 16
+
+
+class Hunt:
+    """Call `look` once in each round. The attributes then describe that round."""
+
+    def __init__(self) -> None:
+        self.switches: list[Switch] | None = None  # None where the nodes should be fixed, and controls free
+        self.travelling = False  # switches ran to the ends of their ranges, and the value rose
+        self.pulses_frozen = False  # a path that pulses for a while is not the optimum anyway
+        self.crowds: Array = np.zeros(0, int)  # the pieces that would part switches too close to order
+        self._rounds = self._journeys = self._broods = 0
+        self._worth, self._given_up = np.inf, False
+
+    def look(self, audit: Audit) -> None:
+        path, delayed = audit.trajectory, audit.model.has_delay
+        earlier, self._worth = self._worth, worth(audit)
+        rising = self._worth > earlier + GAIN * audit.value_scale
+        travelled = bool(rising and path.stuck.size and self._journeys < _JOURNEYS)
+        self._journeys += travelled
+        self.pulses_frozen = audit.problem.pulsing and self._rounds >= (1 if delayed else _ROUNDS_FOR_PULSES)
+
+        # With delays each move of a switch spoils the accuracy, so one that gains nothing is the last.
+        self._given_up |= bool(delayed and path.stuck.size and self._rounds > 1 and not rising)
+        self._given_up |= self._rounds - self._journeys >= _ROUNDS or self._broods >= (1 if delayed else 2)
+        hopeful = not (self._given_up or self.pulses_frozen or audit.defects.max() >= LOOSE or _misled(audit))
+        found = find_switches(audit) if hopeful else []
+        crowds = crowded(path, found)
+        self.switches = found if hopeful and not crowds.any() else None
+        self.travelling = travelled and self.switches is not None
+        self.crowds = crowds * (self._rounds < _ROUNDS_FOR_CROWDS)
+        # Switches that breed each time they are placed are a sign of chatter.
+        self._broods += 0 < path.movable.sum() < len(self.switches or ()) - 1
+        self._rounds += 1
+
+    def give_up(self) -> None:
+        self.switches, self._given_up = None, True
+
+
+def _misled(audit: Audit) -> bool:
+    """Tell whether the arcs were guessed badly, so that the controls should be set free again."""
+    wrong = (audit.trajectory.pinned & ~audit.held).any(1)
+    return bool(audit.gains[wrong].sum() > 100 * GAIN)

@@ -1,0 +1,1 @@
+"""The steady states of the discounted problem."""

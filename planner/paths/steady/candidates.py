@@ -1,0 +1,129 @@
+"""The steady states at which an optimal path could end."""
+
+import itertools
+import random
+from dataclasses import replace
+
+import numpy as np
+
+from planner.model.model import Model
+from planner.model.numeric import finite
+from planner.paths.hamiltonian import discounted_past, slopes_at_rest
+from planner.paths.steady.stationary import Rest, solve_stationary
+from planner.results import Array
+
+ENUMERATED_STOCKS = 5  # up to this many, every combination of survivors is tried
+
+
+def find_candidates(model: Model, effort: int = 1) -> list[Rest]:
+    """Return the distinct solutions of Pontryagin's conditions at rest, most profitable first."""
+    return distinct(model, solve_stationary(model, *_starts(model, effort)))
+
+
+def candidates_near(model: Model, x: Array, u: Array, costates: Array) -> list[Rest]:
+    """Return the solutions near given rows, with each row's vanishing stocks both kept and dropped."""
+    small = np.maximum(x, 1e-8 * model.scales.stock)
+    versions = [
+        np.where((x < share * model.scales.stock) & (model.minimum == 0), 0, small)
+        for share in (0, 1e-5, 1e-2)
+    ]
+    return distinct(
+        model, solve_stationary(model, np.vstack(versions), np.tile(u, (3, 1)), np.tile(costates, (3, 1)))
+    )
+
+
+def distinct(model: Model, rests: list[Rest]) -> list[Rest]:
+    """Keep one of each state, most profitable first."""
+    kept: list[Rest] = []
+    for rest in rests:
+        if not any(same_state(rest, other) for other in kept) and _is_defined(model, rest):
+            kept.append(_holding_down(model, rest))
+    return sorted(kept, key=lambda rest: -model.flows(rest.x, rest.u)[2])
+
+
+def _is_defined(model: Model, rest: Rest) -> bool:
+    """The conditions were solved with a trace of each absent stock, which a plan cannot hold."""
+    rates, _, profit = model.flows(rest.x, rest.u)
+    return bool(np.isfinite(profit + rates.sum()))
+
+
+def _holding_down(model: Model, rest: Rest) -> Rest:
+    """Raise the controls that cost nothing at rest, where that keeps an absent stock from returning."""
+    if rest.x.all():
+        return rest
+    rates, _, profit = model.flows(rest.x, rest.u)
+    for k in range(len(rest.u)):
+        raised = replace(rest, u=np.where(np.arange(len(rest.u)) == k, model.upper, rest.u))
+        new_rates, _, new_profit = model.flows(rest.x, raised.u)
+        if (
+            new_profit == profit
+            and (new_rates == rates).all()
+            and _invasion(model, raised) < _invasion(model, rest)
+        ):
+            by_stock, by_past, _, _ = slopes_at_rest(model, rest.x, raised.u, rest.costates)
+            now, past, _ = model.jacobians(model.off_zero(rest.x), raised.u)
+            growth = now + sum(
+                a * b for a, b in zip(np.exp(-model.discount_rate * model.delays), past, strict=True)
+            )
+            excess = by_stock + discounted_past(model, by_past) - model.discount_rate * rest.costates
+            change = np.linalg.lstsq(
+                model.discount_rate * np.eye(len(rates)) - growth.T, excess * (rest.x == 0), rcond=None
+            )[0]
+            rest = replace(raised, costates=rest.costates + change * (rest.x == 0))
+    return rest
+
+
+def same_state(first: Rest, second: Rest) -> bool:
+    return bool((np.abs(first.x - second.x) <= 1e-5 * second.x).all())
+
+
+def approachable(model: Model, rest: Rest) -> bool:
+    """Tell whether the stocks absent at `rest` can vanish, and those present can appear."""
+    for i in np.flatnonzero((model.initial == 0) & (rest.x > 0)):
+        if model.flows(np.where(model.initial == 0, 0, rest.x), rest.u)[0][i] == 0:
+            return False
+    return _invasion(model, rest) <= 1e-9
+
+
+def _invasion(model: Model, rest: Rest) -> float:
+    """Return the fastest growth, against the typical rate, of absent stocks that no quota can remove."""
+    vanished = (rest.x == 0) & (model.initial > 0)
+    if vanished.any():
+        vanished &= model.flows(rest.x, model.upper)[0] >= 0
+    if not vanished.any():
+        return -np.inf
+    now, past, _ = model.jacobians(model.off_zero(rest.x), rest.u)
+    block = np.nan_to_num(now + sum(past), posinf=1e100, neginf=-1e100)[np.ix_(vanished, vanished)]
+    return float(np.linalg.eigvals(block).real.max() / model.scales.rate)
+
+
+def _starts(model: Model, effort: int) -> tuple[Array, Array, Array]:
+    """Return stocks, controls and costates, one start in each row."""
+    n, m, scales = len(model.stock_names), len(model.fleet_names), model.scales
+    optional = [(True, False) if floor == 0 else (True,) for floor in model.minimum]
+    faces = list(itertools.product(*optional)) if n <= ENUMERATED_STOCKS else [(True,) * n]
+    counts = [effort * (min(20 * n + 4 * m, 64) if all(face) else 2 + 12 * sum(face)) for face in faces]
+    present = np.repeat(faces, counts, axis=0)
+
+    # Half of the starts lie where optima usually do, and half range widely.
+    wide = (np.arange(len(present)) % 2 == 1)[:, None]
+    draw = random.Random(effort).random  # numpy's generator takes longer to load than this search to run
+    shares, efforts = np.split(np.array([[draw() for _ in range(n + m)] for _ in present]), [n], axis=1)
+    x = scales.stock * np.where(wide, 10.0 ** (3.5 * shares - 2.5), 0.1 + 1.7 * shares)
+    usual = np.clip(1.2 * scales.control * efforts, model.lower, model.upper)
+    u = np.where(wide, model.lower + efforts * (model.upper - model.lower), usual)
+    scarcity = np.resize([1.0, 1.0, 0.0, 0.4, 1.0], len(x))  # a stock that is not scarce has no price
+    # Fleets often idle where stocks are absent, and that corner is hard to reach from inside.
+    idle = np.cumsum(counts) - 1
+    u[idle], scarcity[idle] = model.lower, 0.0
+    return np.maximum(x, model.minimum) * present, u, scarcity[:, None] * _prices(model)
+
+
+def _prices(model: Model) -> Array:
+    """Guess costates: a fish in the sea is worth somewhat less than it adds to profit when caught."""
+    half, u = model.scales.stock / 2, np.clip(model.scales.control / 2, model.lower, model.upper)
+    effects = model.jacobians(half, u)[2] * model.scales.control / model.scales.stock[:, None]
+    step = 1e-3 * np.diag(model.scales.control)
+    gains = np.array([model.flows(half, u + change)[2] - model.flows(half, u)[2] for change in step]) / 1e-3
+    values = np.linalg.lstsq(finite(effects.T), -finite(gains), rcond=1e-6)[0]
+    return np.asarray(0.8 * values / model.scales.stock)

@@ -1,0 +1,126 @@
+"""The steady state of the discounted problem, with its shadow prices."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+
+from planner.dynamics.steady.notices import steady_notices
+from planner.dynamics.steady.point import Point, make_point
+from planner.errors import NoAnswerError, require_choice
+from planner.model.model import Model
+from planner.paths.cycles import Cycle, better_cycle
+from planner.paths.hamiltonian import discounted_past, slopes_at_rest
+from planner.paths.problem import Problem
+from planner.paths.search import rank
+from planner.paths.shortlist import no_steady_state, shortlist
+from planner.paths.steady.rest_check import rest_residual
+from planner.paths.steady.stationary import Rest
+from planner.results import Notice, Record
+
+_VERIFIED = 1e-7  # what central differences can confirm
+
+
+@dataclass(frozen=True, eq=False)
+class Binding(Record):
+    """A floor or bound that holds the optimum back. `price` is the profit per unit time that
+    each unit of slack would add at rest."""
+
+    kind: str  # floor, min or max
+    name: str
+    level: float
+    price: float
+
+
+@dataclass(frozen=True, eq=False)
+class Alternative(Record):
+    """Another state that meets Pontryagin's conditions, with the rough value of a path to it."""
+
+    stocks: Mapping[str, float]
+    controls: Mapping[str, float]
+    profit: float
+    present_value: float
+
+
+@dataclass(frozen=True, eq=False)
+class PresentValueOptimum(Point):
+    """Shadow prices are current-value costates. Stability is reported, not imposed."""
+
+    objective: str
+    shadow_prices: Mapping[str, float]
+    binding: tuple[Binding, ...]
+    alternatives: tuple[Alternative, ...]
+    residual: float  # of Pontryagin's conditions, by finite differences
+
+
+def present_value_optimum(model: Model, backend: str = "casadi") -> PresentValueOptimum:
+    """Where several steady states qualify, the value of the path from the initial stocks decides."""
+    require_choice("backend", backend, ("casadi", "pyomo"))
+    model.require_controls()
+    if model.equations.seasonal:
+        raise NoAnswerError(
+            f"{model.scenario.origin}: time t enters the model, so it has no steady state. "
+            "Use `planner path`, or replace the seasonal terms by their means."
+        )
+    rests = shortlist(model)
+    if not rests:
+        raise no_steady_state(model)
+    best, others, notices = rests[0], [], []
+    if len(rests) > 1:
+        try:
+            (best, _), *others = rank(model, rests)
+        except NoAnswerError as error:
+            notices.append(Notice("unreached", f"Of {len(rests)} steady states this earns most, but {error}"))
+    if backend == "pyomo":
+        from planner.paths.pyomo_steady import solve_rest
+
+        best = solve_rest(model, best)
+    return describe_rest(model, best, others, notices, better_cycle(Problem(model, best, endless=True)))
+
+
+def describe_rest(
+    model: Model,
+    rest: Rest,
+    others: Sequence[tuple[Rest, float]] = (),
+    notices: Sequence[Notice] = (),
+    cycle: Cycle | None = None,
+) -> PresentValueOptimum:
+    residual = rest_residual(model, rest)
+    if not residual <= _VERIFIED:
+        raise NoAnswerError(
+            f"{model.scenario.origin}: the steady state found misses Pontryagin's conditions by "
+            f"{residual:.1e} when they are checked by finite differences. If it lies on a kink of min, "
+            "max or abs, smooth the kink."
+        )
+    point = make_point(model, rest.x, rest.u)
+    if point.stable and point.eigenvalues[0].real > -model.stability_margin:
+        message = (
+            "With constant controls this state does not have the stability_margin of "
+            f"{model.stability_margin:g}. `planner run` finds a rule that does."
+        )
+        notices = [*notices, Notice("below-margin", message)]
+    warnings = (*steady_notices(point), *notices, *([Notice("cycles", cycle.sentence)] if cycle else []))
+    return PresentValueOptimum(
+        **{**point.point_fields(), "warnings": warnings},
+        objective="present-value",
+        shadow_prices=model.by_stock(rest.costates),
+        binding=tuple(_binding(model, rest)),
+        alternatives=tuple(
+            Alternative(model.by_stock(r.x), model.by_fleet(r.u), model.flows(r.x, r.u)[2], value)
+            for r, value in others
+        ),
+        residual=residual,
+    )
+
+
+def _binding(model: Model, rest: Rest) -> Iterator[Binding]:
+    slopes, scales = slopes_at_rest(model, rest.x, rest.u, rest.costates), model.scales
+    floor_prices = (
+        model.discount_rate * rest.costates - slopes.by_stock - discounted_past(model, slopes.by_past)
+    )
+    for name, level, floor, price in zip(model.stock_names, rest.x, model.minimum, floor_prices, strict=True):
+        if level == floor and price * level > 1e-8 * scales.money:
+            yield Binding("floor", name, floor, price)
+    for k, name in enumerate(model.fleet_names):
+        if abs(slopes.by_control[k]) * scales.control[k] > 1e-8 * scales.money:
+            yield Binding(
+                "max" if slopes.by_control[k] > 0 else "min", name, rest.u[k], abs(slopes.by_control[k])
+            )

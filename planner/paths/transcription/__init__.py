@@ -1,0 +1,1 @@
+"""The optimal-control problem on one mesh, as a nonlinear program."""

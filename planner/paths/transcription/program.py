@@ -1,0 +1,98 @@
+"""The collocation problem as a CasADi program.
+
+A stage's inputs are a fixed sparse matrix times the unknowns. So derivatives are taken once per
+model, and a new mesh costs only a few sparse products.
+"""
+
+from itertools import accumulate
+from typing import Any
+
+import casadi
+
+from planner.model.ipopt import ipopt_solver
+from planner.paths.transcription.layout import Layout
+from planner.paths.transcription.stage import Stage
+
+# The program is scaled already, and banded, so MUMPS needs none of its own care.
+_LINEAR_ALGEBRA = {
+    "mumps_pivot_order": 2,
+    "mumps_permuting_scaling": 0,
+    "mumps_scaling": 0,
+    "min_refinement_steps": 0,
+}
+_COMMON = {
+    "bound_relax_factor": 0.0,
+    "nlp_scaling_method": "none",
+    "max_cpu_time": 40.0,
+    "fixed_variable_treatment": "make_parameter_nodual",  # their duals would cost a gradient a step
+}
+_TIGHT = {"tol": 1e-10, "acceptable_tol": 1e-7}
+OPTIONS: dict[str, dict[str, Any]] = {
+    "sketch": {
+        **_COMMON,
+        **_LINEAR_ALGEBRA,
+        "tol": 1e-6,
+        "max_iter": 400,
+        "mu_init": 1e-2,
+        "mu_linear_decrease_factor": 0.05,
+        "mu_superlinear_decrease_power": 1.8,
+        "barrier_tol_factor": 100.0,
+        "bound_push": 1e-3,
+        "bound_frac": 1e-3,
+    },
+    "warm": {
+        **_COMMON,
+        **_LINEAR_ALGEBRA,
+        **_TIGHT,
+        "max_iter": 100,
+        # So close to the optimum, the line search only turns down good steps.
+        "accept_every_trial_step": "yes",
+        "mu_init": 1e-7,
+        "barrier_tol_factor": 1e4,
+        "warm_start_init_point": "yes",
+        **{f"warm_start_{push}": 1e-6 for push in ("bound_push", "bound_frac", "mult_bound_push")},
+    },
+    "pulsing": {**_COMMON, **_LINEAR_ALGEBRA, "tol": 1e-6, "max_iter": 600, "mu_strategy": "adaptive"},
+    "cold": {**_COMMON, **_TIGHT, "max_iter": 1000, "mu_strategy": "adaptive"},  # when those fail
+}
+
+
+def build_solver(stage: Stage, layout: Layout, options: str) -> Any:
+    """Build IPOPT. Its parameters are the layout's offset, each stage's weights, the stages' Numbers,
+    and for the penalised quantities their prices, then their stiffnesses."""
+    count, penalised = layout.stages, layout.penalised
+    sizes = [layout.inputs + penalised, 2 * count, stage.cost.nnz_in(2), penalised, penalised]
+    z, p = casadi.MX.sym("z", layout.size), casadi.MX.sym("p", sum(sizes))
+    offset, weights, numbers, price, stiffness = casadi.vertsplit(p, list(accumulate(sizes, initial=0)))
+    matrix = casadi.MX(layout.matrix())
+    inputs, strain = casadi.vertsplit(casadi.mac(matrix, z, offset), [0, layout.inputs, sizes[0]])
+    arguments, spread = [inputs.T, weights.T, numbers], matrix.T
+
+    def mapped(function: casadi.Function, *multipliers: casadi.MX, total: bool = False) -> casadi.MX:
+        shared = [False, False, True, True, False][: function.n_in()]
+        return function.map(count, shared, [total]).call([*arguments, *multipliers])[0].T
+
+    def blocks(pattern: casadi.Sparsity) -> casadi.Sparsity:
+        return casadi.kron(casadi.Sparsity.diag(count), pattern)
+
+    pull = price + stiffness * strain
+    f, g = mapped(stage.cost, total=True) + casadi.dot(price + pull, strain) / 2, mapped(stage.defect)
+    gradient = spread @ casadi.vertcat(mapped(stage.gradient), pull)
+
+    pattern = blocks(stage.jacobian_pattern)
+    pattern.resize(g.numel(), sizes[0])
+    jacobian = casadi.sparsity_cast(mapped(stage.jacobian), pattern) @ matrix
+
+    on_f, on_g = casadi.MX.sym("on_f"), casadi.MX.sym("on_g", g.numel())
+    pattern = casadi.diagcat(blocks(stage.hessian_pattern), casadi.Sparsity.diag(penalised))
+    curvature = casadi.vertcat(mapped(stage.hessian, on_f, on_g.T), on_f * stiffness)
+    hessian = casadi.triu(spread @ (casadi.sparsity_cast(curvature, pattern) @ matrix))
+
+    # IPOPT reads only the derivative from each of the first two, so their values are left empty.
+    derivatives = {
+        "grad_f": casadi.Function("gradient", [z, p], [casadi.MX(1, 1), casadi.densify(gradient)]),
+        "jac_g": casadi.Function("jacobian", [z, p], [casadi.MX(*g.shape), jacobian]),
+        "hess_lag": casadi.Function("hessian", [z, p, on_f, on_g], [hessian]),
+        "no_nlp_grad": True,
+    }
+    return ipopt_solver({"x": z, "p": p, "f": f, "g": g}, derivatives, **OPTIONS[options])

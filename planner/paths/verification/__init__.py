@@ -1,0 +1,1 @@
+"""Checking a path by means that share nothing with the solver."""
