@@ -1,6 +1,8 @@
 import json
 import os
+import signal
 import tempfile
+import threading
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 os.environ.setdefault("MPLBACKEND", "agg")
@@ -39,3 +41,18 @@ def answer(cli):
         return json.loads(out)
 
     return run
+
+
+@pytest.fixture
+def ctrl_c():
+    """Give a function that presses Ctrl-C after so many seconds."""
+    previous, timers = signal.signal(signal.SIGINT, signal.default_int_handler), []
+
+    def press(seconds):
+        timers.append(threading.Timer(seconds, signal.raise_signal, [signal.SIGINT]))
+        timers[-1].start()
+
+    yield press
+    for timer in timers:
+        timer.cancel()
+    signal.signal(signal.SIGINT, previous)

@@ -15,7 +15,8 @@ from pyomo.common.collections import ComponentMap
 
 from planner.errors import InputError, NoAnswerError
 from planner.model.ipopt import ipopt_solver
-from planner.model.numeric import finite
+from planner.model.numeric import Numeric, finite
+from planner.optima.pyomo_support import require_supported
 from planner.optima.pyomo_symbols import Tape
 from planner.results import Array
 from planner.scenario.expression import Algebra
@@ -60,9 +61,10 @@ def solve_pyomo(concrete_model: Any, *, check: bool = True, **options: Any) -> P
     With `check`, a solution that is not `verified`, or is worse than a feasible start, raises
     NoAnswerError and is not loaded.
     """
+    require_supported(concrete_model)
     objective = _only_objective(concrete_model)
     constraints = list(concrete_model.component_data_objects(pyo.Constraint, active=True))
-    tape = Tape()
+    limits, tape = _bounds(constraints), Tape()
     slots = [tape.record(objective.expr), *(tape.record(constraint.body) for constraint in constraints)]
     variables = tape.variables
     if not variables:
@@ -74,12 +76,13 @@ def solve_pyomo(concrete_model: Any, *, check: bool = True, **options: Any) -> P
     factors = _complete(_factors(concrete_model, [objective, *constraints]), terms, x, start)
     weight, rows = factors[0] * (1 if objective.sense == pyo.minimize else -1), factors[1:]
     f, g = casadi.vertsplit(terms * np.r_[weight, rows], [0, 1, len(slots)])
-    (lbx, ubx), (lbg, ubg) = _bounds(variables) * columns, _bounds(constraints) * rows
+    (lbx, ubx), (lbg, ubg) = _bounds(variables) * columns, limits * rows
 
     defaults = {"tol": 1e-9, "bound_relax_factor": 0.0, "max_iter": 1000}
     solver = ipopt_solver({"x": x, "f": f, "g": casadi.densify(g)}, **{**defaults, **options})
-    found = solver(x0=start, lbx=lbx, ubx=ubx, lbg=lbg, ubg=ubg)
-    levels, on_rows = found["x"].full().ravel(), found["lam_g"].full().ravel()
+    solve = Numeric.of(solver)  # unlike a plain call, this lets Ctrl-C through
+    found = dict(zip(solver.name_out(), solve(start, 0.0, lbx, ubx, lbg, ubg, 0.0, 0.0), strict=True))
+    levels, on_rows = found["x"].ravel(), found["lam_g"].ravel()
 
     lagrangian = f + casadi.dot(g, casadi.DM(on_rows))
     evaluate = casadi.Function("check", [x], [f, g, casadi.gradient(lagrangian, x)])
@@ -91,7 +94,7 @@ def solve_pyomo(concrete_model: Any, *, check: bool = True, **options: Any) -> P
         multipliers=ComponentMap(zip(constraints, (-on_rows * rows / weight).tolist(), strict=True)),
         violation=float(np.max(np.r_[0, lbg - bodies, bodies - ubg])),
         optimality=float(np.max(residuals)),
-        status=solver.stats()["return_status"],
+        status=solve.stats()["return_status"],
     )
     if check and not solution.verified:
         raise NoAnswerError(_failure(solution, constraints, np.maximum(lbg - bodies, bodies - ubg)))
@@ -115,8 +118,6 @@ def solve_near_start(concrete_model: Any) -> PyomoSolution:
 
 
 def _only_objective(concrete_model: Any) -> Any:
-    if not isinstance(concrete_model, pyo.Block):
-        raise InputError("This is not a Pyomo model. Pass what `pyomo_model` returned, or a ConcreteModel.")
     objectives = list(concrete_model.component_data_objects(pyo.Objective, active=True))
     if len(objectives) != 1:
         raise InputError(f"The Pyomo model has {len(objectives)} active objectives. Leave exactly one.")
@@ -132,7 +133,12 @@ def _factors(concrete_model: Any, components: list[Any]) -> Array:
     given = _suffix(concrete_model, "scaling_factor")
     if given is None:
         return np.full(len(components), np.nan)
-    return np.array([given.get(c, given.get(c.parent_component(), np.nan)) for c in components], float)
+    factors = np.array([given.get(c, given.get(c.parent_component(), np.nan)) for c in components], float)
+    if (unusable := (factors <= 0) | np.isinf(factors)).any():
+        raise InputError(
+            f"{components[unusable.argmax()].name}: its scaling_factor must be a positive number."
+        )
+    return factors
 
 
 def _complete(factors: Array, terms: casadi.SX, x: casadi.SX, start: Array) -> Array:
@@ -148,12 +154,22 @@ def _complete(factors: Array, terms: casadi.SX, x: casadi.SX, start: Array) -> A
 
 
 def _bounds(components: list[Any]) -> Array:
-    pairs = np.array([(component.lb, component.ub) for component in components], float).reshape(-1, 2)
+    pairs = np.array([_ends(component) for component in components], float).reshape(-1, 2)
     pairs = np.where(np.isnan(pairs), [-np.inf, np.inf], pairs)
     if (crossed := pairs[:, 0] > pairs[:, 1]).any():
         name = components[crossed.argmax()].name
         raise NoAnswerError(f"{name}: its lower bound is above its upper one. Relax one.")
     return pairs.T
+
+
+def _ends(component: Any) -> tuple[float | None, float | None]:
+    try:
+        return component.lb, component.ub
+    except ValueError:
+        raise InputError(
+            f"{component.name}: its bounds must be numbers. Give each parameter in them a value, and "
+            "write a range between variables as two constraints."
+        ) from None
 
 
 def _misfit(levels: Array, push: Array, lower: Array, upper: Array) -> Array:

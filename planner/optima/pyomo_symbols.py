@@ -18,7 +18,6 @@ _OPERATIONS = (
     (nodes.NegationExpression, operator.neg),
     (nodes.AbsExpression, casadi.fabs),
     (nodes.Expr_ifExpression, casadi.if_else),
-    (nodes.InequalityExpression, operator.le),
 )
 
 
@@ -53,7 +52,9 @@ class Tape:
 
     def _record_new(self, node: Any) -> int:
         if not node.is_potentially_variable() or (node.is_variable_type() and node.fixed):
-            return self._constant(float(node()))
+            if (value := node(exception=False)) is None:
+                raise InputError(f"{node}: has no value. Give one to every parameter and fixed variable.")
+            return self._constant(float(value))
         if node.is_variable_type():
             return self._variable(node)
         if node.is_named_expression_type():
@@ -92,6 +93,8 @@ class Tape:
 
 
 def _operation(node: Any) -> Any:
+    if isinstance(node, nodes.InequalityExpression):
+        return operator.lt if node.strict else operator.le
     for kind, operation in _OPERATIONS:
         if isinstance(node, kind):
             return operation

@@ -2,11 +2,12 @@ import numpy as np
 import pyomo.environ as pyo
 import pyscipopt
 import pytest
+from pyomo import dae, gdp, mpec
 from pytest import approx
 from small_models import one_stock
 
 import planner
-from planner.optima import pyomo_static
+from planner.optima import pyomo_bridge, pyomo_static
 from planner.optima.pyomo_bridge import PYOMO, solve_pyomo
 from planner.scenario.bundled import bundled_files
 from planner.scenario.expression import FLOATS
@@ -119,3 +120,74 @@ def test_the_export_gives_its_scales_and_admits_what_it_leaves_out(answer):
     levels = {variable["name"]: variable["start"] * variable["scale"] for variable in export["variables"]}
     assert levels["scaled_control[E]"] == approx(7 / 11)
     assert [notice["code"] for notice in export["warnings"]] == ["stability-not-stated"]
+
+
+def two_variables():
+    m = pyo.ConcreteModel()
+    m.x = pyo.Var([0, 1], bounds=(0, 1), initialize=0.5)
+    m.objective = pyo.Objective(expr=2 * m.x[0] + m.x[1], sense=pyo.maximize)
+    m.part = pyo.Block()
+    return m
+
+
+def suffix(component, value):
+    made = pyo.Suffix(direction=pyo.Suffix.EXPORT)
+    made.construct()
+    made[component] = value
+    return made
+
+
+@pytest.mark.parametrize(
+    ("name", "build"),
+    [
+        ("sos", lambda m: pyo.SOSConstraint(var=m.x, sos=1)),
+        ("sosno", lambda m: suffix(m.x[0], 1)),
+        ("pair", lambda m: mpec.Complementarity(expr=mpec.complements(m.x[0] >= 0, m.x[1] >= 0))),
+        ("either", lambda m: gdp.Disjunction(expr=[[m.x[0] == 0], [m.x[1] == 0]])),
+        ("logic", lambda m: pyo.LogicalConstraint(expr=pyo.lnot(m.yes))),
+        ("time", lambda m: dae.ContinuousSet(bounds=(0, 1))),
+        ("range", lambda m: pyo.Constraint(expr=pyo.inequality(m.x[0], m.x[1], 0.5))),
+    ],
+)
+def test_a_constraint_that_cannot_be_honoured_is_refused(name, build):
+    m = two_variables()
+    m.yes = pyo.BooleanVar()
+    m.part.add_component(name, build(m))
+    with pytest.raises(planner.InputError, match=f"part.{name}"):
+        planner.solve_pyomo(m)
+    m.part.deactivate()
+    assert planner.solve_pyomo(m).objective == approx(3)
+
+
+def test_complementarity_is_honoured_once_transformed():
+    m = two_variables()
+    m.pair = mpec.Complementarity(expr=mpec.complements(m.x[0] >= 0, m.x[1] >= 0))
+    pyo.TransformationFactory("mpec.simple_nonlinear").apply_to(m)
+    planner.solve_pyomo(m)
+    assert sorted(x.value for x in m.x.values()) == approx([0, 1], abs=1e-5)
+
+
+def test_values_that_would_change_the_problem_are_refused():
+    m = two_variables()
+    m.scaling_factor = suffix(m.objective, -1)
+    with pytest.raises(planner.InputError, match="must be a positive number"):
+        planner.solve_pyomo(m)
+    m = two_variables()
+    m.x[0].fix(7, skip_validation=True)
+    with pytest.raises(planner.InputError, match="outside its bounds"):
+        planner.solve_pyomo(m)
+    m.x[0].fix(None)
+    with pytest.raises(planner.InputError, match="has no value"):
+        planner.solve_pyomo(m)
+
+
+def test_ctrl_c_during_a_solve_is_not_swallowed(monkeypatch, ctrl_c):
+    m = pyo.ConcreteModel()
+    m.x = pyo.Var(range(1500), initialize=-1.2)
+    valley = sum(100 * (m.x[i + 1] - m.x[i] ** 2) ** 2 + (1 - m.x[i]) ** 2 for i in range(1499))
+    m.objective = pyo.Objective(expr=valley)
+    build = pyomo_bridge.ipopt_solver
+    monkeypatch.setattr(pyomo_bridge, "ipopt_solver", lambda *a, **k: (build(*a, **k), ctrl_c(0.1))[0])
+    with pytest.raises(KeyboardInterrupt):
+        solve_pyomo(m, check=False, max_iter=10_000)
+    assert m.x[0].value == -1.2
