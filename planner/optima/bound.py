@@ -7,9 +7,9 @@ Of stability it uses one necessary condition only, that no absent stock could gr
 import math
 import os
 import time
-from collections.abc import Iterator
-from contextlib import contextmanager
+from concurrent.futures import ThreadPoolExecutor, wait
 from dataclasses import dataclass
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -19,16 +19,22 @@ from planner.model.constants import constant
 from planner.optima.balance import Stated
 from planner.optima.functions import balance_of
 from planner.optima.problem import Face, SteadyProblem
-from planner.optima.scip_algebra import SCIP, Sized
+from planner.optima.scip_algebra import SCIP, Restatement, Sized, require_scaled
 from planner.results import Array
 
-_TOLERANCES = (1e-7, 1e-6)  # the second is tried if SCIP meets numerical trouble with the first
+_TOLERANCES = (1.1e-7, 1e-6)  # the second is tried if SCIP meets numerical trouble with the first
 _SETTINGS = {
     "limits/gap": 1e-6,
     "limits/memory": 500,
     "heuristics/multistart/freq": -1,  # the planner's own search has done this
     "heuristics/mpec/freq": -1,
+    "misc/catchctrlc": False,  # the signal handlers belong to the calling program
+    # SCIP may ask its LP solver for a thousandth of a tolerance. Below 1e-10, that complains on stderr.
+    "constraints/nonlinear/tightenlpfeastol": False,
+    "numerics/dualfeastol": _TOLERANCES[0],
+    "propagating/obbt/dualfeastol": _TOLERANCES[0],
 }
+_LARGEST_OBJECTIVE = 1e6  # its terms against the answer; beyond this the answer is lost in their tolerance
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,15 +46,75 @@ class Bound:
 
 def upper_bound(problem: SteadyProblem, sizes: Array, gain: float, enough: float, seconds: float) -> Bound:
     """Bound the objective, stopping once the bound is down to `enough`."""
-    parts = _parts(problem)
-    if parts is None:
+    bounding = _Bounding(problem, sizes, gain, enough)
+    running = _scip_thread(os.getpid()).submit(bounding.run, seconds)
+    try:
+        while not running.done():
+            wait([running], timeout=0.1)  # a wait without end is deaf to Ctrl-C on Windows
+    finally:
+        while not (running.done() or running.cancel()):
+            bounding.interrupt()
+            wait([running], timeout=0.05)
+    return running.result()
+
+
+@cache
+def _scip_thread(process: int) -> ThreadPoolExecutor:
+    """One thread in each process runs SCIP, so the caller's hears Ctrl-C and no two solves overlap."""
+    return ThreadPoolExecutor(1, "planner-scip")
+
+
+class _Bounding:
+    def __init__(self, problem: SteadyProblem, sizes: Array, gain: float, enough: float) -> None:
+        self.problem, self.sizes, self.gain, self.enough = problem, sizes, gain, enough
+        self._interrupted = False
+        self._stating: Restatement | None = None
+
+    def run(self, seconds: float) -> Bound:
+        parts = _parts(self.problem)
+        if parts is None:
+            return Bound(math.inf, True)
+        deadline, bounds = time.monotonic() + seconds, []
+        try:
+            for face in reversed(parts):  # the fullest face is the hardest, and gets the time that is left
+                share = 1 if face is parts[0] else 1 / 3
+                bounds.append(self._solve(face, time.monotonic() + share * (deadline - time.monotonic())))
+        finally:
+            self._stating = None  # SCIP's memory is freed by the thread that took it
+        return Bound(
+            max(bound.value for bound in bounds),
+            all(bound.finished for bound in bounds),
+            tuple(point for bound in bounds for point in bound.points),
+        )
+
+    def interrupt(self) -> None:
+        self._interrupted = True
+        if stating := self._stating:
+            stating.deadline = -math.inf
+            stating.scip.setParam("limits/time", 0.0)
+
+    def _solve(self, face: Face | None, deadline: float) -> Bound:
+        for tolerance in _TOLERANCES:
+            scip = pyscipopt.Model()
+            scip.hideOutput()
+            stating = self._stating = Restatement(scip, -math.inf if self._interrupted else deadline)
+            try:
+                with np.errstate(all="ignore"):
+                    z = _state(stating, self.problem, face, self.sizes, self.gain)
+            except TimeoutError:
+                return Bound(math.inf, False)
+            except (ArithmeticError, ValueError):
+                break  # part of the model has no value on this face, or cannot be scaled
+            left = min(max(deadline - time.monotonic(), 0.0), scip.infinity())
+            scip.setParams({**_SETTINGS, "numerics/feastol": tolerance, "limits/time": left})
+            if math.isfinite(self.enough):
+                scip.setParam("limits/dual", self.enough / self.gain)
+            try:
+                scip.optimizeNogil()
+            except Exception:  # PySCIPOpt reports numerical trouble as a bare Exception
+                continue
+            return _read(scip, z, self.gain)
         return Bound(math.inf, True)
-    deadline, bounds = time.monotonic() + seconds, []
-    for face in reversed(parts):  # the fullest face is the hardest, and gets the time that the others leave
-        left = max(deadline - time.monotonic(), 0.0)
-        bounds.append(_solve(problem, face, sizes, gain, enough, left if face is parts[0] else left / 3))
-    points = tuple(point for bound in bounds for point in bound.points)
-    return Bound(max(bound.value for bound in bounds), all(bound.finished for bound in bounds), points)
 
 
 def _parts(problem: SteadyProblem) -> list[Face | None] | None:
@@ -61,46 +127,7 @@ def _parts(problem: SteadyProblem) -> list[Face | None] | None:
     return [face for face in map(problem.face, problem.every_set()) if face] or None
 
 
-def _solve(
-    problem: SteadyProblem, face: Face | None, sizes: Array, gain: float, enough: float, seconds: float
-) -> Bound:
-    deadline = time.monotonic() + seconds
-    for tolerance in _TOLERANCES:
-        scip = pyscipopt.Model()
-        scip.hideOutput()
-        try:
-            z = _state(scip, problem, face, sizes, gain)
-        except (ArithmeticError, ValueError):
-            break  # part of the model has no value on this face
-        left = min(max(deadline - time.monotonic(), 0.0), scip.infinity())
-        scip.setParams({**_SETTINGS, "numerics/feastol": tolerance, "limits/time": left})
-        if math.isfinite(enough):
-            scip.setParam("limits/dual", enough / gain)
-        try:
-            with _stderr_closed():
-                scip.optimize()
-        except Exception:  # PySCIPOpt reports numerical trouble as a bare Exception
-            continue
-        return _read(scip, z, gain)
-    return Bound(math.inf, True)
-
-
-@contextmanager
-def _stderr_closed() -> Iterator[None]:
-    """SCIP's LP solver writes about its tolerances straight to stderr, whatever SCIP is told."""
-    with open(os.devnull, "w") as nowhere:
-        saved = os.dup(2)
-        os.dup2(nowhere.fileno(), 2)
-        try:
-            yield
-        finally:
-            os.dup2(saved, 2)
-            os.close(saved)
-
-
 def _read(scip: Any, z: list[Any], gain: float) -> Bound:
-    if scip.getStatus() == "userinterrupt":
-        raise KeyboardInterrupt
     bound = scip.getDualbound()
     value = bound * gain if abs(bound) < scip.infinity() else math.copysign(math.inf, bound)
     points = tuple(
@@ -110,13 +137,15 @@ def _read(scip: Any, z: list[Any], gain: float) -> Bound:
     return Bound(value, scip.getStatus() not in ("timelimit", "memlimit"), points)
 
 
-def _state(scip: Any, problem: SteadyProblem, face: Face | None, sizes: Array, gain: float) -> list[Any]:
-    model, n = problem.model, problem.count
+def _state(
+    stating: Restatement, problem: SteadyProblem, face: Face | None, sizes: Array, gain: float
+) -> list[Any]:
+    scip, model, n = stating.scip, problem.model, problem.count
     limits = face or problem.whole_face
-    lower, upper = limits.lower / sizes, limits.upper / sizes
-    lower[:n], upper[:n] = model.minimum / sizes[:n], math.inf
+    lower, upper = limits.lower.copy(), limits.upper.copy()
+    lower[:n], upper[:n] = model.minimum, math.inf
     z: list[Any] = [
-        Sized(float(sizes[i]), scip.addVar(lb=lower[i], ub=upper[i])) if free else float(limits.lower[i])
+        stating.variable(float(sizes[i]), lower[i], upper[i]) if free else float(limits.lower[i])
         for i, free in enumerate(limits.free)
     ]
     stated = balance_of(model).state(z[:n], z[n:], model.parameters.tolist(), SCIP)
@@ -131,8 +160,9 @@ def _state(scip: Any, problem: SteadyProblem, face: Face | None, sizes: Array, g
             scip.addConsSOS1([z[i].expression, decline])  # absent, or in balance
         else:
             scip.addCons(balance == 0 if limits.present[i] else balance <= limits.row_upper[i] / size)
-    objective = scip.addVar(lb=None)
-    scip.addCons(objective - _expression(_without_catch(problem, stated), gain) <= 0)
+    objective, earned = scip.addVar(lb=None), _without_catch(problem, stated)
+    require_scaled(not isinstance(earned, Sized) or earned.size <= _LARGEST_OBJECTIVE * gain)
+    scip.addCons(objective - _expression(earned, gain) <= 0)
     scip.setObjective(objective, "maximize")
     return z
 

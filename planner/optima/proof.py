@@ -1,13 +1,20 @@
 """Whether an optimum is proved to be the global one."""
 
 import math
+import time
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 from planner.optima.search import Search
-from planner.results import Record
+from planner.results import Array, Record
+
+if TYPE_CHECKING:
+    from planner.optima.bound import Bound
 
 PROVED = 1e-5  # the largest gap that counts as the bound meeting the answer
 _AIM = 2e-6
+_FEW_VARIABLES = 3  # up to here interval arithmetic is quick enough to go first
+_FIRST_ROUNDS = 80  # in which it usually settles such a problem
 
 
 @dataclass(frozen=True, eq=False)
@@ -16,6 +23,7 @@ class Proof(Record):
     gap: float | None  # (bound − answer) / |answer|
     bound: float | None
     status: str  # proved, stability-limited, time-limit, open, no-bound or skipped
+    method: str | None = None  # where the bound is from: intervals or scip
 
 
 SKIPPED = Proof(False, None, None, "skipped")
@@ -26,32 +34,72 @@ def default_time_limit(stocks: int) -> float:
 
 
 def prove_best(search: Search, seconds: float) -> Proof:
-    """Bound the objective. A better point that the bounding meets is handed to the search first."""
+    """Bound the objective. A better point that the bounding meets is handed to the search first.
+
+    Interval arithmetic holds for any model but suits only small ones. SCIP suits large ones, but only if they
+    can be scaled for it.
+    """
     from planner.optima.bound import upper_bound
+    from planner.optima.interval_bound import interval_bound
 
-    problem = search.problem
+    problem, deadline = search.problem, time.monotonic() + seconds
+    bounds: dict[str, Bound] = {}
 
-    def yardstick(value: float) -> float:
-        if abs(value) >= 0.05 * search.gain:
-            return abs(value)
-        # An answer near zero has no size of its own.
-        return 0.05 * max(search.gain, problem.model.scales.money * (problem.objective == "profit"))
+    def enough(start: Array | None) -> float:
+        if start is not None:
+            search.start_from(start)
+        # The bound counts unstable states too, so it cannot fall below those that are known.
+        values = [found.value for found in (*search.admitted, *search.refused)]
+        return max(values) + _AIM * _yardstick(search, max(values)) if values else -math.inf
 
+    def left() -> float:
+        return deadline - time.monotonic()
+
+    if len(problem.sizes) <= _FEW_VARIABLES:
+        bounds["intervals"] = interval_bound(problem, search.typical, enough, left() / 2, _FIRST_ROUNDS)
+        if bounds["intervals"].value <= enough(None):
+            return _judge(search, bounds)
     first = search.best
-    size = yardstick(first.value) if first else search.gain
-    enough = first.value + _AIM * size if first else -math.inf
-    bound = upper_bound(problem, search.typical, size, enough, seconds)
+    size = _yardstick(search, first.value) if first else search.gain
+    bound = upper_bound(
+        problem, search.typical, size, first.value + _AIM * size if first else -math.inf, left()
+    )
     if first is None or bound.value > first.value + PROVED * size:
         for point in bound.points:
             search.start_from(point)
+    if _gap(search, bound.value) >= -PROVED and (bound.value < math.inf or left() <= 0):
+        bounds["scip"] = bound
+    else:
+        bounds["intervals"] = interval_bound(problem, search.typical, enough, left())
+    return _judge(search, bounds)
+
+
+def _yardstick(search: Search, value: float) -> float:
+    if abs(value) >= 0.05 * search.gain:
+        return abs(value)
+    # An answer near zero has no size of its own.
+    problem = search.problem
+    return 0.05 * max(search.gain, problem.model.scales.money * (problem.objective == "profit"))
+
+
+def _gap(search: Search, bound: float) -> float:
     best = search.best
-    gap = (bound.value - best.value) / yardstick(best.value) if best else math.nan
+    return (bound - best.value) / _yardstick(search, best.value) if best else math.inf
+
+
+def _judge(search: Search, bounds: "dict[str, Bound]") -> Proof:
+    best, finished = search.best, all(bound.finished for bound in bounds.values())
     # A bound below a verified steady state is a wrong bound, not a proof.
-    if best is None or not -PROVED <= gap < math.inf:
-        return Proof(False, None, None, "no-bound" if bound.finished else "time-limit")
+    usable = {
+        name: bound.value for name, bound in bounds.items() if -PROVED <= _gap(search, bound.value) < math.inf
+    }
+    if best is None or not usable:
+        return Proof(False, None, None, "no-bound" if finished else "time-limit")
+    method = min(usable, key=usable.__getitem__)
+    value, gap = usable[method], _gap(search, usable[method])
     if gap <= PROVED:
-        return Proof(True, max(gap, 0.0), max(bound.value, best.value), "proved")
-    if not bound.finished:
-        return Proof(False, gap, bound.value, "time-limit")
+        return Proof(True, max(gap, 0.0), max(value, best.value), "proved", method)
+    if not finished:
+        return Proof(False, gap, value, "time-limit", method)
     unstable_is_better = any(found.beats(best) for found in search.refused)
-    return Proof(False, gap, bound.value, "stability-limited" if unstable_is_better else "open")
+    return Proof(False, gap, value, "stability-limited" if unstable_is_better else "open", method)

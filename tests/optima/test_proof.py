@@ -9,6 +9,7 @@ from small_models import one_stock
 
 import planner
 from planner.optima.bound import Bound, upper_bound
+from planner.optima.problem import SteadyProblem
 from planner.optima.proof import prove_best
 from planner.optima.static import global_search
 
@@ -61,6 +62,7 @@ def test_a_missed_peak_is_recovered_from_the_bounding():
 )
 def test_a_wrong_or_missing_bound_is_no_proof(monkeypatch, bound, status):
     monkeypatch.setattr("planner.optima.bound.upper_bound", lambda *_: bound)
+    monkeypatch.setattr("planner.optima.interval_bound.interval_bound", lambda *_: bound)
     proof = planner.load("schaefer").optimize("profit").proof
     assert (proof.global_, proof.gap, proof.status) == (False, None, status)
 
@@ -86,3 +88,37 @@ def test_the_lp_solver_is_not_heard(capfd):
     """).optimize("msy")
     assert best.proof.gap < 1e-4
     assert capfd.readouterr() == ("", "")
+
+
+def scip_bound(growth, seconds=AMPLE):
+    search = global_search(one_stock(growth)._model, "msy", allow_unstable=True)
+    return upper_bound(search.problem, search.typical, search.gain, -math.inf, seconds)
+
+
+def test_long_and_nested_limits_do_not_swell():
+    nested = "x*(1 - x/100)"
+    for i in range(15):
+        nested = f"min({60 + i} + x, max({nested}, -{500 + i} - x))"
+    for growth in (f"min(x*(1 - x/100), {', '.join(f'{30 + i} + x' for i in range(40))})", nested):
+        bound = scip_bound(growth)
+        assert bound.value == approx(25, rel=1e-5)
+
+
+def test_the_time_limit_covers_building(monkeypatch):
+    monkeypatch.setattr("planner.optima.bound._read", None)  # reached only after a solve
+    bound = scip_bound("x*(1 - x/100)", seconds=0)
+    assert (bound.value, bound.finished) == (math.inf, False)
+
+
+def test_ctrl_c_stops_scip(ctrl_c):
+    model = planner.loads("""
+        stocks.x = { growth = "x*(1-x) + x*sin(25*x*y)*cos(23*x*z)/9", initial = 0.5 }
+        stocks.y = { growth = "y*(1-y) + y*sin(29*y*z)*cos(21*x*y)/9", initial = 0.5 }
+        stocks.z = { growth = "z*(1-z) + z*sin(27*x*z)*cos(19*y*z)/9", initial = 0.5 }
+        fleets.E = { catch = { x = "E*x", y = "E*y", z = "E*z" }, max = 1 }
+    """)._model
+    problem = SteadyProblem(model, "msy", allow_unstable=True)
+    ctrl_c(0.2)
+    with pytest.raises(KeyboardInterrupt):
+        upper_bound(problem, problem.sizes, 1.0, -math.inf, AMPLE)
+    assert scip_bound("x*(1 - x/100)").value == approx(25, rel=1e-5)

@@ -5,7 +5,7 @@
   present-value  where the discounted optimum settles, with shadow prices
   open-access    where fleets that are free to enter stop earning
 
-msy and profit are searched over every combination of surviving species, and then bounded by SCIP.
+msy and profit are searched over every combination of surviving species, and then bounded from above.
 
 example: planner optimize mixed-fishery --objective profit --set x_min=100
 """

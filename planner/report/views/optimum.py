@@ -46,20 +46,23 @@ def _proof_sentence(optimum: Optimum) -> str:
     proof = optimum.proof
     kind = "steady state" if optimum.allow_unstable else "stable steady state"
     if proof.global_:
-        return f"Proved best: by SCIP's bound, no {kind} within the floors and bounds does better."
+        method = {"intervals": "interval arithmetic", "scip": "SCIP's bound"}.get(
+            proof.method or "", "a bound"
+        )
+        return f"Proved best: by {method}, no {kind} within the floors and bounds does better."
     if proof.bound is None or proof.gap is None:
         reason = {
             "skipped": "no proof was asked for",
-            "time-limit": "SCIP found no bound in the time allowed",
+            "time-limit": "no bound was found in the time allowed",
         }
-        return f"Best found, not proved: {reason.get(proof.status, 'SCIP could not bound this model')}."
+        return f"Best found, not proved: {reason.get(proof.status, 'this model could not be bounded')}."
     reason = {
         "stability-limited": "The bound counts unstable states too, so it cannot meet this answer.",
         "time-limit": "A longer --time-limit may close the gap.",
     }
     return (
         f"Best found, not proved: no {kind} exceeds {number(proof.bound, 6)}, a gap of {percent(proof.gap)}. "
-        + reason.get(proof.status, "SCIP could not close the gap.")
+        + reason.get(proof.status, "The gap could not be closed.")
     )
 
 
