@@ -20,7 +20,7 @@ from planner.dynamics.steady.unfished import unfished_levels
 from planner.errors import PlannerError
 from planner.model.model import Model
 from planner.optima.landscape import Landscape, landscape
-from planner.optima.open_access import open_access
+from planner.optima.open_access.equilibrium import open_access
 from planner.optima.static import best_steady_state
 from planner.paths.optimal import OptimalPath, optimal_path
 from planner.paths.shortlist import shortlist

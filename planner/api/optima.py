@@ -8,9 +8,9 @@ from planner.files import PathLike
 from planner.scenario.arguments import require_positive
 
 if TYPE_CHECKING:
+    from planner.backends.export import Export
+    from planner.backends.pyomo_bridge import PyomoSolution
     from planner.dynamics.steady.point import Point
-    from planner.optima.export import Export
-    from planner.optima.pyomo_bridge import PyomoSolution
 
 OBJECTIVES = ("msy", "profit", "present-value", "open-access")
 PROBLEMS = ("msy", "profit", "path")
@@ -46,7 +46,7 @@ class OptimaMethods(Loaded):
                 raise InputError(
                     "Open access maximises nothing, so it has no Pyomo form. Leave out the backend."
                 )
-            from planner.optima.open_access import open_access
+            from planner.optima.open_access.equilibrium import open_access
 
             return self._answer(open_access(self._model))
         from planner.optima.static import best_steady_state
@@ -83,7 +83,7 @@ class OptimaMethods(Loaded):
         horizon: float | None = None,
     ) -> "Export":
         """Write what `pyomo_model` states as an AMPL .nl file, which most solvers read."""
-        from planner.optima.export import export_model
+        from planner.backends.export import export_model
 
         stated = self.pyomo_model(problem, allow_unstable=allow_unstable, horizon=horizon)
         return self._answer(export_model(stated, problem, path, [self.origin]))
@@ -94,6 +94,6 @@ def solve_pyomo(model: Any) -> "PyomoSolution":
 
     The solution is a local optimum, checked without the solver; otherwise NoAnswerError is raised.
     """
-    from planner.optima.pyomo_bridge import solve_near_start
+    from planner.backends.pyomo_bridge import solve_near_start
 
     return solve_near_start(model)

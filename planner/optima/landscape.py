@@ -13,8 +13,8 @@ from planner.errors import NoAnswerError
 from planner.model.model import Model
 from planner.model.numeric import Numeric
 from planner.model.scales import TRACE
-from planner.optima.communities import communities, drift
-from planner.optima.problem import require_steady
+from planner.optima.search.communities import communities, drift
+from planner.optima.statement.problem import require_steady
 from planner.results import INTERNAL, Array, Record, Result
 
 MAX_SLICES = 6

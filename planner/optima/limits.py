@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from planner.optima.piece import STATIONARY, Candidate
-from planner.optima.search import Search
+from planner.optima.search.global_search import Search
+from planner.optima.search.piece import STATIONARY, Candidate
 from planner.results import Record
 
 

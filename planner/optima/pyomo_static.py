@@ -9,15 +9,15 @@ import numpy as np
 import pyomo.environ as pyo
 from pyomo.core.expr.calculus.derivatives import Modes, differentiate
 
+from planner.backends.pyomo_bridge import PYOMO, solve_pyomo
 from planner.model.model import Model
-from planner.optima.balance import Pieces, Stated
-from planner.optima.functions import IPOPT_OPTIONS, balance_of
-from planner.optima.piece import Piece
-from planner.optima.plateaus import least_effort
-from planner.optima.problem import SteadyProblem, require_steady
-from planner.optima.pyomo_bridge import PYOMO, solve_pyomo
-from planner.optima.search import Search
-from planner.optima.solvers import solve_with_ipopt, solve_with_sqp
+from planner.optima.search.global_search import Search
+from planner.optima.search.piece import Piece
+from planner.optima.search.plateaus import least_effort
+from planner.optima.search.solvers import solve_with_ipopt, solve_with_sqp
+from planner.optima.statement.balance import Pieces, Stated
+from planner.optima.statement.functions import IPOPT_OPTIONS, balance_of
+from planner.optima.statement.problem import SteadyProblem, require_steady
 from planner.results import Array
 from planner.scenario.expression import Algebra
 

@@ -4,11 +4,11 @@ import numpy as np
 
 from planner.errors import NoAnswerError
 from planner.model.model import Model
-from planner.optima.piece import Candidate
-from planner.optima.problem import SteadyProblem
-from planner.optima.sampling import scatter
-from planner.optima.search import Search
-from planner.optima.solvers import solve_with_ipopt
+from planner.optima.search.global_search import Search
+from planner.optima.search.piece import Candidate
+from planner.optima.search.sampling import scatter
+from planner.optima.search.solvers import solve_with_ipopt
+from planner.optima.statement.problem import SteadyProblem
 
 
 def no_steady_state(search: Search) -> NoAnswerError:

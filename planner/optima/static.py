@@ -7,13 +7,13 @@ from planner.dynamics.steady.point import Point
 from planner.errors import require_choice
 from planner.model.model import Model
 from planner.optima.limits import Limit, limits_of
-from planner.optima.piece import Candidate
-from planner.optima.plateaus import least_effort, other_peaks
-from planner.optima.problem import SteadyProblem, require_steady
-from planner.optima.proof import SKIPPED, Proof, default_time_limit, prove_best
+from planner.optima.proof.gap import SKIPPED, Proof, default_time_limit, prove_best
 from planner.optima.refusals import no_maximum, no_steady_state, unverified
-from planner.optima.search import Search
-from planner.optima.solvers import Solver, solve_with_ipopt
+from planner.optima.search.global_search import Search
+from planner.optima.search.piece import Candidate
+from planner.optima.search.plateaus import least_effort, other_peaks
+from planner.optima.search.solvers import Solver, solve_with_ipopt
+from planner.optima.statement.problem import SteadyProblem, require_steady
 from planner.optima.verified import imbalance, point_at, unpriced_notices
 from planner.results import Record
 

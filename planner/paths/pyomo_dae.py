@@ -10,9 +10,9 @@ import numpy as np
 import pyomo.environ as pyo
 from pyomo import dae
 
+from planner.backends.pyomo_bridge import PYOMO
 from planner.errors import InputError
 from planner.model.flows import state_flows
-from planner.optima.pyomo_bridge import PYOMO
 from planner.paths.problem import Problem, Trajectory
 from planner.paths.radau import DEGREE, DERIVATIVE, RADAU, STAGES, WEIGHTS, times_within
 from planner.paths.transcription.stage import LANDING_PENALTY

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
+from planner.backends.pyomo_bridge import solve_pyomo
 from planner.errors import NoAnswerError
 from planner.model.model import Model
-from planner.optima.pyomo_bridge import solve_pyomo
 from planner.paths.mesh import resampled, split
 from planner.paths.optimal import optimal_path
 from planner.paths.problem import LEAST_SHARE, Problem, Trajectory

@@ -7,10 +7,10 @@ import numpy as np
 import pyomo.environ as pyo
 from pyomo.core.expr.calculus.derivatives import Modes, differentiate
 
+from planner.backends.pyomo_bridge import PYOMO, solve_pyomo
 from planner.errors import NoAnswerError
 from planner.model.flows import state_flows
 from planner.model.model import Model
-from planner.optima.pyomo_bridge import PYOMO, solve_pyomo
 from planner.paths.steady.stationary import Rest
 from planner.scenario.expression import TIME, evaluate
 

@@ -8,9 +8,9 @@ from pytest import approx
 from small_models import one_stock
 
 import planner
-from planner.optima.bound import Bound, upper_bound
-from planner.optima.problem import SteadyProblem
-from planner.optima.proof import prove_best
+from planner.optima.proof.gap import prove_best
+from planner.optima.proof.scip_bound import Bound, upper_bound
+from planner.optima.statement.problem import SteadyProblem
 from planner.optima.static import global_search
 
 AMPLE = 60  # seconds, so that a busy machine proves the same
@@ -61,8 +61,8 @@ def test_a_missed_peak_is_recovered_from_the_bounding():
     ("bound", "status"), [(Bound(100, True), "no-bound"), (Bound(math.inf, False), "time-limit")]
 )
 def test_a_wrong_or_missing_bound_is_no_proof(monkeypatch, bound, status):
-    monkeypatch.setattr("planner.optima.bound.upper_bound", lambda *_: bound)
-    monkeypatch.setattr("planner.optima.interval_bound.interval_bound", lambda *_: bound)
+    monkeypatch.setattr("planner.optima.proof.scip_bound.upper_bound", lambda *_: bound)
+    monkeypatch.setattr("planner.optima.proof.interval_bound.interval_bound", lambda *_: bound)
     proof = planner.load("schaefer").optimize("profit").proof
     assert (proof.global_, proof.gap, proof.status) == (False, None, status)
 
@@ -105,7 +105,7 @@ def test_long_and_nested_limits_do_not_swell():
 
 
 def test_the_time_limit_covers_building(monkeypatch):
-    monkeypatch.setattr("planner.optima.bound._read", None)  # reached only after a solve
+    monkeypatch.setattr("planner.optima.proof.scip_bound._read", None)  # reached only after a solve
     bound = scip_bound("x*(1 - x/100)", seconds=0)
     assert (bound.value, bound.finished) == (math.inf, False)
 

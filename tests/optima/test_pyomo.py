@@ -7,8 +7,9 @@ from pytest import approx
 from small_models import one_stock
 
 import planner
-from planner.optima import pyomo_bridge, pyomo_static
-from planner.optima.pyomo_bridge import PYOMO, solve_pyomo
+from planner.backends import pyomo_bridge
+from planner.backends.pyomo_bridge import PYOMO, solve_pyomo
+from planner.optima import pyomo_static
 from planner.scenario.bundled import bundled_files
 from planner.scenario.expression import FLOATS
 
@@ -40,7 +41,7 @@ def test_both_backends_and_the_whole_model_agree(name, objective):
 
 @pytest.mark.parametrize(("name", "msy"), [("mixed-fishery", 250), ("predator-quota", 0.24)])
 def test_the_pyomo_backend_needs_no_other_solver(monkeypatch, name, msy):
-    monkeypatch.setattr("planner.optima.climb.solve_with_sqp", lambda piece, start: start)
+    monkeypatch.setattr("planner.optima.search.climb.solve_with_sqp", lambda piece, start: start)
     monkeypatch.setattr(pyomo_static, "solve_with_sqp", None)
     assert planner.load(name).optimize("msy", backend="pyomo", prove=False).value == approx(msy)
 

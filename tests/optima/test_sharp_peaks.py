@@ -11,9 +11,9 @@ from pytest import approx
 from small_models import one_stock
 
 from planner.model.equations import CASADI
-from planner.optima import proof
-from planner.optima.bound import upper_bound
-from planner.optima.intervals import Enclosure
+from planner.optima.proof import gap as proof
+from planner.optima.proof.intervals import Enclosure
+from planner.optima.proof.scip_bound import upper_bound
 from planner.optima.static import global_search
 
 AMPLE = 60

@@ -208,7 +208,7 @@ def test_floors_that_conflict_are_both_named():
 
 
 def test_a_solver_that_stops_short_is_not_believed(monkeypatch):
-    for name in ("static.solve_with_ipopt", "climb.solve_with_sqp"):
+    for name in ("static.solve_with_ipopt", "search.climb.solve_with_sqp"):
         monkeypatch.setattr(f"planner.optima.{name}", lambda piece, start: start)
     with pytest.raises(planner.NoAnswerError, match="could not be verified"):
         planner.load("schaefer").optimize("profit", prove=False)

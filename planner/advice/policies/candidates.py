@@ -23,7 +23,7 @@ from planner.dynamics.steady.point import Point
 from planner.dynamics.steady.unfished import idle_controls
 from planner.errors import InputError, NoAnswerError, PlannerError, require_choice
 from planner.model.model import Model
-from planner.optima.open_access import open_access
+from planner.optima.open_access.equilibrium import open_access
 from planner.optima.static import best_steady_state
 from planner.paths.optimal import OptimalPath, optimal_path
 from planner.paths.steady.optimum import present_value_optimum

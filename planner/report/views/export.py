@@ -1,6 +1,6 @@
 """What was written to an .nl file."""
 
-from planner.optima.export import Export
+from planner.backends.export import Export
 from planner.report.blocks import Block, Paragraph, Table
 
 _MOST_LISTED = 20

@@ -1,6 +1,6 @@
 """The open-access steady state and each fleet's account."""
 
-from planner.optima.open_access import OpenAccess
+from planner.optima.open_access.equilibrium import OpenAccess
 from planner.report.blocks import Block, Cell, Heading, Paragraph, Table
 from planner.report.views import point, warning_block
 from planner.report.views.landscape import around_point

@@ -17,9 +17,9 @@ from typing import NamedTuple
 import numpy as np
 
 from planner.model.numeric import finite
-from planner.optima.bound import Bound
-from planner.optima.intervals import Enclosure, multiply
-from planner.optima.problem import CEILING, SteadyProblem
+from planner.optima.proof.intervals import Enclosure, multiply
+from planner.optima.proof.scip_bound import Bound
+from planner.optima.statement.problem import CEILING, SteadyProblem
 from planner.results import Array
 
 _BATCH = 512  # boxes that are halved in one round, those with the highest bounds

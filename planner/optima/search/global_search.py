@@ -3,12 +3,12 @@
 import numpy as np
 
 from planner.model.model import Model
-from planner.optima.climb import climb
-from planner.optima.communities import surviving_sets
-from planner.optima.piece import Candidate, Piece
-from planner.optima.problem import Face, SteadyProblem
-from planner.optima.sampling import Samples, sample_faces
-from planner.optima.solvers import Solver
+from planner.optima.search.climb import climb
+from planner.optima.search.communities import surviving_sets
+from planner.optima.search.piece import Candidate, Piece
+from planner.optima.search.sampling import Samples, sample_faces
+from planner.optima.search.solvers import Solver
+from planner.optima.statement.problem import Face, SteadyProblem
 from planner.results import Array
 
 _PEAKS_PER_FACE = 4

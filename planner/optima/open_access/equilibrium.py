@@ -8,9 +8,9 @@ from planner.dynamics.steady.notices import steady_notices
 from planner.dynamics.steady.point import Point
 from planner.errors import NoAnswerError
 from planner.model.model import Model
-from planner.optima.entry import Entry, Rest
-from planner.optima.functions import balance_of
-from planner.optima.problem import require_steady
+from planner.optima.open_access.entry import Entry, Rest
+from planner.optima.statement.functions import balance_of
+from planner.optima.statement.problem import require_steady
 from planner.optima.verified import point_at, unpriced_notices
 from planner.results import Notice, Record
 

@@ -13,11 +13,11 @@ import numpy as np
 import pyomo.environ as pyo
 from pyomo.common.collections import ComponentMap
 
+from planner.backends.pyomo_support import require_supported
+from planner.backends.pyomo_symbols import Tape
 from planner.errors import InputError, NoAnswerError
 from planner.model.ipopt import ipopt_solver
 from planner.model.numeric import Numeric, finite
-from planner.optima.pyomo_support import require_supported
-from planner.optima.pyomo_symbols import Tape
 from planner.results import Array
 from planner.scenario.expression import Algebra
 

@@ -16,10 +16,10 @@ import numpy as np
 import pyscipopt
 
 from planner.model.constants import constant
-from planner.optima.balance import Stated
-from planner.optima.functions import balance_of
-from planner.optima.problem import Face, SteadyProblem
-from planner.optima.scip_algebra import SCIP, Restatement, Sized, require_scaled
+from planner.optima.proof.scip_algebra import SCIP, Restatement, Sized, require_scaled
+from planner.optima.statement.balance import Stated
+from planner.optima.statement.functions import balance_of
+from planner.optima.statement.problem import Face, SteadyProblem
 from planner.results import Array
 
 _TOLERANCES = (1.1e-7, 1e-6)  # the second is tried if SCIP meets numerical trouble with the first

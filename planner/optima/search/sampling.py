@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from planner.optima.problem import Face, SteadyProblem
+from planner.optima.statement.problem import Face, SteadyProblem
 from planner.results import Array
 
 _STEPS = 25

@@ -9,8 +9,8 @@ import numpy as np
 from planner.dynamics.steady.stability import EDGE, assess_stability
 from planner.errors import InputError, NoAnswerError
 from planner.model.model import Model
-from planner.optima.balance import Objective
-from planner.optima.functions import balance_of, functions_of
+from planner.optima.statement.balance import Objective
+from planner.optima.statement.functions import balance_of, functions_of
 from planner.results import Array
 
 # An absent stock's share of its size: x*log(x) and catch/x take their limits, yet IPOPT's second

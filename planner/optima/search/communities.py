@@ -8,10 +8,10 @@ import numpy as np
 from planner.model.equations import column
 from planner.model.model import Model
 from planner.model.numeric import Numeric
-from planner.optima.complementarity import come_to_rest
-from planner.optima.functions import balance_of, state_symbols
-from planner.optima.problem import ABSENT, CEILING, SteadyProblem
-from planner.optima.sampling import scatter
+from planner.optima.search.complementarity import come_to_rest
+from planner.optima.search.sampling import scatter
+from planner.optima.statement.functions import balance_of, state_symbols
+from planner.optima.statement.problem import ABSENT, CEILING, SteadyProblem
 from planner.results import Array
 
 GONE = 1e-9  # the share of its typical size below which a solved stock is absent

@@ -5,11 +5,11 @@ import time
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
-from planner.optima.search import Search
+from planner.optima.search.global_search import Search
 from planner.results import Array, Record
 
 if TYPE_CHECKING:
-    from planner.optima.bound import Bound
+    from planner.optima.proof.scip_bound import Bound
 
 PROVED = 1e-5  # the largest gap that counts as the bound meeting the answer
 _AIM = 2e-6
@@ -39,8 +39,8 @@ def prove_best(search: Search, seconds: float) -> Proof:
     Interval arithmetic holds for any model but suits only small ones. SCIP suits large ones, but only if they
     can be scaled for it.
     """
-    from planner.optima.bound import upper_bound
-    from planner.optima.interval_bound import interval_bound
+    from planner.optima.proof.interval_bound import interval_bound
+    from planner.optima.proof.scip_bound import upper_bound
 
     problem, deadline = search.problem, time.monotonic() + seconds
     bounds: dict[str, Bound] = {}

@@ -9,7 +9,7 @@ from planner.model.equations import CASADI, column
 from planner.model.ipopt import ipopt_solver
 from planner.model.model import Model
 from planner.model.numeric import Numeric
-from planner.optima.balance import Balance, Objective, Pieces, Stated
+from planner.optima.statement.balance import Balance, Objective, Pieces, Stated
 from planner.scenario.expression import Expression
 
 # A small first barrier keeps IPOPT on the hill on which it starts.

@@ -9,11 +9,11 @@ from planner.errors import NoAnswerError
 from planner.model.equations import column
 from planner.model.model import Model
 from planner.model.numeric import Numeric
-from planner.optima.communities import GONE, row_sizes
-from planner.optima.complementarity import come_to_rest
-from planner.optima.functions import state_symbols
-from planner.optima.problem import ABSENT, CEILING, SteadyProblem
-from planner.optima.sampling import scatter
+from planner.optima.search.communities import GONE, row_sizes
+from planner.optima.search.complementarity import come_to_rest
+from planner.optima.search.sampling import scatter
+from planner.optima.statement.functions import state_symbols
+from planner.optima.statement.problem import ABSENT, CEILING, SteadyProblem
 from planner.results import Array
 
 _FIRST_BOAT = 1e-8  # an idle fleet's prospects are those of this share of its typical level

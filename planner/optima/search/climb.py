@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from planner.optima.piece import Candidate, Piece, candidate_at
-from planner.optima.solvers import Solver, solve_with_sqp
+from planner.optima.search.piece import Candidate, Piece, candidate_at
+from planner.optima.search.solvers import Solver, solve_with_sqp
 from planner.results import Array
 
 _MAX_MOVES = 60

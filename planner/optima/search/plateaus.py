@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from planner.optima.piece import Candidate, candidate_at
-from planner.optima.search import Search
+from planner.optima.search.global_search import Search
+from planner.optima.search.piece import Candidate, candidate_at
 from planner.results import Array
 
 MAX_OTHER_PEAKS = 10

@@ -6,7 +6,7 @@ import numpy as np
 
 from planner.dynamics.steady.roots import Linearisation, feedback_groups
 from planner.errors import NoAnswerError
-from planner.optima.problem import Face, SteadyProblem
+from planner.optima.statement.problem import Face, SteadyProblem
 from planner.results import Array
 
 _EXTRA_DELAY_ROOTS = 2

@@ -17,8 +17,8 @@ from typing import Any
 import numpy as np
 import pyscipopt
 
-from planner.optima import intervals
-from planner.optima.intervals import Interval
+from planner.optima.proof import intervals
+from planner.optima.proof.intervals import Interval
 from planner.scenario.expression import FLOATS, Algebra
 
 _USUAL = (1e-4, 10.0)  # the multiples of a variable's typical size over which ranges are taken

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from planner.optima.clearance import FaceRoots
-from planner.optima.problem import ABSENT, CEILING, Face, SteadyProblem
+from planner.optima.search.stability_constraint import FaceRoots
+from planner.optima.statement.problem import ABSENT, CEILING, Face, SteadyProblem
 from planner.results import Array
 
 ACTIVE = 1e-6  # a scaled constraint this close to its bound is taken to be on it

@@ -7,7 +7,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from planner.optima.piece import Linear, Piece
+from planner.optima.search.piece import Linear, Piece
 from planner.results import Array
 
 Solver = Callable[[Piece, Array], Array]

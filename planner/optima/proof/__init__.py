@@ -1,0 +1,1 @@
+"""Upper bounds that prove an optimum to be the global one."""

@@ -1,0 +1,1 @@
+"""The static problem: its objective, its conditions of rest and its constraints."""
