@@ -15,11 +15,15 @@ from planner.model.equations import Equations
 from planner.model.model import Model
 from planner.model.numeric import Numeric
 from planner.model.scales import TRACE
-from planner.numerics.marquardt import solve_from_each
+from planner.numerics.newton import Settings, solve
 from planner.paths.hamiltonian import hamiltonian_slopes
 from planner.results import Array
 
 _RUNAWAY = np.log(1e9)  # a stock this far from its scale is a limit that the iteration is running to
+_SOLVED = 1e-11  # of the scaled conditions: a hundred times what the iteration aims for
+# The steps are damped, since the conditions are singular wherever a control has no effect or two fleets
+# can stand in for each other.
+_SETTINGS = Settings(1e-13, iterations=80, damping=0.03, longest_step=3.0, patience=7, equilibrate=True)
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,9 +57,10 @@ def solve_stationary(model: Model, x: Array, u: Array, costates: Array) -> list[
         padded = np.arange(4 ** math.ceil(math.log(len(rows), 4))) % len(rows)  # few sizes, few buffers
         padded = padded[: len(start)]
         residual, jacobian = conditions.over(points[padded], absent[rows[padded]], numbers)
-        return residual[: len(rows)], jacobian[: len(rows)].reshape(*points.shape, -1)
+        return residual[: len(rows)], jacobian[: len(rows)].reshape(*points.shape, -1).transpose(0, 2, 1)
 
-    unknowns, solved = solve_from_each(system, start)
+    unknowns, residuals, _ = solve(system, start, _SETTINGS)
+    solved = residuals < _SOLVED
     logs, controls, values = np.split(unknowns, [count, count + u.shape[1]], axis=1)
     solved &= np.where(absent, logs > -1e-9, np.abs(logs) < _RUNAWAY).all(1)
     size = scales.stock * np.exp(np.where(absent | ~solved[:, None], 0.0, logs))
