@@ -1,15 +1,22 @@
 """How decisions are made: the [management] table as numbers."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
+
+import casadi
+import numpy as np
 
 from planner.errors import InputError
 from planner.model.constants import constant
+from planner.results import Array
 from planner.scenario.expression import Expression
 from planner.scenario.schema import Scenario
 
+if TYPE_CHECKING:
+    from planner.model.model import Model
+
 # The least and the most of each number.
-_RANGES = {
+RANGES = {
     "interval": (1e-9, 1e9),
     "max_change": (1e-6, 1e3),
     "first_year": (-1e6, 1e6),
@@ -36,7 +43,7 @@ def read_management(scenario: Scenario) -> Management:
     values: dict[str, Any] = dict(scenario.management)
     for key, given in scenario.management.items():
         if isinstance(given, Expression):
-            value, (least, most) = constant(given, scenario.parameters), _RANGES[key]
+            value, (least, most) = constant(given, scenario.parameters), RANGES[key]
             if not least <= value <= most:
                 raise InputError(f"{given.place}: is {value:g}, but must lie from {least:g} to {most:g}.")
             if key == "first_year" and value != round(value):
@@ -49,3 +56,27 @@ def read_management(scenario: Scenario) -> Management:
             f"in each {scenario.time_unit}."
         )
     return Management(**values)
+
+
+def sets_catch(model: "Model", sets: str) -> Array:
+    """Mark the controls for which a decision is a catch. A tax stays a tax."""
+    catching = np.array([bool(control.catch) for control in model.scenario.controls.values()], bool)
+    return np.asarray(model.fishing & catching & (sets == "catch"))
+
+
+def last_catch_rates(model: "Model") -> Array:
+    """Return the catch per unit time, by fleet and stock, with which the first catch limit is compared.
+
+    It is today's rate. Where [history] gives a stock's catches it is the last of those, which the fleets
+    share as they do today, or else equally.
+    """
+    equations, history, fleets = model.equations, model.scenario.history, model.scenario.controls.values()
+    by_fleet = equations.at_rest(casadi.horzcat(casadi.SX(len(model.initial), 0), *equations.fleet_catch).T)
+    catch = casadi.Function("catch", [equations.x, equations.u, equations.t, equations.p], [by_fleet])
+    rates: Array = catch(model.off_zero(model.initial), model.current, 0, model.parameters).full()
+    for i, name in enumerate(model.stock_names):
+        past = np.array(history.catch.get(name, ()) if history else ())
+        shares = rates[:, i] if rates[:, i].sum() > 0 else np.array([name in f.catch for f in fleets], float)
+        if np.isfinite(past).any() and shares.any():
+            rates[:, i] = past[np.isfinite(past)][-1] * shares / shares.sum()
+    return rates

@@ -37,7 +37,12 @@ class AtZero:
     @cached_property
     def always_proportional(self) -> Array:
         """The same by the form of the rate alone, for work in which the parameters vary."""
-        return np.asarray(self._vanishes(with_past=False, with_numbers=False) & self._bounded_per_head)
+        return np.asarray(self.always_vanishes & self._bounded_per_head)
+
+    @cached_property
+    def always_vanishes(self) -> Array:
+        """The rate is zero at zero by its form alone, so nothing can take the stock through zero."""
+        return self._vanishes(with_past=False, with_numbers=False)
 
     @cached_property
     def drained(self) -> Array:
