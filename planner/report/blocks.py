@@ -34,6 +34,8 @@ class Figure(NamedTuple):
     draw: Callable[..., Any]
     panels: int = 1
     stacked: bool = False  # one panel above the other, sharing the x axis
+    strip: bool = False  # low panels side by side
+    direct: bool = False  # in HTML, write the SVG without matplotlib if it can be
 
 
 Block = Heading | Paragraph | Bullets | Table | Figure

@@ -1,11 +1,12 @@
 """Blocks as self-contained HTML. Every piece of text is escaped here."""
 
 import base64
+import contextlib
 import html
 from collections.abc import Iterable
 from pathlib import Path
 
-from planner.report.blocks import Block, Bullets, Heading, Paragraph, Table
+from planner.report.blocks import Block, Bullets, Figure, Heading, Paragraph, Table
 from planner.report.words import cell_text, printable
 
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
@@ -40,15 +41,25 @@ def _block(block: Block) -> str:
         return f"{'<ul class=warning>' if block.warning else '<ul>'}{items}</ul>" if items else ""
     if isinstance(block, Table):
         return _table(block)
-    from planner.report.figures.canvas import figure_bytes
-
     # As an image, the SVG can neither run scripts nor clash with another figure's ids.
-    source = base64.b64encode(figure_bytes(block, "svg")).decode()
+    source = base64.b64encode(_svg(block)).decode()
     caption = _text(block.caption)
     return (
         f'<figure><div class=scroll><img alt="{caption}" src="data:image/svg+xml;base64,{source}"></div>'
         f"<figcaption>{caption}</figcaption></figure>"
     )
+
+
+def _svg(figure: Figure) -> bytes:
+    if figure.direct:
+        from planner.report.figures.svg.marks import Unsupported
+        from planner.report.figures.svg.page import figure_svg
+
+        with contextlib.suppress(Unsupported):
+            return figure_svg(figure).encode()
+    from planner.report.figures.canvas import figure_bytes
+
+    return figure_bytes(figure, "svg")
 
 
 def _table(table: Table) -> str:

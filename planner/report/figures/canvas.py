@@ -9,9 +9,12 @@ import matplotlib
 import matplotlib.figure
 from matplotlib.backend_bases import get_registered_canvas_class
 from matplotlib.layout_engine import ConstrainedLayoutEngine
+from matplotlib.legend import Legend
+from matplotlib.legend_handler import HandlerPatch
+from matplotlib.patches import Patch
 
 from planner.report.blocks import Figure
-from planner.report.figures.style import COLOURS
+from planner.report.figures.style import COLOURS, Swatch, grid
 
 _DPI = 130  # an SVG's only pixels are those of coarse maps, which the viewer enlarges as well
 _STYLE: Any = {
@@ -31,6 +34,14 @@ _STYLE: Any = {
     "svg.hashsalt": "planner",
     "text.usetex": False,
 }
+
+
+class _SwatchHandler(HandlerPatch):
+    def create_artists(self, legend: Any, orig_handle: Any, *place: Any) -> Any:
+        return super().create_artists(legend, Patch(**orig_handle.look), *place)
+
+
+Legend.update_default_handler_map({Swatch: _SwatchHandler()})
 
 
 def draw(block: Figure, axes: Sequence[Any] | None = None) -> Any:
@@ -60,9 +71,8 @@ def figure_bytes(block: Figure, kind: str) -> bytes:
 
 
 def _lay_out(figure: matplotlib.figure.Figure, block: Figure) -> list[Any]:
-    columns = 1 if block.stacked or block.panels == 1 else 2
-    rows = -(-block.panels // columns)
-    figure.set_size_inches(7.2, 4.2 if block.panels == 1 else 0.5 + rows * (1.9 if block.stacked else 2.8))
+    rows, columns, inches = grid(block)
+    figure.set_size_inches(inches)
     axes = list(figure.subplots(rows, columns, sharex=block.stacked, squeeze=False).flat)
     for spare in axes[block.panels :]:
         spare.remove()

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from planner.dynamics.safety.operating_space import OperatingSpace
-from planner.report.figures.style import legend_below, literal, swatch
+from planner.report.figures.style import legend_below, literal, rgb, swatch
 from planner.results import Array
 
 _FILLS = ("#e4e7eb", "#f2b08a", "#f7e3a1", "#8fd3bd")
@@ -27,20 +27,14 @@ def draw_regions(
     ax: Any, values: Sequence[Array], classes: Array, fills: Sequence[str], meanings: Sequence[str]
 ) -> list[Any]:
     """Colour a grid of classes, and return a legend entry for each that occurs."""
-    from matplotlib.colors import ListedColormap
-
     first, second = values
     across, up = (first[1] - first[0]) / 2, (second[1] - second[0]) / 2
     ax.imshow(
-        classes,
-        cmap=ListedColormap(list(fills)),
-        vmin=-0.5,
-        vmax=len(fills) - 0.5,
+        rgb(fills)[classes],
         extent=(first[0] - across, first[-1] + across, second[0] - up, second[-1] + up),
         origin="lower",
         aspect="auto",
         interpolation="bilinear",
-        interpolation_stage="rgba",
     )
     ax.set(xlim=(first[0], first[-1]), ylim=(second[0], second[-1]))
     return [swatch(meanings[k], color=fills[k]) for k in np.unique(classes)]

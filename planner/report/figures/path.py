@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from planner.paths.optimal import OptimalPath
-from planner.report.figures.style import colour, far_apart, literal
+from planner.report.figures.style import GREY, colour, far_apart, literal
 from planner.results import Array
 
 _MAX_LEGEND = 8
@@ -35,8 +35,7 @@ def draw_path(axes: Sequence[Any], path: OptimalPath) -> None:
         if len(series) <= _MAX_LEGEND:
             ax.legend(loc="upper left", bbox_to_anchor=(1, 1))
     axes[0].set_ylim(bottom=0)
-    axes[1].update_datalim([(0, 0)])  # a control is read against no fishing
-    axes[1].autoscale_view()
+    axes[1].axhline(0, color=GREY, linewidth=0.6, zorder=0)  # a control is read against no fishing
     axes[-1].set_xlim(0, end)
     axes[-1].set_xlabel(literal(f"Time ({model.scenario.time_unit})"))
 

@@ -1,10 +1,12 @@
 """What figures share: colours, legends, and the safe display of a user's text."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from planner.report.blocks import Figure
 from planner.report.words import printable
 from planner.results import Array
 
@@ -28,11 +30,33 @@ def legend_below(ax: Any, handles: Sequence[Any] | None = None, columns: int = 3
     ax.legend(handles=handles, loc="upper center", bbox_to_anchor=(0.5, -0.16), ncols=columns)
 
 
-def swatch(label: str, **look: Any) -> Any:
-    """Return a legend's entry for a filled region."""
-    from matplotlib.patches import Patch
+@dataclass(frozen=True, eq=False)
+class Swatch:
+    """A legend's entry for a filled region."""
 
-    return Patch(label=literal(label), **look)
+    label: str
+    look: Mapping[str, Any]
+
+    def get_label(self) -> str:
+        return self.label
+
+
+def swatch(label: str, **look: Any) -> Swatch:
+    return Swatch(literal(label), look)
+
+
+def rgb(colours: Sequence[str]) -> Array:
+    """Return colours such as "#0072b2" as rows of three bytes."""
+    return np.array([list(bytes.fromhex(shade[1:])) for shade in colours], np.uint8)
+
+
+def grid(block: Figure) -> tuple[int, int, tuple[float, float]]:
+    """Return the rows and columns of a figure's panels, and its size in inches."""
+    if block.strip:
+        return 1, block.panels, (7.2, 1.9)
+    columns = 1 if block.stacked or block.panels == 1 else 2
+    rows = -(-block.panels // columns)
+    return rows, columns, (7.2, 4.2 if block.panels == 1 else 0.5 + rows * (1.9 if block.stacked else 2.8))
 
 
 def far_apart(sizes: Array) -> bool:

@@ -5,7 +5,7 @@ import numpy as np
 from planner.advice.recommend import Advice
 from planner.dynamics.safety.assessment import Safety
 from planner.optima.static import Optimum
-from planner.report.blocks import Block, Bullets, Cell, Heading, Paragraph, Table
+from planner.report.blocks import Block, Bullets, Cell, Figure, Heading, Paragraph, Table
 from planner.report.labels import titled
 from planner.report.views import advice_words, optimal_path, robust_advice, safety, simulation, warning_block
 from planner.report.views.advice_policies import TITLES, policy_table
@@ -45,13 +45,9 @@ def blocks(advice: Advice) -> list[Block]:
     shown += [Heading("Stocks and controls"), *_targets(advice), *_figures(advice)]
     if advice.safety:
         shown += [Heading("Safety"), *_safety(advice, advice.safety)]
-    return [
-        *shown,
-        Heading("Assumptions and defaults"),
-        *assumption_blocks(advice.model),
-        Heading("Checks"),
-        *_checks(advice),
-    ]
+    shown += [Heading("Assumptions and defaults"), *assumption_blocks(advice.model)]
+    shown += [Heading("Checks"), *_checks(advice)]
+    return [block._replace(direct=True) if isinstance(block, Figure) else block for block in shown]
 
 
 def _plan(advice: Advice) -> list[Block]:
