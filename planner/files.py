@@ -1,9 +1,12 @@
 """Reading text as people save it, and writing it so that nothing is lost."""
 
 import codecs
+import contextlib
+import errno
 import os
 import re
-from collections.abc import Iterable
+import stat
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from planner.errors import InputError
@@ -27,6 +30,8 @@ def read_bytes(path: PathLike, limit: int) -> bytes:
             content = file.read(limit + 1)
     except OSError as error:
         raise InputError(f"{path}: cannot be read ({error.strerror}). Check the path.") from None
+    except ValueError:
+        raise InputError(f"{os.fspath(path)!r}: is not a possible name for a file.") from None
     if len(content) > limit:
         raise InputError(f"{path}: is larger than the limit of {limit / 1e6:g} MB. Is it the right file?")
     return content
@@ -85,18 +90,61 @@ def refuse_overwrite(path: PathLike, inputs: Iterable[PathLike]) -> None:
         raise InputError(f"{path}: exists and is not a plain file. Give the name of a file.")
 
 
+def require_writable(path: PathLike, inputs: Iterable[PathLike] = ()) -> None:
+    """Refuse, before any long work, what `write_atomically` would refuse after it. Nothing is left behind."""
+    import tempfile
+
+    with _destination(path, inputs) as target:
+        folder = next(parent for parent in target.parents if parent.exists())
+        # Only a trial shows what a read-only disk or a share allows, and which names it takes.
+        with tempfile.TemporaryDirectory(prefix=".planner-", dir=folder) as trial:
+            file = trial / target.relative_to(folder)
+            file.parent.mkdir(parents=True, exist_ok=True)
+            file.write_bytes(b"\n")
+
+
 def write_atomically(path: PathLike, content: str | bytes, inputs: Iterable[PathLike] = ()) -> Path:
-    """Write a file whole or not at all, and never over one of `inputs`."""
-    target = Path(path)
-    refuse_overwrite(target, inputs)
-    draft = target.with_name(f".{target.name}.{os.getpid()}.part")
-    try:
+    """Write a file whole or not at all, and never over one of `inputs`.
+
+    A symbolic link is followed, and a file that is replaced keeps its permissions.
+    """
+    with _destination(path, inputs) as target:
         target.parent.mkdir(parents=True, exist_ok=True)
+        draft = target.with_name(f".planner-{os.urandom(8).hex()}.part")
         try:
-            draft.write_bytes(content.encode() if isinstance(content, str) else content)
+            with open(draft, "xb") as file:
+                if target.exists():
+                    _copy_permissions(target.stat(), draft)
+                file.write(content.encode(errors="replace") if isinstance(content, str) else content)
+                file.flush()
+                os.fsync(file.fileno())  # or a crash could leave an empty file in place of the old one
             os.replace(draft, target)
         finally:
             draft.unlink(missing_ok=True)
+    return Path(path)
+
+
+@contextlib.contextmanager
+def _destination(path: PathLike, inputs: Iterable[PathLike]) -> Iterator[Path]:
+    """Give the file that a name leads to, and explain a failure to write it."""
+    if "\0" in (name := os.fspath(path)) or not name:
+        raise InputError(f"{name!r}: is not a possible name for a file.")
+    refuse_overwrite(path, inputs)
+    try:
+        target = Path(os.path.realpath(path))
+        with contextlib.suppress(FileNotFoundError):
+            target.stat()  # fails on a loop of links, or a file where a folder should be
+            if not os.access(target, os.W_OK):
+                raise PermissionError(errno.EACCES, "it is read-only")
+        yield target
     except OSError as error:
-        raise InputError(f"{target}: cannot be written ({error.strerror}). Choose another place.") from None
-    return target
+        raise InputError(f"{path}: cannot be written ({error.strerror}). Choose another place.") from None
+
+
+def _copy_permissions(old: os.stat_result, draft: Path) -> None:
+    """Copy what the file system and the user's rights allow."""
+    for owner, group in ((-1, old.st_gid), (old.st_uid, -1)) if hasattr(os, "chown") else ():
+        with contextlib.suppress(OSError):
+            os.chown(draft, owner, group)
+    with contextlib.suppress(OSError):
+        draft.chmod(stat.S_IMODE(old.st_mode))

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any, TypedDict, Unpack
 from planner.api.base import Loaded
 from planner.api.display import save_rows
 from planner.errors import InputError, require_choice
-from planner.files import PathLike, refuse_overwrite
+from planner.files import PathLike, require_writable
 
 if TYPE_CHECKING:
     from planner.advice.comparison.compare import Comparison
@@ -79,15 +79,17 @@ class AdviceMethods(Loaded):
         Long work takes `workers`, `scheduler`, `progress` and `resume`.
         """
         from planner.advice.sweeps.sweep import sweep
+        from planner.execution.journal import keeping_journals
 
         def save(result: "Sweep") -> None:
             if csv is not None and result.rows:
                 save_rows(result, csv, [self.origin])
 
         if csv is not None:
-            refuse_overwrite(csv, [self.origin])
-        result = sweep(self._model, objective, grid, _execution(where), save)
-        save(result)
+            require_writable(csv, [self.origin])
+        with keeping_journals():
+            result = sweep(self._model, objective, grid, _execution(where), save)
+            save(result)
         return self._answer(result)
 
     def sensitivity(

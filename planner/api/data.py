@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, Any
 
 from planner.errors import InputError, require_choice
-from planner.files import PathLike, refuse_overwrite, write_atomically
+from planner.files import PathLike, require_writable, write_atomically
 from planner.scenario.arguments import require_between, require_count
 
 if TYPE_CHECKING:
@@ -42,7 +42,7 @@ def assess(
     given = {"price": price, "cost": cost, "discount_rate": discount_rate}
     economics = [require_between(name, value, 0, 1e100) for name, value in given.items()]
     if save is not None:
-        refuse_overwrite(save, table_files(table))
+        require_writable(save, table_files(table))
     result = assess_stock(read_catch_series(table, Reading.of(reading)), model, time, start)
     if save is not None:
         write_atomically(save, assessed_scenario_text(result, *economics))

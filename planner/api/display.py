@@ -55,13 +55,15 @@ def check_figure_name(path: PathLike) -> None:
         raise InputError(f"{path}: unknown kind of figure. End the name in .png, .svg or .pdf.")
 
 
-def save_figure(result: Result, path: PathLike) -> Path:
-    """Write a result's first figure as png, svg or pdf."""
-    from planner.report.figures.canvas import figure_bytes
+def save_figure(result: Result, path: PathLike) -> list[str]:
+    """Write a result's first figure as png, svg or pdf. Return the characters that its font lacks."""
+    from planner.report.figures.canvas import render_figure
 
     check_figure_name(path)
     kind = Path(path).suffix.lower().removeprefix(".")
-    return write_atomically(path, figure_bytes(_figure(result, 0), kind))
+    content, missing = render_figure(_figure(result, 0), kind)
+    write_atomically(path, content)
+    return missing
 
 
 def save_report(result: Result, path: PathLike, title: str = "", inputs: Iterable[PathLike] = ()) -> Path:

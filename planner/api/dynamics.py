@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 from planner.api.base import Loaded
 from planner.errors import InputError, PlannerError, require_choice
-from planner.files import PathLike, write_atomically
+from planner.files import PathLike, require_writable, write_atomically
 from planner.model.model import Model
 from planner.results import Array
 from planner.scenario.arguments import require_between, require_positive
@@ -49,6 +49,8 @@ class DynamicsMethods(Loaded):
 
         until = require_positive("until", until)
         step = None if step is None else require_positive("step", step)
+        if csv is not None:
+            require_writable(csv, [self.origin])
         result = self._answer(simulate(self._model, until, _rule(self._model, policy), step=step))
         if csv is not None:
             from planner.report.series import simulation_csv

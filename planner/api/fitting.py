@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 from planner.api.base import Loaded
 from planner.api.data import table_files
 from planner.errors import require_choice
-from planner.files import PathLike, refuse_overwrite, write_atomically
+from planner.files import PathLike, require_writable, write_atomically
 
 if TYPE_CHECKING:
     from planner.data.fitting.fit import Fit
@@ -36,7 +36,7 @@ class FittingMethods(Loaded):
         require_choice("errors", errors, ("normal", "lognormal"))
         names = estimate.replace(",", " ").split() if isinstance(estimate, str) else estimate
         if save is not None:
-            refuse_overwrite(save, [self.origin, *table_files(table)])
+            require_writable(save, [self.origin, *table_files(table)])
         data = read_observations(table, self._model, Reading.of(reading), positive=errors == "lognormal")
         result = fit_scenario(self._model, data, None if names is None else list(map(str, names)), errors)
         if save is not None:

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING
 
 from planner.api.base import Loaded
 from planner.errors import InputError
-from planner.files import PathLike, write_atomically
+from planner.files import PathLike, require_writable, write_atomically
 
 if TYPE_CHECKING:
     from planner.advice.recommend import Advice
@@ -41,6 +41,8 @@ class PathMethods(Loaded):
 
         if near is not None and not isinstance(near, OptimalPath):
             raise InputError("near must be the result of an earlier call of path().")
+        if csv is not None:
+            require_writable(csv, [self.origin])
         result = self._answer(optimal_path(self._model, horizon, backend, near))
         if csv is not None:
             from planner.report.series import path_csv

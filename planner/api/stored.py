@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from planner.errors import InputError
-from planner.files import PathLike, decode, read_bytes, refuse_overwrite, write_atomically
+from planner.files import PathLike, decode, read_bytes, require_writable, write_atomically
 
 if TYPE_CHECKING:
     from planner.advice.recommend import Advice
@@ -23,7 +23,7 @@ def check_folder(folder: PathLike, origin: str) -> None:
     ):
         raise InputError(f"{folder}: a file is in the way. Name a folder for the report.")
     for name in FILES:
-        refuse_overwrite(Path(folder) / name, [origin])
+        require_writable(Path(folder) / name, [origin])
 
 
 def store_advice(advice: "Advice", folder: PathLike) -> None:

@@ -10,16 +10,18 @@ import sys
 from collections.abc import Iterator, Sequence
 from types import ModuleType
 
-from planner.cli.outputs import check_outputs, write_outputs
+from planner.cli.outputs import check_outputs, print_answer, write_outputs
 from planner.cli.parsing import parse
 from planner.errors import InputError, NoAnswerError
+from planner.host import note, noting_interrupts
 from planner.report.words import printable
 
 
 @contextlib.contextmanager
 def _chatter_to_stderr() -> Iterator[None]:
     """Keep stdout for the answer, even from solvers that write to it directly."""
-    sys.stdout.flush()
+    if sys.stdout:
+        sys.stdout.flush()
     saved = os.dup(1)
     os.dup2(2, 1)
     try:
@@ -32,7 +34,8 @@ def _chatter_to_stderr() -> Iterator[None]:
 
 def _answer(command: ModuleType, arguments: argparse.Namespace) -> str:
     check_outputs(arguments)
-    result = command.run(arguments)
+    with noting_interrupts():
+        result = command.run(arguments)
     write_outputs(result, arguments)
     if arguments.json:
         import json
@@ -48,6 +51,20 @@ def _tune_process() -> None:
     atexit.register(gc.freeze)  # spares Python's searches of every module for garbage as it shuts down
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")
+    # A standard stream that was closed would pass its number to the next file, and its output with it.
+    while (spare := os.open(os.devnull, os.O_RDWR)) <= 2:
+        os.set_inheritable(spare, True)
+    os.close(spare)
+    atexit.register(_drop_unwritten_notes)
+
+
+def _drop_unwritten_notes() -> None:
+    """Python would change the exit status on finding that stderr cannot take them."""
+    try:
+        if sys.stderr:
+            sys.stderr.flush()
+    except OSError:
+        sys.stderr = None
 
 
 def main(words: Sequence[str] | None = None) -> int:
@@ -57,15 +74,16 @@ def main(words: Sequence[str] | None = None) -> int:
         words = sys.argv[1:]
     try:
         command, arguments = parse(words)
-        with _chatter_to_stderr():
-            answer = _answer(command, arguments)
-        print(answer, flush=True)
+        from planner.execution.journal import keeping_journals
+
+        with keeping_journals():
+            with _chatter_to_stderr():
+                answer = _answer(command, arguments)
+            print_answer(answer)
     except (InputError, NoAnswerError) as error:
-        print("planner:", printable(str(error), keep="\n"), file=sys.stderr)
+        note("planner: " + printable(str(error), keep="\n"))
         return 2 if isinstance(error, InputError) else 3
     except KeyboardInterrupt:
-        print("planner: interrupted.", file=sys.stderr)
+        note("planner: interrupted.")
         return 130
-    except BrokenPipeError:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     return 0

@@ -1,4 +1,4 @@
-"""The files that a command may write beside its answer."""
+"""A command's answer on stdout, and the files that it may write beside it."""
 
 import argparse
 import os
@@ -7,6 +7,7 @@ import sys
 from typing import TYPE_CHECKING
 
 from planner.errors import InputError
+from planner.host import note
 from planner.report.words import printable
 
 if TYPE_CHECKING:
@@ -24,13 +25,13 @@ def add_outputs(parser: argparse.ArgumentParser, csv: bool = False) -> None:
 def check_outputs(arguments: argparse.Namespace) -> None:
     """Refuse what could not be written, before any long work starts."""
     from planner.api.display import check_figure_name
-    from planner.files import refuse_overwrite
+    from planner.files import require_writable
 
     outputs = {name: getattr(arguments, name, None) for name in ("save", "csv", "report", "figure")}
-    paths = [path for path in outputs.values() if path]
+    paths = [path for path in outputs.values() if path is not None]
     for i, path in enumerate(paths):
-        refuse_overwrite(path, _input_files(arguments))
-        if os.path.abspath(path) in map(os.path.abspath, paths[:i]):
+        require_writable(path, _input_files(arguments))
+        if os.path.realpath(path) in map(os.path.realpath, paths[:i]):
             raise InputError(f"{path}: is named for two outputs. Give each its own file.")
     if outputs["figure"]:
         check_figure_name(outputs["figure"])
@@ -48,7 +49,9 @@ def write_outputs(result: "Result", arguments: argparse.Namespace) -> None:
         hint = ". It is an HTML page: end its name in .html for a browser, which can print it."
         _announce(page if page.suffix.lower() in (".html", ".htm") else f"{page}{hint}")
     if getattr(arguments, "figure", None):
-        _announce(save_figure(result, arguments.figure))
+        missing = " ".join(save_figure(result, arguments.figure))
+        hint = f". Its font lacks {missing}, drawn as boxes. An .svg is drawn with the viewer's fonts."
+        _announce(arguments.figure + (hint if missing else ""))
 
 
 def write_rows(result: "Result", arguments: argparse.Namespace) -> "Result":
@@ -60,8 +63,21 @@ def write_rows(result: "Result", arguments: argparse.Namespace) -> "Result":
     return result
 
 
+def print_answer(text: str) -> None:
+    try:
+        print(text, flush=True)
+    except OSError as error:
+        # Python would try again at exit to write what is left in the buffer.
+        with open(os.devnull, "w") as nowhere:
+            os.dup2(nowhere.fileno(), sys.stdout.fileno())
+        if not isinstance(error, BrokenPipeError):  # a reader such as `head` has all that it wants
+            raise InputError(
+                f"The answer cannot be written to stdout ({error.strerror}). Send it to another place."
+            ) from None
+
+
 def _announce(written: object) -> None:
-    print(printable(f"Wrote {written}"), file=sys.stderr)
+    note(printable(f"Wrote {written}"))
 
 
 def _input_files(arguments: argparse.Namespace) -> list[str]:

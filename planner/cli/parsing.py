@@ -9,6 +9,7 @@ from types import ModuleType
 from typing import Any, NoReturn
 
 from planner import __version__
+from planner.cli.outputs import print_answer
 from planner.errors import InputError, suggest
 
 COMMANDS = {
@@ -38,6 +39,9 @@ class _Parser(argparse.ArgumentParser):
         # An abbreviation that works today would break when an option is added.
         super().__init__(allow_abbrev=False, formatter_class=argparse.RawDescriptionHelpFormatter, **options)
         self._negative_number_matcher = re.compile(r"^-\.?\d")  # argparse takes -1e-3 for an option
+
+    def _print_message(self, message: str, file: Any = None) -> None:
+        print_answer(message.rstrip("\n"))  # only the help and the version come here
 
     def error(self, message: str) -> NoReturn:
         raise InputError(f"{message}\nSee `{self.prog} --help`.")

@@ -11,11 +11,13 @@ from queue import Empty, SimpleQueue
 from typing import Any
 
 from planner.errors import InputError, NoAnswerError, PlannerError
-from planner.execution.job import Job, Lost, code_digest
+from planner.execution.job import Job, Lost, versions
 
 CONNECT_SECONDS = 5.0
 WORKERLESS_SECONDS = 30.0
 QUEUED_PER_THREAD = 8
+_DASK = ("dask", "distributed")  # their messages change between versions
+_MUST_MATCH = ("casadi", *_DASK)
 
 _ONE_AT_A_TIME = threading.Lock()  # CasADi's symbols and solvers must not be shared by threads
 
@@ -62,6 +64,10 @@ def _gather(
 ) -> Generator[tuple[int, Any], None, None]:
     from distributed import KilledWorker
 
+    installed = client.get_versions(packages=list(_MUST_MATCH))
+    _require_same("The scheduler", installed["scheduler"]["packages"], versions(*_DASK))
+    for worker in installed["workers"].values():
+        _require_same("A worker", worker["packages"], versions(*_MUST_MATCH))
     # The job travels once, as a task's result. Unlike scattered data, that outlives its worker.
     payload = client.submit(bytes, pickle.dumps(job), pure=False)
     finished: SimpleQueue[Any] = SimpleQueue()
@@ -69,7 +75,7 @@ def _gather(
     threads, counted = _wait_for_threads(client, address), time.monotonic()
     while True:
         for index in islice(waiting, max(0, QUEUED_PER_THREAD * threads - len(running))):
-            future = client.submit(run_task, payload, code_digest(), index, pure=False)
+            future = client.submit(run_task, payload, versions(*_MUST_MATCH), index, pure=False)
             running[future] = index
             future.add_done_callback(finished.put)
         if not running:
@@ -104,10 +110,18 @@ def _wait_for_threads(client: Any, address: str) -> int:
         time.sleep(0.2)
 
 
-def run_task(payload: bytes, digest: str, index: int) -> Any:
+def _require_same(who: str, found: dict[str, str], expected: dict[str, str]) -> None:
+    for name, version in expected.items():
+        if (other := found.get(name) or version) != version:
+            raise InputError(
+                f"{who} has another version of {name}: {other[:20]}, not {version[:20]}. "
+                "Install the same one there, and restart it."
+            )
+
+
+def run_task(payload: bytes, expected: dict[str, str], index: int) -> Any:
     """Run one task on a worker."""
-    if digest != code_digest():
-        raise InputError("A worker has another version of the planner. Install this one, and restart it.")
+    _require_same("A worker", versions(*_MUST_MATCH), expected)
     with _ONE_AT_A_TIME:
         return _unpack(payload)(index)
 

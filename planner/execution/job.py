@@ -3,6 +3,7 @@
 import hashlib
 from dataclasses import dataclass
 from functools import cache
+from importlib import import_module
 from pathlib import Path
 from typing import Any, Protocol
 
@@ -51,6 +52,11 @@ class Execution:
             raise InputError("scheduler: give its address, as in tcp://127.0.0.1:8786.")
         if self.workers is not None:
             raise InputError("Give either workers or a scheduler. A cluster brings its own workers.")
+
+
+def versions(*packages: str) -> dict[str, str]:
+    """Return the digest of the planner's code, and the version of each of these packages."""
+    return {"the planner": code_digest(), **{name: import_module(name).__version__ for name in packages}}
 
 
 @cache

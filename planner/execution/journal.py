@@ -7,18 +7,35 @@ import json
 import os
 import time
 import zlib
+from collections.abc import Iterator
+from contextvars import ContextVar
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from planner.execution.job import Job, code_digest
+from planner.execution.job import Job, versions
 from planner.results import plain
 from planner.scenario.schema import Scenario
 
 QUIET_SECONDS = 0.5  # a job that ends sooner never touches the disk
 KEEP_DAYS = 30
+
+_COMPLETE: ContextVar["dict[Path, Journal] | None"] = ContextVar("complete journals", default=None)
+
+
+@contextlib.contextmanager
+def keeping_journals() -> Iterator[None]:
+    """Keep the journals of complete jobs until this block has succeeded, and so has written their results."""
+    complete: dict[Path, Journal] = {}
+    token = _COMPLETE.set(complete)
+    try:
+        yield
+    finally:
+        _COMPLETE.reset(token)
+    for journal in complete.values():
+        journal.discard()
 
 
 def scenario_identity(scenario: Scenario) -> Any:
@@ -33,10 +50,10 @@ def journal_folder() -> Path:
 
 
 class Journal:
-    """The file is named by a digest of the job and the code, so no other job can read it."""
+    """The file is named by a digest of the job, the code and its libraries, so no other job can read it."""
 
     def __init__(self, job: Job) -> None:
-        identity = json.dumps([code_digest(), type(job).__name__, job.identity()])
+        identity = json.dumps([versions("casadi", "numpy", "scipy"), type(job).__name__, job.identity()])
         self.path = journal_folder() / f"{hashlib.sha256(identity.encode()).hexdigest()}.journal"
         self.problem = ""  # why finished tasks could not be saved
         self._unsaved: list[tuple[int, Any]] = []
@@ -44,7 +61,9 @@ class Journal:
 
     def read(self) -> dict[int, Any]:
         """Return the saved results. A line that was cut short or damaged is left out."""
-        results = {}
+        results: dict[int, Any] = {}
+        if self.path in (_COMPLETE.get() or {}):
+            return results  # this run's own, so there is nothing to resume
         with contextlib.suppress(OSError), open(self.path, "rb") as file:
             for line in file:
                 checksum, _, text = line.rstrip(b"\n").partition(b" ")
@@ -74,6 +93,9 @@ class Journal:
     def discard(self) -> None:
         """Remove this journal, and those of jobs that were abandoned long ago."""
         self._unsaved = []
+        if (complete := _COMPLETE.get()) is not None:
+            complete[self.path] = self
+            return
         with contextlib.suppress(OSError):
             self.path.unlink()
             for other in self.path.parent.glob("[0-9a-f]" * 64 + ".journal"):

@@ -1,7 +1,8 @@
 """Tasks on the local cores.
 
 Workers are plain child processes. `multiprocessing` would either import the user's script again,
-which breaks one without a main guard, or fork, which is unsafe beside a notebook's threads.
+which breaks one without a main guard, or fork, which is unsafe beside a notebook's threads. With loky,
+one death fails every pending task, and helper processes outlive the call, as workers do a killed parent.
 """
 
 import contextlib
@@ -87,7 +88,8 @@ class _Pool:
             return next(self._waiting, None)
 
     def _start(self) -> "subprocess.Popen[bytes]":
-        folders = os.pathsep.join(folder or os.getcwd() for folder in sys.path)
+        # Python's imports pass over entries that are not text, such as a Path.
+        folders = os.pathsep.join(folder or os.curdir for folder in sys.path if isinstance(folder, str))
         with self._lock:
             if self._stopped:
                 raise _Died
@@ -95,6 +97,7 @@ class _Pool:
                 [sys.executable, "-P", "-m", "planner.execution.worker"],
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
+                stderr=None if sys.__stderr__ else subprocess.DEVNULL,
                 env={**os.environ, "PYTHONPATH": folders, "OPENBLAS_NUM_THREADS": "1"},
                 start_new_session=True,
             )

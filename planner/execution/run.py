@@ -1,8 +1,6 @@
 """Running a job to its end, with a progress bar and a journal."""
 
 import contextlib
-import signal
-import sys
 import threading
 import time
 from collections.abc import Callable, Generator, Iterator
@@ -12,6 +10,7 @@ from planner.errors import PlannerError
 from planner.execution.job import Execution, Job, Lost
 from planner.execution.journal import Journal
 from planner.execution.local import run_on_cores, usable_cores
+from planner.host import Stderr, note, noting_interrupts
 
 TRIAL_SECONDS = 0.3  # of work in this process, from which the rest is estimated
 SECONDS_PER_WORKER = 1.0  # less work than this does not repay starting a process
@@ -25,11 +24,9 @@ def run_job(
     journal = Journal(job)
     results = journal.read() if execution.resume else {}
     if results and execution.progress:
-        print(
-            f"{label}: resuming, with {len(results):,} of {len(job):,} tasks already done.", file=sys.stderr
-        )
+        note(f"{label}: resuming, with {len(results):,} of {len(job):,} tasks already done.")
     try:
-        with _noting_interrupts() as check, _progress(label, len(results), len(job), execution) as advance:
+        with noting_interrupts() as check, _progress(label, len(results), len(job), execution) as advance:
             left = [index for index in range(len(job)) if index not in results]
             with contextlib.closing(_finished_tasks(job, left, execution)) as tasks:
                 for index, result in tasks:
@@ -41,7 +38,7 @@ def run_job(
     except (KeyboardInterrupt, PlannerError):
         journal.save()
         if results and execution.progress:
-            print(f"{label}: {_what_is_saved(journal, len(results), len(job))}", file=sys.stderr)
+            note(f"{label}: {_what_is_saved(journal, len(results), len(job))}")
         if stopped:
             stopped(results)
         raise
@@ -84,50 +81,25 @@ def _finished_tasks(
 
 
 @contextlib.contextmanager
-def _noting_interrupts() -> Iterator[Callable[[], None]]:
-    """Give a function that raises if Ctrl-C was pressed.
-
-    IPOPT swallows the interrupt and reports a failure, which must not be saved as the task's result.
-    """
-    pressed = threading.Event()
-
-    def check() -> None:
-        if pressed.is_set():
-            raise KeyboardInterrupt
-
-    def note(*_: Any) -> None:
-        pressed.set()
-        check()
-
-    ours = threading.current_thread() is threading.main_thread()
-    ours = ours and signal.getsignal(signal.SIGINT) is signal.default_int_handler
-    if ours:
-        signal.signal(signal.SIGINT, note)
-    try:
-        yield check
-    except Exception:
-        check()
-        raise
-    finally:
-        if ours:
-            signal.signal(signal.SIGINT, signal.default_int_handler)
-
-
-@contextlib.contextmanager
 def _progress(label: str, done: int, total: int, execution: Execution) -> Iterator[Callable[[], Any]]:
     if not execution.progress:
         yield lambda: None
         return
     from tqdm import tqdm
 
-    interval = 0.1 if sys.stderr.isatty() else BAR_DELAY  # a log file keeps every redraw
-    with tqdm(
+    class Bar(tqdm):
+        monitor_interval = 0  # the monitor is a thread that outlives the bar
+        _lock = threading.RLock()  # tqdm's own would fix the process's multiprocessing start method
+
+    interval = 0.1 if Stderr().isatty() else BAR_DELAY  # a log file keeps every redraw
+    with Bar(
         desc=label,
         initial=done,
         total=total,
         unit="task",
         delay=BAR_DELAY,
         mininterval=interval,
-        file=sys.stderr,
+        file=Stderr(),
+        miniters=1,
     ) as bar:
         yield bar.update

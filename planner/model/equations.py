@@ -1,6 +1,7 @@
 """A scenario's equations as CasADi expressions. Parameters stay symbolic, so that
 everything built from them is reused when only the numbers change."""
 
+import threading
 from collections.abc import Callable, Hashable
 from functools import cached_property
 from typing import Any, TypeVar
@@ -66,7 +67,7 @@ class Equations:
         self.relations = [relation for _, relation, _ in stated_relations(scenario)]
         self.greater = column([self.symbolic(relation.greater) for relation in self.relations])
         self.lesser = column([self.symbolic(relation.lesser) for relation in self.relations])
-        self._kept: dict[Hashable, Any] = {}
+        self._kept = threading.local()  # a solver holds the state of its last call
 
     def _past(self, node: Past) -> casadi.SX:
         return self.past[self._stock_index[node.stock], list(self.delays).index(node.delay)]
@@ -82,11 +83,12 @@ class Equations:
         return casadi.substitute(expression, casadi.vec(self.past), casadi.repmat(self.x, len(self.delays)))
 
     def kept(self, key: Hashable, build: Callable[[], Built]) -> Built:
-        """Build a function or solver once for these equations. It must not hold a model's numbers."""
-        built = self._kept.pop(key) if key in self._kept else build()
-        self._kept[key] = built
-        if len(self._kept) > MAX_KEPT:
-            del self._kept[next(iter(self._kept))]
+        """Build a function or solver once for these equations and thread. It must hold no model's numbers."""
+        kept = vars(self._kept).setdefault("built", {})
+        built: Built = kept.pop(key) if key in kept else build()
+        kept[key] = built
+        if len(kept) > MAX_KEPT:
+            del kept[next(iter(kept))]
         return built
 
     @cached_property

@@ -1,6 +1,7 @@
 """Blocks as plain text. Figures are left out."""
 
 import shutil
+import sys
 import textwrap
 import unicodedata
 from collections.abc import Iterable
@@ -8,14 +9,16 @@ from collections.abc import Iterable
 from planner.report.blocks import Block, Bullets, Heading, Paragraph, Table
 from planner.report.words import cell_text, printable
 
+_SPELLED = {"─": "-", "−": "-", "–": "-", "≤": "<=", "≥": ">=", "±": "+/-", "→": "->", "∞": "inf", "·": "*"}
+
 
 def render_text(blocks: Iterable[Block]) -> str:
     width = max(40, min(shutil.get_terminal_size((100, 24)).columns, 110))
     parts = []
     for block in blocks:
         if isinstance(block, Heading):
-            text = printable(block.text)
-            parts.append(f"{text}\n{'─' * min(_width(text), width)}")
+            text = _showable(block.text)
+            parts.append(f"{text}\n{_rule() * min(_width(text), width)}")
         elif isinstance(block, Paragraph):
             parts.append(_wrap(block.text, width))
         elif isinstance(block, Bullets) and block.items:
@@ -25,9 +28,31 @@ def render_text(blocks: Iterable[Block]) -> str:
     return "\n\n".join(parts)
 
 
+def _showable(text: str) -> str:
+    """Respell what stdout's encoding lacks, so that printing cannot fail and columns stay aligned."""
+    text, encoding = printable(text), getattr(sys.stdout, "encoding", None) or "utf-8"
+    if text.isascii():
+        return text
+    return "".join(c if c.encode(encoding, "ignore") else _respelled(c) for c in text)
+
+
+def _respelled(character: str) -> str:
+    if character in _SPELLED or unicodedata.combining(character):
+        return _SPELLED.get(character, "")
+    letters = unicodedata.normalize("NFKD", character)
+    if (name := unicodedata.name(letters[0], "")).startswith("GREEK") and " LETTER " in name:
+        letter = name.split()[-1].replace("LAMDA", "LAMBDA")
+        return letter.capitalize() if letters[0].isupper() else letter.lower()
+    return letters.encode("ascii", "ignore").decode() or "?"
+
+
+def _rule() -> str:
+    return _showable("─")
+
+
 def _wrap(text: str, width: int, mark: str = "") -> str:
     return textwrap.fill(
-        printable(text),
+        _showable(text),
         width,
         initial_indent=mark,
         subsequent_indent=" " * len(mark),
@@ -41,11 +66,11 @@ def _width(text: str) -> int:
 
 
 def _table(table: Table) -> str:
-    rows = [[printable(cell_text(cell)) for cell in row] for row in (table.header, *table.rows)]
+    rows = [[_showable(cell_text(cell)) for cell in row] for row in (table.header, *table.rows)]
     columns = range(len(table.header))
     widths = [max(_width(row[i]) for row in rows) for i in columns]
     textual = [any(isinstance(row[i], str) for row in table.rows) for i in columns]
-    rows.insert(1, ["─" * width for width in widths])
+    rows.insert(1, [_rule() * width for width in widths])
 
     def padded(text: str, i: int) -> str:
         gap = " " * (widths[i] - _width(text))

@@ -74,10 +74,13 @@ def cell_text(cell: Cell) -> str:
 
 
 def printable(text: str, keep: str = "") -> str:
-    """Replace control characters, with which a user's text could steer a terminal or reorder a line."""
+    """Replace control characters, with which a user's text could steer a terminal or reorder a line.
+
+    The two non-characters that XML forbids go too.
+    """
     if text.isprintable():
         return text
-    steering = "\u202a\u202b\u202c\u202d\u202e\u2066\u2067\u2068\u2069"
+    steering = "\u202a\u202b\u202c\u202d\u202e\u2066\u2067\u2068\u2069\ufffe\uffff"
     return "".join(
         " " if c not in keep and (c in steering or unicodedata.category(c) in ("Cc", "Cs")) else c
         for c in text

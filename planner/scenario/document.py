@@ -8,16 +8,18 @@ from planner.errors import InputError
 
 MAX_KEY_DEPTH = 20
 
+# A string that is never closed matches too, or each quote within it would start another search to its end.
 _PIECE = (
-    r'''(?s)(?P<kept>"""(?:\\.|[^\\])*?"""|\'\'\'.*?\'\'\'|"(?:\\.|[^"\\\n])*"|'[^'\n]*'|\#[^\n]*)'''
-    r"""|[“„](?P<curly>[^"“”\n]*)[”“"]|‘(?P<single>[^"‘’\n]*)’"""
+    r'''(?s)(?P<kept>"""(?:\\.|[^\\"]|"(?!""))*+(?:""")?|\'\'\'.*?(?:\'\'\'|\Z)'''
+    r"""|"(?:\\.|[^"\\\n])*+"?|'[^'\n]*'|\#[^\n]*)"""
+    r"""|[“„](?P<curly>[^"“”„\n]*)[”“"]|‘(?P<single>[^"‘’\n]*)’"""
     r"""|(?P<space>[\u00a0\u2000-\u200b\u202f\u3000])|(?P<minus>[−–])"""
     r"""|(?P<word>[^\s"'#=.,\[\]{}“”„‘’−–\u200b]+)"""
 )
 _DEEP_KEY = re.compile(rf"\.(?:[ \t]*(?:[\w-]+|\"[^\"\n]*\"|'[^'\n]*')[ \t]*\.){{{MAX_KEY_DEPTH}}}")
 _FENCE = r"(?m)^[ \t]*```\w*[ \t]*$"  # left over from a chat or a README
 _ESCAPE = r'(\\(?:[btnfr"\\\n]|u[\da-fA-F]{4}|U000[\da-fA-F]{5}))|\\'
-_NUMBER = re.compile(r"\s*[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?\s*")
+_NUMBER = re.compile(r"\s*[+-]?([0-9]+(\.[0-9]*)?|\.[0-9]+)([eE][+-]?[0-9]+)?\s*")
 _NUMERIC_TABLES = ("parameters", "uncertainty")  # elsewhere a quoted number is an expression anyway
 _HINTS = (
     (r"\\", "A backslash escapes what follows it. If the line looks garbled, save the file as UTF-8."),

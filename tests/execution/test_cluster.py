@@ -56,8 +56,15 @@ def test_a_killed_worker_loses_only_a_task_that_kills_them_all(address, tmp_path
 
 
 def test_workers_with_other_code_are_refused(address, tmp_path, monkeypatch):
-    monkeypatch.setattr(cluster, "code_digest", lambda: "another version")
+    monkeypatch.setattr("planner.execution.job.code_digest", lambda: "another version")
     with pytest.raises(planner.InputError, match="another version of the planner"):
+        run_job(CountingJob(tmp_path), Execution(scheduler=address), "job")
+
+
+@pytest.mark.parametrize("package", ["casadi", "dask"])
+def test_workers_with_other_libraries_are_refused(address, tmp_path, monkeypatch, package):
+    monkeypatch.setattr(f"{package}.__version__", "0.1")
+    with pytest.raises(planner.InputError, match=f"has another version of {package}: .*, not 0.1"):
         run_job(CountingJob(tmp_path), Execution(scheduler=address), "job")
 
 

@@ -8,7 +8,7 @@ import pytest
 from execution.counting_job import CountingJob
 
 from planner.errors import InputError
-from planner.execution import run
+from planner.execution import journal, run
 from planner.execution.job import Execution, Lost
 from planner.execution.journal import Journal
 from planner.execution.run import run_job
@@ -135,3 +135,35 @@ def test_a_result_is_dropped_if_its_solver_swallowed_the_interrupt(tmp_path):
 def test_impossible_options_are_refused(options):
     with pytest.raises(InputError):
         Execution(**options)
+
+
+@pytest.mark.parametrize("option", ["--csv", "--report"])
+def test_the_journal_is_kept_until_the_outputs_are_written(cli, journals, monkeypatch, option):
+    def full(*_):
+        raise OSError(28, "No space left on device")
+
+    monkeypatch.setattr(journal, "QUIET_SECONDS", -1)
+    words = ("sweep", "schaefer", "--objective", "msy", "--grid", "p=1,2", "--workers", 1, option, "out")
+    with monkeypatch.context() as disk:
+        disk.setattr(os, "fsync", full)
+        assert cli(*words)[0] == 2
+    status, _, err = cli(*words)
+    assert status == 0 and "2 of 2 tasks already done" in err
+    assert not list(journals.iterdir())
+
+
+def test_a_journal_of_another_casadi_is_not_resumed(job, monkeypatch):
+    interrupt(job, 5)
+    monkeypatch.setattr("casadi.__version__", "0.1")
+    run_job(job, SERIAL, "job")
+    assert len(job.calls()) == 8
+
+
+def test_work_needs_no_stderr_and_allows_a_path_in_sys_path(job, monkeypatch, capsys):
+    monkeypatch.setattr(run, "BAR_DELAY", 0.0)
+    monkeypatch.setattr(sys, "stderr", None)
+    monkeypatch.setattr(sys, "path", [*sys.path, job.folder])
+    interrupt(job, 5)
+    assert_complete(run_job(job, TWO, "job"), job)
+    assert os.getpid() not in {process for _, process in job.calls()}
+    assert not capsys.readouterr().out

@@ -9,7 +9,7 @@ from replaying import logistic
 from planner.report.csv_text import render_csv
 from planner.report.words import duration, number
 
-HOSTILE = r"<script>alert(1)</script> $\\frac{ \u001b[2J & =1+1"
+HOSTILE = r"<script>alert(1)</script> $\\frac{ \u001b[2J \ufffe\uffff & =1+1"
 
 
 def test_labels_and_titles(cli):
@@ -38,6 +38,13 @@ def test_a_figure_shows_a_label_as_it_was_written(cli):
     Path("a.toml").write_text(logistic(stock='label = "鯡 $a$ <b>"'), encoding="utf-8")
     assert cli("simulate", "a.toml", "--until", 5, "--figure", "a.svg")[0] == 0
     assert "鯡 $a$ <b>" in [element.text for element in ElementTree.parse("a.svg").iter()]
+
+
+@pytest.mark.parametrize(("name", "told"), [("a.png", True), ("a.pdf", True), ("a.svg", False)])
+def test_glyphs_that_a_figure_lacks_are_named(cli, name, told):
+    Path("a.toml").write_text(logistic(stock='label = "鯡 é"'), encoding="utf-8")
+    status, _, err = cli("simulate", "a.toml", "--until", 5, "--figure", name)
+    assert (status, "lacks 鯡," in err) == (0, told)
 
 
 def test_csv_holds_no_formula():

@@ -6,7 +6,6 @@ import io
 import itertools
 import os
 import re
-import warnings
 import zipfile
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
@@ -16,6 +15,7 @@ from typing import Any, NamedTuple
 from planner.data.tables.cells import Cell, tidy
 from planner.errors import InputError, suggest
 from planner.files import decode, read_bytes
+from planner.host import ignoring_warnings
 
 MAX_BYTES = 20_000_000
 MAX_UNPACKED_BYTES = 60_000_000
@@ -127,8 +127,7 @@ def _from_columns(source: Any) -> Grid:
 
 def _from_workbook(content: bytes, origin: str, sheet: str | None) -> list[Grid]:
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # about styles and extensions, which hold no data
+        with ignoring_warnings():  # about styles and extensions, which hold no data
             sheets = _sheets(content, origin)
     except InputError:
         raise

@@ -5,14 +5,13 @@ The accuracy suits the question of where stocks end up. `integration` gives the 
 but at the price of a Python call for each step, and of importing SciPy.
 """
 
-import contextlib
-import io
 from typing import Any
 
 import casadi
 import numpy as np
 
 from planner.dynamics.simulation.coordinates import Coordinates
+from planner.host import noting_interrupts
 from planner.model.equations import Equations, column
 from planner.model.model import Model
 from planner.model.numeric import finite
@@ -56,7 +55,7 @@ class Flow:
         z = self._coordinates.encode(start)
         state = np.concatenate([z, np.repeat(z[self._remembered], self._nodes)])
         try:
-            with contextlib.redirect_stderr(io.StringIO()):  # CasADi prints its inputs on failure
+            with noting_interrupts():
                 states = self._integrator(x0=state, p=np.concatenate([[span, quota], u, self._numbers]))["xf"]
         except RuntimeError:
             return None

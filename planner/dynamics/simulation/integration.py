@@ -4,7 +4,6 @@ Stepping from Python allows any rule, exact delays and events. `flow` does witho
 """
 
 import bisect
-import warnings
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import Any, NoReturn
@@ -15,6 +14,7 @@ from planner.dynamics.rules import Rule
 from planner.dynamics.simulation.closed_loop import EMPTY, ClosedLoop
 from planner.dynamics.simulation.coordinates import Coordinates
 from planner.errors import NoAnswerError
+from planner.host import ignoring_warnings
 from planner.model.model import Model
 from planner.numerics.bracket import sign_change
 from planner.results import Array
@@ -76,8 +76,7 @@ class Integration:
 
     def _advance(self, until: float) -> None:
         t = self._reached
-        with warnings.catch_warnings(), np.errstate(all="ignore"):
-            warnings.filterwarnings("ignore", message="lsoda")  # its failure is raised below
+        with ignoring_warnings("lsoda"), np.errstate(all="ignore"):  # its failure is raised below
             for stop in (*self._jumps[self._jumps < until], until):
                 while stop - t > 1e-13 * stop:
                     t, self._latest = self._until_a_stock_is_gone(t, self._latest, stop, until)

@@ -1,12 +1,12 @@
 """Local solvers for one smooth piece. What they return is a proposal, which `candidate_at` tests."""
 
-import warnings
 from collections.abc import Callable
 from contextlib import suppress
 from functools import lru_cache
 
 import numpy as np
 
+from planner.host import ignoring_warnings
 from planner.optima.search.piece import Linear, Piece
 from planner.results import Array
 
@@ -63,8 +63,7 @@ def solve_with_sqp(piece: Piece, start: Array) -> Array:
     # Staying off zero keeps logarithms and ratios within what a line search can handle.
     lowest, highest, n = face.lower / sizes, np.minimum(face.upper / sizes, 1e3), len(face.present)
     lowest[:n] = np.maximum(lowest[:n], 1e-11)
-    with suppress(StopIteration), warnings.catch_warnings(), np.errstate(all="ignore"):
-        warnings.simplefilter("ignore")
+    with suppress(StopIteration), ignoring_warnings(), np.errstate(all="ignore"):
         found = minimize(
             lambda s: -at(s.tobytes()).value / gain,
             (start / sizes)[free],

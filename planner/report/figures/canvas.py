@@ -1,8 +1,10 @@
 """A figure's way to axes and to files, in the style that all share."""
 
 import io
-import warnings
-from collections.abc import Sequence
+import re
+import threading
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any
 
 import matplotlib
@@ -13,6 +15,7 @@ from matplotlib.legend import Legend
 from matplotlib.legend_handler import HandlerPatch
 from matplotlib.patches import Patch
 
+from planner.host import ignoring_warnings
 from planner.report.blocks import Figure
 from planner.report.figures.style import COLOURS, Swatch, grid
 
@@ -34,6 +37,20 @@ _STYLE: Any = {
     "svg.hashsalt": "planner",
     "text.usetex": False,
 }
+_DRAWING = threading.RLock()
+
+
+@contextmanager
+def _styled() -> Iterator[None]:
+    """Matplotlib reads its style from one global table. Set our keys there, and put back only those."""
+    settings: Any = matplotlib.rcParams
+    with _DRAWING:
+        before = {key: settings[key] for key in _STYLE}
+        try:
+            settings.update(_STYLE)
+            yield
+        finally:
+            settings.update(before)
 
 
 class _SwatchHandler(HandlerPatch):
@@ -46,20 +63,26 @@ Legend.update_default_handler_map({Swatch: _SwatchHandler()})
 
 def draw(block: Figure, axes: Sequence[Any] | None = None) -> Any:
     """Draw on one Axes for each panel, or on a new pyplot figure. Return the Axes, or a list of several."""
-    with matplotlib.rc_context(_STYLE):
-        if axes is None:
-            from matplotlib import pyplot
+    if axes is None:
+        from matplotlib import pyplot
 
-            axes = _lay_out(pyplot.figure(layout="constrained"), block)
+        figure = pyplot.figure(layout="constrained")  # may start a backend, whose settings must stay
+    with _styled():
+        if axes is None:
+            axes = _lay_out(figure, block)
         block.draw(*axes)
     return axes[0] if block.panels == 1 else list(axes)
 
 
 def figure_bytes(block: Figure, kind: str) -> bytes:
     """Return the figure as the content of an svg, png or pdf file."""
+    return render_figure(block, kind)[0]
+
+
+def render_figure(block: Figure, kind: str) -> tuple[bytes, list[str]]:
+    """Return the file's content, and the characters that it shows as boxes for lack of a glyph."""
     layout, content = ConstrainedLayoutEngine(), io.BytesIO()
-    with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", message=".*(Glyph|does not support).*")
+    with _styled(), ignoring_warnings("Glyph|does not support") as complaints:
         figure = matplotlib.figure.Figure(dpi=_DPI if kind == "png" else 72, layout=layout)
         get_registered_canvas_class(kind)(figure)
         block.draw(*_lay_out(figure, block))
@@ -67,7 +90,8 @@ def figure_bytes(block: Figure, kind: str) -> bytes:
         figure.set_layout_engine(None)  # with one, savefig would draw everything twice
         options: dict[str, Any] = {"dpi": 72, "metadata": {"Date": None}} if kind == "svg" else {"dpi": _DPI}
         figure.savefig(content, format=kind, **options)
-    return content.getvalue()
+    codes = [] if kind == "svg" else re.findall(r"Glyph (\d+)", " ".join(complaints))
+    return content.getvalue(), [chr(int(code)) for code in dict.fromkeys(codes)]
 
 
 def _lay_out(figure: matplotlib.figure.Figure, block: Figure) -> list[Any]:
