@@ -2,9 +2,18 @@
 
 from collections.abc import Iterable
 
+_LONGEST_LINE = 1500  # of a message, which may quote a name as long as the file that holds it
+
 
 class PlannerError(Exception):
     """A failure whose message names the cause, the place and the remedy."""
+
+    def __str__(self) -> str:
+        kept = _LONGEST_LINE // 3
+        return "\n".join(
+            line if len(line) <= _LONGEST_LINE else f"{line[:kept]} ... {line[-kept:]}"
+            for line in super().__str__().split("\n")
+        )
 
 
 class InputError(PlannerError, ValueError):

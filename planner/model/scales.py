@@ -53,6 +53,7 @@ class Ranges(NamedTuple):
     current: Array
 
 
+@np.errstate(all="ignore")  # probes of extreme numbers overflow, and then count as 0
 def estimate_scales(
     equations: Equations, parameters: Array, start: Array, population: Array, ranges: Ranges
 ) -> Scales:
