@@ -1,7 +1,7 @@
 """Harvest rules: each fleet's control as a constant, or as a function of the stocks and time."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import casadi
 import numpy as np
@@ -16,20 +16,31 @@ from planner.scenario.parser import OF_STOCKS, parse
 
 @dataclass(frozen=True, eq=False)
 class Rule(Record):
-    """An expression for every fleet. It holds no symbols, so it can be sent to another process."""
+    """An expression for every control. It holds no symbols, so it can be sent to another process."""
 
     name: str
     controls: Mapping[str, Expression]
-    clipped: bool = True  # to the fleets' bounds
+    clipped: bool = True  # to all the controls' bounds
+    capped: bool = False  # if not clipped, still to the bounds that vary
 
     def symbolic(self, model: Model) -> casadi.SX:
-        """Return the controls as a column in the symbols x, t and p of the model's equations."""
+        """Return the controls as a column in the symbols x, t and p of the model's equations.
+
+        Where bounds cross, a constant one prevails: effort of at most the capital is never negative.
+        """
         state, controls = model.equations.symbolic, []
-        for name, fleet in model.scenario.controls.items():
-            control = state(self.controls[name])
-            if self.clipped:
-                control = casadi.fmax(control, state(fleet.min)) if fleet.min else control
-                control = casadi.fmin(control, state(fleet.max)) if fleet.max else control
+        for (name, entry), low, high in zip(
+            model.scenario.controls.items(), model.lower, model.upper, strict=True
+        ):
+            control = wanted = state(self.controls[name])
+            bounds = ((entry.min, low, casadi.fmax, casadi.fmin), (entry.max, high, casadi.fmin, casadi.fmax))
+            varying = [(bound, clip) for bound, value, clip, _ in bounds if bound and np.isinf(value)]
+            if self.clipped or (self.capped and varying):
+                for bound, clip in varying:
+                    control = clip(control, state(bound))
+                for limit, value, clip, widen in bounds:
+                    if limit and np.isfinite(value):
+                        control = clip(control, state(limit) if self.clipped else widen(state(limit), wanted))
             controls.append(control)
         return column(controls)
 
@@ -47,8 +58,11 @@ def constant_rule(model: Model, u: Array, name: str = "constant", clipped: bool 
 
 
 def current_rule(model: Model) -> Rule:
-    """Hold today's controls. They are a fact, so they stand even outside the bounds set for plans."""
-    return constant_rule(model, model.current, "current", clipped=False)
+    """Hold today's controls. They are a fact, so they stand even outside the constant bounds set for plans.
+
+    A bound that varies is part of how the system works, as when effort needs vessels, so it does apply.
+    """
+    return replace(constant_rule(model, model.current, "current", clipped=False), capped=True)
 
 
 def scenario_rule(model: Model, name: str) -> Rule:
@@ -66,7 +80,8 @@ def expression_rule(model: Model, texts: Mapping[str, str], name: str = "rule") 
     for fleet, text in texts.items():
         if fleet not in controls:
             raise InputError(
-                f"The rule names '{fleet}', which is not a fleet. {suggest(str(fleet), controls)}"
+                f"The rule names '{fleet}', which is not a fleet or a control. "
+                + suggest(str(fleet), controls)
             )
         controls[fleet] = parse(text, vocabulary, f"The rule for {fleet}", OF_STOCKS)
     return Rule(name, controls)

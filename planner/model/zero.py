@@ -1,6 +1,6 @@
 """How each rate behaves where its own stock is zero. Every solver takes this from here."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import casadi
@@ -15,7 +15,7 @@ _TIMES = np.geomspace(0.01, 1000, 40)  # at which a rate that depends on time is
 
 @dataclass(frozen=True, eq=False)
 class AtZero:
-    """Each property marks states. Zero means nothing to a state that is no population, so none marks it."""
+    """Each property marks states. Only `keeps_sign` marks those that are no population."""
 
     equations: Equations
     parameters: Array
@@ -43,6 +43,13 @@ class AtZero:
     def always_vanishes(self) -> Array:
         """The rate is zero at zero by its form alone, so nothing can take the stock through zero."""
         return self._vanishes(with_past=False, with_numbers=False)
+
+    @cached_property
+    def keeps_sign(self) -> Array:
+        """A state that is no population, but whose rate vanishes like itself: it never passes zero."""
+        if self.population.all():
+            return ~self.population
+        return replace(self, population=~self.population).always_proportional
 
     @cached_property
     def drained(self) -> Array:

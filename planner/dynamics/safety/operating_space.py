@@ -74,7 +74,9 @@ class _Surveyor:
         """Return steady states with every stock present, and the index of the point for each."""
         model = self.model
         u, p, _ = self._settings(points)
-        scattered = scattered_starts(model, np.ones((len(points), len(model.initial)), bool), self._rng)
+        scattered = scattered_starts(
+            model, np.ones((len(points), len(model.initial)), bool), len(self._found)
+        )
         earlier = self._rng.choice(self._found, 2 * len(points))
         starts = np.vstack([np.tile(2 * model.scales.stock, (len(points), 1)), scattered, earlier])
         owner = np.tile(np.arange(len(points)), 4)

@@ -24,15 +24,15 @@ class ClosedLoop:
         state, alive = casadi.SX.sym("state", 2 * count + 1), casadi.SX.sym("alive", count)
         z, t, p = state[:count], equations.t, casadi.DM(model.parameters)
         x = casadi.if_else(alive, coordinates.levels(z), TRACE * coordinates.size)
-        past = casadi.SX(equations.past)
+        past, least = casadi.SX(equations.past), np.where(model.population, coordinates.size, -np.inf)
         for k, delay in enumerate(model.delays):
-            past[:, k] = casadi.fmax(past[:, k], TRACE * coordinates.size) if delay > 0 else x
+            past[:, k] = casadi.fmax(past[:, k], TRACE * least) if delay > 0 else x
 
         decide = casadi.Function("rule", [equations.x, t, equations.p], [rule.symbolic(model)])
         u = decide(x, t, p) * _working(model, alive)
         rates, catch, _ = equations.flows.function(x, past, u, t, p)
         # A cost per unit of a vanishing stock has no finite integral, so money stops short of zero.
-        priced = casadi.if_else(coordinates.logarithmic * 1.0, x, casadi.fmax(x, EMPTY * coordinates.size))
+        priced = casadi.if_else(casadi.DM(coordinates.logarithmic * 1.0), x, casadi.fmax(x, EMPTY * least))
         profit = _profit(model, alive)(priced, past, u, t, p, alive)
         rates, catch = casadi.if_else(alive, rates, 0), casadi.if_else(alive, catch, 0)
 
@@ -46,11 +46,11 @@ class ClosedLoop:
 
 
 def _working(model: Model, alive: casadi.SX) -> casadi.SX:
-    """Return 0 for each fleet whose stocks are all gone, which stays in port, and 1 for the others."""
+    """Return 0 for each fleet whose stocks are all gone, which stays in port, and 1 for any other control."""
     working = []
     for fleet in model.scenario.controls.values():
         targets = np.array([name in fleet.catch for name in model.stock_names], float)
-        working.append(casadi.dot(alive, targets) > 0 if targets.any() else 1)
+        working.append(casadi.dot(alive, targets) > 0 if fleet.fishing and targets.any() else 1)
     return column(working)
 
 

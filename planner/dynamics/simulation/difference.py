@@ -25,7 +25,7 @@ def iterate(model: Model, rule: Rule, until: float, step: float) -> Course:
         )
     times = step * np.arange(math.floor(until / step + 1e-9) + 1)
     count, size = len(model.stock_names), smallest_sizes(model)
-    loop = ClosedLoop(model, rule, Coordinates(np.zeros(count, bool), size))
+    loop = ClosedLoop(model, rule, Coordinates(np.zeros(count, bool), size, model.population))
     x, gone_at, totals = np.tile(model.initial, (len(times), 1)), np.full(count, np.inf), np.zeros(count + 1)
     observed = []
     for k, t in enumerate(times):
@@ -41,8 +41,8 @@ def iterate(model: Model, rule: Rule, until: float, step: float) -> Course:
                 "Take a shorter step, or stop earlier."
             )
         reached = x[k] + size * change[:count]
-        emptied = (reached < 0) | ((reached == 0) & (x[k] > 0))
-        gone_at[emptied], x[k + 1] = times[k + 1], np.maximum(reached, 0)
+        emptied = model.population & ((reached < 0) | ((reached == 0) & (x[k] > 0)))
+        gone_at[emptied], x[k + 1] = times[k + 1], np.where(emptied, 0, reached)
         # The last step can only catch what there is.
         caught = change[count:-1]
         landed = np.where(emptied, np.maximum(caught + reached / model.scales.stock, 0), caught)

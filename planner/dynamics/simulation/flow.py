@@ -5,6 +5,7 @@ The accuracy suits the question of where stocks end up. `integration` gives the 
 but at the price of a Python call for each step, and of importing SciPy.
 """
 
+from dataclasses import replace
 from typing import Any
 
 import casadi
@@ -18,7 +19,7 @@ from planner.model.numeric import finite
 from planner.numerics.chebyshev import differentiation, interpolation
 from planner.results import Array
 
-BOUNDLESS = 1e12  # a stock this many times its scale has grown without bound, and is held there
+BOUNDLESS = 1e12  # a state this many times its scale has grown without bound, and is held there
 
 
 class Flow:
@@ -38,28 +39,27 @@ class Flow:
         self._model = model
         chosen = Coordinates.of(model)
         logarithmic = chosen.logarithmic & (np.arange(len(model.initial)) != quota_on)
-        self._coordinates = Coordinates(logarithmic, chosen.size)
+        self._coordinates = replace(chosen, logarithmic=logarithmic)
         longest = model.delays.max(initial=0.0)
         nodes = min(8 + 4 * int(longest * model.scales.rate / 2), 48) if longest else 0
         weights = interpolation(nodes, model.delays / longest) if nodes else np.ones((len(model.delays), 1))
         self._remembered = _remembered(model.equations) if nodes else []
         self._nodes = nodes
-        self._numbers = np.concatenate(
-            [[longest], model.parameters, chosen.size, model.scales.stock, weights.ravel("F")]
-        )
-        options = (tuple(logarithmic), nodes, samples, share, quota_on, tolerance)
+        self._numbers = np.concatenate([[longest], model.parameters, model.scales.stock, weights.ravel("F")])
+        options = (tuple(logarithmic), tuple(model.population), nodes, samples, share, quota_on, tolerance)
         self._integrator = model.equations.kept(("flow", *options), lambda: _build(model.equations, *options))
 
     def __call__(self, start: Array, u: Array, span: float, quota: float = 0.0) -> Array | None:
         """Return one row of levels per sample, or None if CVODES gives up."""
-        z = self._coordinates.encode(start)
+        coordinates = self._coordinates.facing(start)
+        z, numbers = coordinates.encode(start), [np.array([span, quota]), u, coordinates.size, self._numbers]
         state = np.concatenate([z, np.repeat(z[self._remembered], self._nodes)])
         try:
             with noting_interrupts():
-                states = self._integrator(x0=state, p=np.concatenate([[span, quota], u, self._numbers]))["xf"]
+                states = self._integrator(x0=state, p=np.concatenate(numbers))["xf"]
         except RuntimeError:
             return None
-        return self._coordinates.decode(states.full()[: len(start)].T)
+        return coordinates.decode(states.full()[: len(start)].T)
 
 
 def slow_rate(model: Model) -> float:
@@ -81,6 +81,7 @@ def _remembered(equations: Equations) -> list[int]:
 def _build(
     equations: Equations,
     logarithmic: tuple[bool, ...],
+    population: tuple[bool, ...],
     nodes: int,
     samples: int,
     share: float,
@@ -91,7 +92,7 @@ def _build(
     z, size, scale = symbol("z", count), symbol("size", count), symbol("scale", count)
     progress, span, quota, longest = (symbol(name) for name in ("progress", "span", "quota", "longest"))
     weights = symbol("weights", len(equations.delays), nodes + 1)
-    coordinates = Coordinates(np.array(logarithmic), size)
+    coordinates = Coordinates(np.array(logarithmic), size, np.array(population))
     x = coordinates.levels(z)
 
     # Column k of `course` holds z at the k-th node, where sharp peaks in the levels are smooth.
@@ -110,15 +111,18 @@ def _build(
     rates = casadi.Function("rates", [*equations.inputs, quota], [rates])(
         x, past, equations.u, progress * span, equations.p, quota
     )
-    # Stop at infinity, and let a stock that has been emptied stay so.
-    velocity = coordinates.velocity(z, rates) / (1 + casadi.sumsqr(x / (BOUNDLESS * scale)) ** 2)
-    for i in np.flatnonzero(~coordinates.logarithmic).tolist():
+    # A stock at infinity stops everything, and any other state only itself. An emptied stock stays so.
+    far = (x / (BOUNDLESS * scale)) ** 2
+    velocity = coordinates.velocity(z, rates) / (1 + casadi.dot(far, coordinates.population * 1.0) ** 2)
+    for i in np.flatnonzero(~coordinates.population).tolist():
+        velocity[i] /= 1 + far[i] ** 2
+    for i in np.flatnonzero(coordinates.population & ~coordinates.logarithmic).tolist():
         onward = casadi.if_else(z[i] < -1e-6, -casadi.fabs(velocity[i]), velocity[i])
         velocity[i] = onward * casadi.fmin(1, 1 + 1e3 * z[i])
     problem = {
         "t": progress,
         "x": column([z, casadi.vec(histories)]),
-        "p": column([span, quota, equations.u, longest, equations.p, size, scale, casadi.vec(weights)]),
+        "p": column([span, quota, equations.u, size, longest, equations.p, scale, casadi.vec(weights)]),
         "ode": span * column([velocity, *ageing]),
     }
     options = {

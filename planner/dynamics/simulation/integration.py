@@ -10,6 +10,7 @@ from typing import Any, NoReturn
 
 import numpy as np
 
+from planner.dynamics.breaches import constraint_times
 from planner.dynamics.rules import Rule
 from planner.dynamics.simulation.closed_loop import EMPTY, ClosedLoop
 from planner.dynamics.simulation.coordinates import Coordinates
@@ -64,10 +65,13 @@ class Integration:
         return self._course(self._telling_times(until) if times is None else times)
 
     def trace(self, until: float) -> Course:
-        """Integrate, and report four times in each step, and just before each stock is gone."""
+        """Integrate, and report four times in each step, just before each stock is gone, and where a
+        constraint begins or ends."""
         self._advance(until)
         ends = np.array([0.0, *self._ends])
         times = np.interp(np.arange(4 * len(self._ends) + 1) / 4, np.arange(len(ends)), ends)
+        due = constraint_times(self._model) if self._model.relations else times[:0]
+        times = np.append(times, due[due < until])
         return self._course(np.union1d(times, np.nextafter(self._gone_at[np.isfinite(self._gone_at)], 0)))
 
     @property
@@ -93,7 +97,9 @@ class Integration:
         first = min(1e-6 / self._model.scales.rate, stop - t, longest)
         absolute = self._tolerance * np.where(logarithmic, 1, 1e-3)
         solver = LSODA(self._velocity, t, state, stop, first, 0.0, longest, self._tolerance, absolute)
-        drainable = np.flatnonzero(~self._coordinates.logarithmic & (self._alive > 0))
+        drainable = np.flatnonzero(
+            self._model.population & ~self._coordinates.logarithmic & (self._alive > 0)
+        )
         while solver.status == "running":
             self._recalled.clear()
             solver.step()
@@ -185,10 +191,11 @@ class Integration:
     def _fail(self, until: float) -> NoReturn:
         t = self._reached
         x = self._levels(t, self._state(t)) if self._ends else self._model.initial
-        growth = x / self._model.scales.stock
+        growth = np.abs(x) / self._model.scales.stock
         if growth.max() > 1e6:
             name = self._model.stock_names[growth.argmax()]
-            cause = f"the stock '{name}' grows without bound. Limit its growth, or stop earlier"
+            kind = "stock" if self._model.population[growth.argmax()] else "state"
+            cause = f"the {kind} '{name}' grows without bound. Limit its growth, or stop earlier"
         elif len(self._ends) >= self._max_steps:
             cause = f"it has taken the limit of {self._max_steps:,} steps. Stop earlier"
         else:

@@ -11,7 +11,9 @@ from planner.model.model import Model
 from planner.results import Array
 
 _SAMPLES = 2000
-_DYING = 1e-7  # of a stock's highest level so far
+_DYING = 1e-7  # of a state's highest level so far: the accuracy of the integration
+_REPEATS = 2e-3  # the change in a mean from one stretch to the next, which the cut of a cycle can cause
+_AMID = 0.01  # how far a steady state may lie outside the course's range, and be the one that it nears
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,34 +44,43 @@ def settle(model: Model, start: Array, u: Array) -> Fate | None:
 def _read(model: Model, course: Array, u: Array) -> tuple[Fate, bool]:
     """Return the fate that a course suggests, and whether a longer one would show the same."""
     earlier, late = course[_SAMPLES // 4 : _SAMPLES // 2], course[_SAMPLES // 2 :]
-    boundless = late[-1] > BOUNDLESS / 10 * model.scales.stock
-    if boundless.any():
-        return Fate(np.where(boundless, np.inf, _others(model, course)), False), True
-    dying = late[len(late) // 2 :].max(0) <= _DYING * course.max(0)
+    boundless, peak = _boundless(model, late[-1]), np.abs(course).max(0)
+    if (boundless & model.population).any():
+        return Fate(np.where(boundless, np.copysign(np.inf, late[-1]), _others(model, course)), False), True
+    dying = np.abs(late[len(late) // 2 :]).max(0) <= _DYING * peak
     mean = np.where(dying, 0, _mean(late))
-    repeats = np.allclose(_mean(earlier)[~dying], mean[~dying], rtol=2e-3, atol=0)
-    if model.equations.seasonal_rates:
-        return Fate(mean, False), repeats
+    # The mean of a state that swings about zero is judged against its swings.
+    size = np.where(model.population, mean, np.abs(late).max(0))
+    repeats = bool(np.all(dying | boundless | (np.abs(_mean(earlier) - mean) <= _REPEATS * size)))
+    if model.equations.seasonal_rates or boundless.any():
+        return Fate(np.where(boundless, np.copysign(np.inf, late[-1]), mean), False), repeats
     (x,), (found,) = solve_steady(model, mean[None], u)
-    x = np.where(x < _DYING * course.max(0), 0, x)
-    if found and np.all(dying | ((x >= 0.99 * late.min(0)) & (x <= 1.01 * late.max(0)))):
+    x = np.where(model.population & (x < _DYING * peak), 0, x)
+    gap = np.abs(x - np.clip(x, late.min(0), late.max(0)))
+    if found and np.all((dying & (model.population | (gap <= _DYING * peak))) | (gap <= _AMID * np.abs(x))):
         circled = np.allclose(np.ptp(earlier, axis=0)[~dying], np.ptp(late, axis=0)[~dying], rtol=0.2, atol=0)
         return Fate(x, True), repeats or circled or assess_stability(model, x, u).stable
     return Fate(mean, False), repeats
 
 
+def _boundless(model: Model, x: Array) -> Array:
+    return np.asarray(np.abs(x) > BOUNDLESS / 10 * model.scales.stock)
+
+
 def _beyond(course: Array, means: Array) -> Array:
-    """A stock that rises or falls like a power of time, even in the longest run, will not stop."""
-    quarter, half, last = (_mean(course[end // 2 : end]) for end in (_SAMPLES // 4, _SAMPLES // 2, _SAMPLES))
+    """A state that rises or falls like a power of time, even in the longest run, will not stop."""
+    ends = (_SAMPLES // 4, _SAMPLES // 2, _SAMPLES)
+    quarter, half, last = (_mean(np.abs(course[end // 2 : end])) for end in ends)
     rising = (half > 1.1 * quarter) & (last > 1.1 * half)
     falling = (quarter > 1.1 * half) & (half > 1.1 * last)
-    return np.select([rising, falling], [np.inf, 0.0], means)
+    return np.select([rising, falling], [np.copysign(np.inf, means), 0.0], means)
 
 
 def _others(model: Model, course: Array) -> Array:
     """Return the levels when the first stock ran away, with infinity for those on the same road."""
-    last = int((course > BOUNDLESS / 10 * model.scales.stock).any(1).argmax())
-    return np.where(course[last] > 1.5 * course[last // 2], np.inf, course[last])
+    last = int((_boundless(model, course) & model.population).any(1).argmax())
+    rising = np.abs(course[last]) > 1.5 * np.abs(course[last // 2])
+    return np.where(rising, np.copysign(np.inf, course[last]), course[last])
 
 
 def _mean(course: Array) -> Array:

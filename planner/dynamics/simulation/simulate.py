@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from planner.dynamics.breaches import Breach, breach_notices, find_breaches
 from planner.dynamics.rules import Rule, current_rule
 from planner.dynamics.simulation.difference import iterate
 from planner.dynamics.simulation.integration import Integration
@@ -33,6 +34,7 @@ class Simulation(Result):
     total_catch: Mapping[str, float]
     present_value: float  # of the profit up to the last time; not a number if the profit is not always one
     extinctions: tuple[Extinction, ...]  # stocks taken to zero, earliest first
+    breaches: tuple[Breach, ...]  # of the constraints other than floors, earliest first
     model: Model = field(metadata=INTERNAL, repr=False)
 
     @property
@@ -56,9 +58,12 @@ def simulate(
     """
     rule = rule or current_rule(model)
     if step is None:
-        course = Integration(model, rule, tolerance).run(until, times)
+        integration = Integration(model, rule, tolerance)
+        course = integration.run(until, times)
+        close = integration.trace(until) if model.relations else course  # rows can pass over a breach
     else:
-        course = iterate(model, rule, until, step)
+        course = close = iterate(model, rule, until, step)
+    breaches = find_breaches(model, close.t, close.x, close.u, stepped=step is not None)
     gone = sorted((time, name) for name, time in model.by_stock(course.gone_at).items() if np.isfinite(time))
     return Simulation(
         policy=rule.name,
@@ -71,8 +76,13 @@ def simulate(
         total_catch=model.by_stock(course.total_catch),
         present_value=course.present_value if np.isfinite(course.profit).all() else np.nan,
         extinctions=tuple(Extinction(name, time) for time, name in gone),
+        breaches=tuple(breaches),
         model=model,
-        warnings=(*extinction_notices(model, course.x[-1]), *_floor_notices(model, course.t, course.x)),
+        warnings=(
+            *extinction_notices(model, course.x[-1]),
+            *_floor_notices(model, course.t, course.x),
+            *breach_notices(breaches),
+        ),
     )
 
 

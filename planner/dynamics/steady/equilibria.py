@@ -1,11 +1,13 @@
-"""Every non-negative steady state under constant controls, with its stability."""
+"""Every steady state under constant controls, with its stability. No stock is negative."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
 
+from planner.dynamics.breaches import broken_at_rest
 from planner.dynamics.steady.interactions import Interaction, find_interactions
+from planner.dynamics.steady.newton import absent
 from planner.dynamics.steady.point import Point, make_point
 from planner.dynamics.steady.search import SteadyStates, require_constant_rates, search_steady_states
 from planner.dynamics.steady.stability import Stability, assess_stability
@@ -21,6 +23,7 @@ class Equilibrium(Point):
     hurwitz_determinants: tuple[float, ...] | None  # all positive exactly if the state is stable
     isolated: bool  # false for a sample from a continuum of equilibria
     exact: Stability | None  # beside the Taylor approximation
+    breaks: tuple[str, ...]  # the names of the lasting constraints that do not hold here
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,7 +46,7 @@ def find_equilibria(model: Model, u: Array | None = None, delay: str = "exact") 
         _describe(model, x, u, delay, isolated=not on_continuum)
         for x, on_continuum in zip(search.states, search.on_continuum, strict=True)
     ]
-    points.sort(key=lambda point: (-np.count_nonzero(point.x), not point.stable, *-point.x))
+    points.sort(key=lambda point: (absent(model, point.x).sum(), not point.stable, *-point.x))
     return Equilibria(
         equilibria=tuple(points),
         controls=model.by_fleet(u),
@@ -76,6 +79,7 @@ def _describe(model: Model, x: Array, u: Array, delay: str, isolated: bool) -> E
         hurwitz_determinants=determinants,
         isolated=isolated,
         exact=assess_stability(model, x, u) if delay == "taylor" and model.has_delay else None,
+        breaks=tuple(constraint.name for constraint in broken_at_rest(model, x, u)),
     )
 
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from planner.dynamics.steady.newton import rest_rates
 from planner.model.model import Model
+from planner.numerics.multistart import latin_hypercube
 from planner.results import Array, Record
 
 # By the effect of the first stock on the second, and of the second on the first.
@@ -30,7 +31,7 @@ class Interaction(Record):
 def find_interactions(model: Model, u: Array) -> list[Interaction]:
     """Name the relation of every two stocks of which one affects the other."""
     names, scale = model.stock_names, model.scales.stock
-    levels = scale * np.exp(np.random.default_rng(0).uniform(-3, 0.5, (30, len(names))))
+    levels = scale * np.exp(3.5 * latin_hypercube(30, len(names)) - 3)
     with np.errstate(all="ignore"):
         slopes = rest_rates(model, levels, u, model.parameters)[1]
         # A stock that gains from another while it is itself absent is fed by it, as adults are by young.
@@ -41,7 +42,7 @@ def find_interactions(model: Model, u: Array) -> list[Interaction]:
     effect = helps.astype(int) - harms
 
     found = []
-    for pair in combinations(range(len(names)), 2):
+    for pair in combinations(np.flatnonzero(model.population).tolist(), 2):
         for i, j in (pair, pair[::-1]):
             kind = _KINDS.get((effect[j, i], effect[i, j]))
             if feeds[j, i] or feeds[i, j]:

@@ -30,18 +30,19 @@ def steady_notices(point: Point) -> list[Notice]:
 
 
 def extinction_levels(model: Model) -> Array:
-    """Return the level below which each stock counts as extinct."""
-    return EXTINCT_SHARE * reference_levels(model)
+    """Return the level below which each stock counts as extinct. A pest or another state never does."""
+    least = np.where(model.population, 0.0, -np.inf)
+    return np.where(model.protected, EXTINCT_SHARE * reference_levels(model), least)
 
 
 def extinction_notices(model: Model, x: Array) -> list[Notice]:
-    """Warn of each stock that ends below 1% of its unfished level."""
+    """Warn of each protected stock that ends below 1% of its unfished level."""
     notices = []
     limits = extinction_levels(model)
-    for name, level, limit, unfished in zip(
-        model.stock_names, x, limits, unfished_levels(model), strict=True
+    for name, level, limit, unfished, protected in zip(
+        model.stock_names, x, limits, unfished_levels(model), model.protected, strict=True
     ):
-        if level >= limit:
+        if level >= limit or not protected:
             continue
         if unfished == 0:
             fate = "dies out, as it would without any fishing"

@@ -4,16 +4,32 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from planner.dynamics.steady.newton import RESIDUAL, imbalance, is_trace, per_capita, rest_rates, solve_steady
+from planner.dynamics.steady.newton import (
+    RESIDUAL,
+    absent,
+    imbalance,
+    is_trace,
+    per_capita,
+    rest_rates,
+    shifted,
+    solve_steady,
+    step_units,
+)
 from planner.dynamics.steady.starts import possible_communities, scattered_starts
 from planner.errors import NoAnswerError
 from planner.model.model import Model
+from planner.numerics.multistart import latin_hypercube
 from planner.results import Array
 
 MAX_COMMUNITIES = 1024
 _WORK = 250_000  # entries of all the Jacobians in one round
 _MAX_ROUNDS = 6
 _SAMPLES_OF_CONTINUUM = 3
+
+_LINEAR = 1e-11  # the most by which rounding makes a linear function miss, against the size of its terms
+_SAME = 1e-7  # the relative gap between two finds of one root, even a double one
+_CLOSE = 1e-3  # likewise for a root of higher multiplicity, if the rates also vanish in between
+_SINGULAR = 1e-7  # a scaled singular value below which a state may have neighbours
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,12 +43,12 @@ class SteadyStates:
 
 
 def search_steady_states(model: Model, u: Array) -> SteadyStates:
-    count, rng = len(model.stock_names), np.random.default_rng(0)
+    count = len(model.stock_names)
     masks, every_community = possible_communities(model, u, min(MAX_COMMUNITIES, 8 * _WORK // count**2))
     linear = _is_lotka_volterra(model, u)
     states, on_continuum, tried, saturated = np.empty((0, count)), np.empty(0, bool), 0, False
-    for _ in range(_MAX_ROUNDS):
-        starts = masks * model.scales.stock if linear else _next_starts(model, masks, states, rng)
+    for seed in range(_MAX_ROUNDS):
+        starts = masks * model.scales.stock if linear else _next_starts(model, masks, states, seed)
         levels, found = solve_steady(model, starts, u)
         known, tried = int(np.sum(~on_continuum)), tried + len(starts)
         states, on_continuum = _distinct(model, np.vstack([states, levels[found]]), u)
@@ -57,24 +73,28 @@ def require_constant_rates(model: Model, u: Array, p: Array | None = None) -> No
         )
 
 
-def _next_starts(model: Model, masks: Array, known: Array, rng: np.random.Generator) -> Array:
+def _next_starts(model: Model, masks: Array, known: Array, seed: int) -> Array:
     """Scatter starts over every community, and around the known states, which often come in close pairs."""
     each = int(np.clip(_WORK / masks.shape[1] ** 2 / len(masks), 2, 300))
-    scattered = scattered_starts(model, np.repeat(masks, each, 0), rng)
+    scattered = scattered_starts(model, np.repeat(masks, each, 0), seed)
     near = np.repeat(known, min(20, len(scattered) // max(len(known), 1)), 0)
-    return np.vstack([scattered, near * np.exp(rng.normal(size=near.shape) * rng.random((len(near), 1)))])
+    reach, shares = np.split(latin_hypercube(len(near), near.shape[1] + 1, seed), [1], axis=1)
+    return np.vstack([scattered, shifted(model, near, reach * (4 * shares - 2))])
 
 
 def _is_lotka_volterra(model: Model, u: Array) -> bool:
-    """Tell whether each rate is its stock's level times a linear function, by trying levels far apart."""
+    """Tell whether each stock's rate per head and each other rate is linear, by trying levels far apart."""
     count, scale = len(model.stock_names), model.scales.stock
-    x = scattered_starts(model, np.ones((200, count), bool), np.random.default_rng(1))
+    x = scattered_starts(model, np.ones((200, count), bool), seed=1)
     with np.errstate(all="ignore"):
         (base,), (slopes,) = rest_rates(model, scale[None], u, model.parameters)
-        terms = (slopes - np.diag(base)) / scale[:, None]
-        error = rest_rates(model, x, u, model.parameters)[0] / x - base / scale - (x / scale - 1) @ terms.T
-        sizes = model.scales.rate + np.abs(base / scale) + (x / scale + 1) @ np.abs(terms).T
-    return bool(np.all(np.abs(error) <= 1e-11 * sizes))
+        terms = (slopes * scale / step_units(model, scale) - np.diag(base * model.population)) / scale[
+            :, None
+        ]
+        rates = rest_rates(model, x, u, model.parameters)[0] / np.where(model.population, x, scale)
+        error = rates - base / scale - (x / scale - 1) @ terms.T
+        sizes = model.scales.rate + np.abs(base / scale) + (np.abs(x) / scale + 1) @ np.abs(terms).T
+    return bool(np.all(np.abs(error) <= _LINEAR * sizes))
 
 
 def _distinct(model: Model, states: Array, u: Array) -> tuple[Array, Array]:
@@ -83,8 +103,9 @@ def _distinct(model: Model, states: Array, u: Array) -> tuple[Array, Array]:
         return states, np.empty(0, bool)
     states, kept = states[~is_trace(model, states, u, model.parameters)], []
     while len(states):
-        gap = (np.abs(states - states[0]) / np.maximum(np.maximum(states, states[0]), 1e-300)).max(1)
-        same, close = gap < 1e-7, (gap >= 1e-7) & (gap < 1e-3)
+        units = step_units(model, states)
+        gap = (np.abs(states - states[0]) / np.maximum(np.maximum(units, units[0]), 1e-300)).max(1)
+        same, close = gap < _SAME, (gap >= _SAME) & (gap < _CLOSE)
         if close.any():  # a multiple root is found only roughly, but the rates vanish in between
             between = (states[close] + states[0]) / 2
             same[close] = imbalance(model, between, u, model.parameters) <= 10 * RESIDUAL
@@ -94,10 +115,11 @@ def _distinct(model: Model, states: Array, u: Array) -> tuple[Array, Array]:
         return states, np.empty(0, bool)
     states = np.array(kept)
     on_continuum = _on_continuum(model, states, u)
-    keep = ~on_continuum
-    for mask in np.unique(states[on_continuum] > 0, axis=0):
-        members = np.flatnonzero(on_continuum & ((states > 0) == mask).all(1))
-        oddness = np.abs(np.log(states[members][:, mask] / model.scales.stock[mask])).max(1)
+    keep, present = ~on_continuum, ~absent(model, states)
+    for mask in np.unique(present[on_continuum], axis=0):
+        members = np.flatnonzero(on_continuum & (present == mask).all(1))
+        shares = np.maximum(states[members][:, mask] / model.scales.stock[mask], 1e-300)
+        oddness = np.abs(np.log(shares)).sum(1)
         keep[members[oddness.argsort()[:_SAMPLES_OF_CONTINUUM]]] = True
     return states[keep], on_continuum[keep]
 
@@ -106,12 +128,15 @@ def _on_continuum(model: Model, states: Array, u: Array) -> Array:
     """Tell which states have others right beside them, in the direction that the equations leave free."""
     with np.errstate(all="ignore"):
         rates, slopes = rest_rates(model, states, u, model.parameters)
-        _, matrix, size = per_capita(rates, slopes, states)
-    flat = (states > 0) & (size < 1e-9 * model.scales.rate * states)  # rows of nothing but rounding
+        _, matrix, size = per_capita(model, rates, slopes, states)
+    units = step_units(model, states)
+    flat = size < 1e-9 * model.scales.rate * units  # rows of nothing but rounding
     _, values, directions = np.linalg.svd(np.nan_to_num(matrix) * ~flat[:, :, None])
-    suspects = np.flatnonzero(values[:, -1] < 1e-7)
+    suspects = np.flatnonzero(values[:, -1] < _SINGULAR)
     verdict = np.zeros(len(states), bool)
     for sign in (0.05, -0.05) if len(suspects) else ():
-        moved, found = solve_steady(model, states[suspects] * np.exp(sign * directions[suspects, -1]), u)
-        verdict[suspects] |= found & (np.abs(moved - states[suspects]) > 0.005 * states[suspects]).any(1)
+        moved, found = solve_steady(
+            model, shifted(model, states[suspects], sign * directions[suspects, -1]), u
+        )
+        verdict[suspects] |= found & (np.abs(moved - states[suspects]) > 0.005 * units[suspects]).any(1)
     return verdict

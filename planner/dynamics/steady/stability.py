@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from planner.dynamics.steady.newton import absent
 from planner.dynamics.steady.roots import Linearisation
 from planner.model.model import Model
 from planner.model.scales import TRACE
@@ -53,10 +54,10 @@ def linearise(model: Model, x: Array, u: Array) -> Linearisation | None:
     terms = _derivatives(model, x, u)
     if not np.isfinite(terms).all():
         # Ratios of absent stocks have a limit that depends on the direction, so come from two.
-        absent = x <= 0
-        slant = 1000.0 ** (np.cumsum(absent) % 2 * (absent.sum() > 1))
+        zero = (x == 0) | absent(model, x)
+        slant = 1000.0 ** (np.cumsum(zero) % 2 * (zero.sum() > 1))
         trace = TRACE * model.scales.stock
-        terms, other = (_derivatives(model, np.where(absent, trace * k, x), u) for k in (1, slant))
+        terms, other = (_derivatives(model, np.where(zero, trace * k, x), u) for k in (1, slant))
         if not np.isfinite(terms).all():
             return None
         own, other_own = np.diag(terms.sum(0)), np.diag(other.sum(0))
@@ -72,12 +73,13 @@ def _derivatives(model: Model, x: Array, u: Array) -> Array:
 
 def _signs(model: Model, x: Array, u: Array, system: Linearisation, roots: Array) -> Array:
     """Return the sign of each real part, with zero for those that rounding could have put on either side."""
-    signs = np.sign(roots.real)
+    growth = model.time.growth_rates(roots)
+    signs = np.sign(growth)
     fastest = max(np.abs(roots).max(), model.scales.rate)
-    doubtful = np.flatnonzero(np.abs(roots.real) < 1e3 * EDGE * fastest)
+    doubtful = np.flatnonzero(np.abs(growth) < 1e3 * EDGE * fastest)
     if len(doubtful):
         noise = EDGE * _sensitivity(model, x, u, system, roots[doubtful]) + 1e-14 * fastest
-        signs[doubtful[np.abs(roots.real[doubtful]) <= noise]] = 0
+        signs[doubtful[np.abs(growth[doubtful]) <= noise]] = 0
     return signs
 
 
@@ -92,7 +94,7 @@ def _sensitivity(model: Model, x: Array, u: Array, system: Linearisation, roots:
     nearby = (_derivatives(model, 0.99 * near, u), _derivatives(model, near, 0.99 * u))
     moved = sum(np.abs(other - here).sum(0) for other in nearby)
     sizes = np.abs(system.now) + np.abs(system.past).sum(0) + np.nan_to_num(100 * moved, posinf=0)
-    levels = np.where(x > 0, np.maximum(x, 1e-3 * model.scales.stock), model.scales.stock)
+    levels = np.where(x != 0, np.maximum(np.abs(x), 1e-3 * model.scales.stock), model.scales.stock)
     push, resistance = system.response(roots, levels)
     return (np.abs(push) * sizes).sum((1, 2)) / np.maximum(np.abs(resistance), 0.01)
 
