@@ -204,7 +204,7 @@ def test_series_columns_and_dates_are_not_guessed_silently():
     data = read_observations(table, model, Reading(dates="day-first"), False)
     assert data.t[1] == pytest.approx(29 / 365.25)
     np.testing.assert_array_equal(data.levels, [[1, 2], [np.nan, np.nan]])
-    assert codes(data) == ["unobserved"]
+    assert codes(data) == ["unobserved", "column-ignored"]
 
 
 @pytest.mark.parametrize(
@@ -230,7 +230,7 @@ def test_raw_lengths_and_classes_read_alike(file_of, content):
     ("content", "message"),
     [
         ("length\nca. 12\n" + "13\n14\n15\n" * 4, "row 2"),
-        ("length,qty\n10,4\n12,9\n14,7\n16,2\n", "--column 'count=qty'"),
+        ("length,qty\n10,4\n12,9\n10,7\n16,2\n12,2\n", "--column 'count=qty'"),
         ("number,length\n1,14\n2,12\n3,19\n4,13\n5,12\n", "number the fish or count them"),
         ("TL,SL\n14,12\n", "--column 'length=TL'"),
         ("weight\n14\n12\n", "--column length="),

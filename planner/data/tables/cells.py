@@ -1,13 +1,18 @@
 """What one cell of a table may mean: a number in some style, a gap, or text."""
 
+import datetime
 import math
 import re
 import unicodedata
+from decimal import Decimal
+from numbers import Real
+from typing import Any
 
 Cell = str | float  # a float comes from a workbook or from Python, and needs no interpretation
 
 _GAPS = {"", "na", "n/a", "n.a.", "n.a", "nan", "null", "none", "nd", "n.d.", "missing", "no data", "<na>"}
-_GAPS |= {"-", "--", "---", ".", "..", "...", "?", "*", "#n/a", "tidak ada", "tidak ada data", "kosong"}
+_GAPS |= {"-", "--", "---", ".", "..", "...", "?", "*", "#n/a", "nat"}
+_GAPS |= {"tidak ada", "tidak ada data", "kosong"}
 _SPREADSHEET_ERROR = re.compile(r"#(DIV/0!|VALUE!|REF!|NAME\?|NUM!|NULL!)")
 _TYPOGRAPHY = str.maketrans("−–—‐‑’", "-----'", "\u200b\u200e\u200f\u2060")
 _POWERS = "⁰¹²³⁴⁵⁶⁷⁸⁹½¼¾"
@@ -61,6 +66,20 @@ def is_text(cell: Cell) -> bool:
     return not is_gap(cell) and not is_number(cell)
 
 
-def shown(cell: Cell) -> str:
+def as_cell(value: Any) -> Cell:
+    """Return a value from a workbook or from Python as a cell."""
+    if isinstance(value, Real | Decimal) and not isinstance(value, bool):
+        try:
+            return float(value)
+        except (OverflowError, ValueError):
+            return math.inf
+        except TypeError:  # numpy counts a span of time as a number
+            return tidy(str(value))
+    if isinstance(value, datetime.date):
+        return value.isoformat().removesuffix("T00:00:00")
+    return "" if value is None else tidy(str(value))
+
+
+def shown(cell: Cell, longest: int | None = 60) -> str:
     """Return a cell as a message quotes it."""
-    return cell[:60] if isinstance(cell, str) else f"{cell:.12g}"
+    return cell[:longest] if isinstance(cell, str) else f"{cell:.12g}"

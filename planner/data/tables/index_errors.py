@@ -4,8 +4,11 @@ import numpy as np
 
 from planner.data.tables.headers import CATCH, EFFORT, INDEX, words
 from planner.data.tables.table import Table
+from planner.data.tables.unread import note_unread
+from planner.data.tables.yearly import Series, YearlyTable
 from planner.results import Array
 
+ERROR = "error"  # the role of every column in a table of standard errors
 ERRORS = {"cv", "cvs", "se", "sd", "std", "stderr", "stdev", "sdlog", "logsd", "logse", "selog", "error"}
 _LOGS = {"log", "ln", "sdlog", "logsd", "logse", "selog"}
 _PLAIN = {"of", "the", "standard", "percent", "pct", "err", "dev"}
@@ -17,20 +20,43 @@ def is_error(title: str) -> bool:
     return bool(ERRORS & set(words(title)))
 
 
-def error_columns(table: Table, indices: list[int]) -> dict[int, int]:
-    """Return the column of errors for each column of an index that has one."""
-    found: dict[int, int] = {}
-    for column in range(table.width):
-        if column in table.used or not is_error(table.title(column)):
-            continue
-        subject = set(words(table.title(column))) - ERRORS - _LOGS - _PLAIN
-        owners = [index for index in indices if subject and subject <= set(words(table.title(index)))]
-        owners = [i for i in owners if subject == set(words(table.title(i)))] or owners
-        if len(owners) != 1 and not subject & {*CATCH, *EFFORT} and (owners or subject <= set(INDEX)):
-            owners = [column - 1] if column - 1 in indices else indices
-        if len(owners) == 1:
-            found.setdefault(owners[0], column)
-    return found
+def index_log_sds(tables: list[YearlyTable], indices: list[Series], years: Array) -> Array:
+    """Return a row of log standard deviations for each index, with NaN where no table gives one."""
+    spreads = np.full((len(indices), len(years)), np.nan)
+    for yearly in tables:
+        table = yearly.table
+        titled = [c for c in table.others() if is_error(table.title(c)) and table.is_numeric(c)]
+        for column in [*table.roles.get(ERROR, []), *titled]:
+            owners = _owners(table, column, indices)
+            if not owners:
+                if not {*CATCH, *EFFORT} & set(words(table.title(column))):
+                    note_unread(table, [column], "Name a column of errors after its index, as in cpue_se.")
+                continue
+            title = table.caption(column) + ("" if column in titled else f" {table.name}")
+            errors = {series.part: series for series in yearly.each(column, table.amounts(column))}
+            for i in (i for i in owners if indices[i].part in errors and np.isnan(spreads[i]).all()):
+                given = errors[indices[i].part].over(years)
+                spreads[i], meaning = log_sd(title, given, indices[i].over(years))
+                if meaning:
+                    remedy = "If it is not, give a CV as a share of 1, in a column named cv."
+                    table.warn("unit-assumed", f"'{table.title(column)}' was read as {meaning}. {remedy}")
+    return spreads
+
+
+def _owners(table: Table, column: int, indices: list[Series]) -> list[int]:
+    """Return the indices, all of one column, that these errors are named after or stand next to."""
+    subject = set(words(table.title(column))) - ERRORS - _LOGS - _PLAIN
+    titles = [set(words(series.table.title(series.column))) for series in indices]
+    near = [i for i, series in enumerate(indices) if series.table is table]
+    named = [i for i, title in enumerate(titles) if subject and subject <= title]
+    exact = [i for i in named if subject == titles[i]]
+    choices = [[i for i in exact if i in near], exact, [i for i in named if i in near], named]
+    if named or subject <= set(INDEX):
+        choices += [[i for i in near if indices[i].column == column - 1], near or list(range(len(indices)))]
+    for choice in choices:
+        if len({(id(indices[i].table), indices[i].column) for i in choice}) == 1:
+            return choice
+    return []
 
 
 def log_sd(title: str, errors: Array, index: Array) -> tuple[Array, str]:
@@ -50,6 +76,8 @@ def log_sd(title: str, errors: Array, index: Array) -> tuple[Array, str]:
         return (_from_cv(errors / 100), "a CV in percent") if percent else (_from_cv(errors), "")
     ratios = errors / index
     as_log, as_level = (_SMALLEST_ERROR <= np.median(v[known]) <= _LARGEST_ERROR for v in (errors, ratios))
+    if as_log and np.ptp(errors[known]) == 0:  # the same error in every year is a relative one
+        return errors, ""
     if as_log == as_level:
         as_log = np.log(errors[known]).std() <= np.log(ratios[known]).std()
     if as_log:

@@ -9,6 +9,10 @@ import numpy as np
 
 from planner.data.tables.cells import Cell, is_number
 from planner.data.tables.headers import Layout, words
+from planner.data.tables.length_counts import read_counts, sample_columns
+from planner.data.tables.length_layouts import drop_year_heading, name_classes, stack_samples
+from planner.data.tables.periods import period
+from planner.data.tables.selection import note_pooling
 from planner.data.tables.table import Reading, Table, read_table
 from planner.results import Array, Notice
 
@@ -25,21 +29,42 @@ _UNIT_WORDS = {
     "inch": {"inch", "inches", "inci"},
 }
 
+_CLASS_TITLE = re.compile(r"(?:x|l|len|length|tl|fl|lc|size|cm)[ _.]?(\d+(?:\.\d+)?)", re.IGNORECASE)
+
+
+def _is_length(cell: Cell) -> bool:
+    return is_number(bare := _split_unit(cell)[0]) or bool(_RANGE.fullmatch(str(bare)))
+
+
+def _class_named(title: Cell) -> Cell | None:
+    """Return the class that a title is, as in 12, 10-12 or len_12. A year is none."""
+    if period(title) is not None:
+        return None
+    match = _CLASS_TITLE.fullmatch(str(title))
+    return match[1] if match else title if _is_length(title) else None
+
+
 LAYOUT = Layout(
     names={
-        "middle": ("midpoint", "mid point", "mid length", "midlength", "mid", "middle", "ml", "tengah"),
+        "middle": (
+            *("midpoint", "mid point", "mid length", "midlength", "midlengths", "mid", "mids", "middle"),
+            *("ml", "lmid", "lmids", "tengah"),
+        ),
         "lower": ("lower", "from", "batas bawah"),
         "upper": ("upper", "to", "batas atas"),
         "count": ("count", "counts", "frequency", "freq", "frekuensi", "n", "number", "numbers", "jumlah"),
-        "length": ("length", "lengths", "panjang", "len", "tl", "fl", "sl", "l", "size", "ukuran"),
-        "class": ("class", "kelas", "interval", "selang"),
+        "length": ("length", "lengths", "panjang", "len", "lngt", "tl", "fl", "sl", "l", "size", "ukuran"),
+        "class": ("class", "kelas", "interval", "selang", "bin", "bins"),
     },
-    keys=("middle", "length", "lower", "class"),
-    is_key=lambda cell: is_number(bare := _split_unit(cell)[0]) or bool(_RANGE.fullmatch(str(bare))),
-    needs=(("length", "middle", "lower", "class"),),
+    keys=("middle", "length", "lower", "class", "upper"),
+    is_key=_is_length,
+    needs=(("length", "middle", "lower", "class", "upper"),),
     example="length_cm,count",
     strict=("count",),
     lone="length",
+    heading=_class_named,
+    value="count",
+    quantities=False,
 )
 
 
@@ -56,19 +81,21 @@ class LengthSample:
 
 
 def read_length_sample(source: Any, reading: Reading, unit: str | None) -> LengthSample:
-    table = read_table(source, LAYOUT, reading)
+    table = read_table(source, LAYOUT, reading, (name_classes, stack_samples))
+    drop_year_heading(table)
     role = next(
         role for role in (*reading.columns, *LAYOUT.keys) if role in LAYOUT.keys and role in table.roles
     )
     column = table.column(role)
     cells, units = zip(*map(_split_unit, table.cells(column)), strict=True)
     lengths, widths = _lengths(table, role, column, cells)
-    counts = _counts(table, lengths, column)
+    counts = read_counts(table, lengths)
+    note_pooling(table, sample_columns(table), "pooled")
     if (zero := (lengths == 0) & (counts > 0)).any():
         table.fail("0 is not a length. Correct it, or give --missing 0.", int(zero.argmax()), column)
     factor = _to_centimetres(table, column, lengths[counts > 0], unit, units)
     known = np.isfinite(lengths)
-    if (lost := ~known & (counts > 0)).any() and "count" in table.roles:
+    if (lost := ~known & (counts > 0)).any() and np.any(counts != 1):
         table.warn("rows-ignored", f"the length is missing in {table.places(lost)}.")
     if (giant := (lengths * factor > LONGEST) & (counts > 0)).any():
         table.fail("is longer than any fish. Correct it, or give --unit mm.", int(giant.argmax()), column)
@@ -109,52 +136,21 @@ def _lengths(table: Table, role: str, column: int, cells: Sequence[Cell]) -> tup
         low = high = table.amounts(column, cells)
         if role == "lower" and "upper" in table.roles:
             high = table.amounts(table.column("upper"))
-        elif role == "lower":
+        elif role == "upper" and "lower" in table.roles:
+            low = table.amounts(table.column("lower"))
+        elif role in ("lower", "upper"):
             steps = np.diff(np.unique(low[np.isfinite(low)]))
-            high = low + (steps.min() if steps.size else 0)
+            step = steps.min() if steps.size else 0
+            low, high = (low, low + step) if role == "lower" else (np.maximum(high - step, 0), high)
     if (wrong := (high < low) | (low < 0)).any():
         table.fail("is not a class of lengths. Write the lower limit first.", int(wrong.argmax()), column)
     return (low + high) / 2, high - low
 
 
-def _counts(table: Table, lengths: Array, length_column: int) -> Array:
-    known = lengths[np.isfinite(lengths)]
-    steps = np.diff(known)
-    like_classes = len(steps) > 2 and steps[0] != 0 and np.allclose(steps, steps[0])
-    settled = "count" in table.reading.columns
-    if "count" not in table.roles:
-        others = [c for c in range(table.width) if c != length_column and is_number(table.rows[0].at(c))]
-        if like_classes and others and not settled:
-            table.fail(
-                "the lengths look like classes, but no column is named count. "
-                f"Give --column 'count={table.title(others[0])}' (repeat it to add columns), "
-                "or --column count= for one fish a row."
-            )
-        if like_classes and not settled:
-            table.warn(
-                "column-assumed", "the lengths look like classes, but without counts each is one fish."
-            )
-        return np.ones(len(lengths))
-    columns = table.roles["count"] if settled else [table.column("count")]
-    counts = np.nansum([table.amounts(column, whole=True) for column in columns], axis=0)
-    if not settled and not like_classes and np.all(np.diff(counts) > 0):
-        table.fail(
-            "could number the fish or count them. Give --column count= for one fish a row, "
-            f"or --column 'count={table.title(columns[0])}'.",
-            None,
-            columns[0],
-        )
-    if np.any(counts != counts.round()):
-        table.warn(
-            "fractional-counts", "the counts are not whole numbers. Intervals take them for numbers of fish."
-        )
-    return np.asarray(counts)
-
-
 def _to_centimetres(
     table: Table, column: int, lengths: Array, unit: str | None, in_cells: Sequence[str]
 ) -> float:
-    caption = table.caption(column)
+    caption = f"{table.caption(column)} {table.stated_unit()}"
     named = [name for name, spellings in _UNIT_WORDS.items() if spellings & set(words(caption))]
     for short in re.findall(r"[(\[_](m|in)[)\]]?(?: |$)", caption.lower()):  # too common as bare words
         named.append("inch" if short == "in" else short)

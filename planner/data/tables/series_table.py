@@ -6,8 +6,12 @@ from typing import Any
 import numpy as np
 
 from planner.data.tables.headers import Layout
+from planner.data.tables.periods import DATE, TIME, UNITS, is_time, period
+from planner.data.tables.selection import label_columns, note_pooling
 from planner.data.tables.table import Reading, Table, read_table
-from planner.data.tables.times import DATE, TIME, UNITS, is_time, read_times, unit_named
+from planner.data.tables.times import read_times, unit_named
+from planner.data.tables.totals import amount
+from planner.data.tables.unread import note_unread, unread_numbers
 from planner.model.model import Model
 from planner.results import Array, Notice
 
@@ -39,6 +43,7 @@ def read_observations(source: Any, model: Model, reading: Reading, positive: boo
         example=",".join((clock, *stocks[:4])),
         strict=tuple(names),
         lone=stocks[0] if len(stocks) == 1 else "",
+        heading=period,
     )
     table = read_table(source, layout, reading)
     if len(table.rows) > MAX_TIMES:
@@ -67,7 +72,7 @@ def read_observations(source: Any, model: Model, reading: Reading, positive: boo
 def _levels(table: Table, stock: str, positive: bool) -> Array:
     if stock not in table.roles:
         return np.full(len(table.rows), np.nan)
-    levels = table.total(stock)
+    levels = amount(table, stock)[0]
     if positive and (levels == 0).any():
         problem = "lognormal errors cannot give 0. Use --errors normal, or --missing 0 to leave zeros out."
         table.fail(problem, int((levels == 0).argmax()), table.roles[stock][0])
@@ -77,7 +82,7 @@ def _levels(table: Table, stock: str, positive: bool) -> Array:
 def _control(table: Table, fleet: str, order: Array) -> Array:
     if fleet not in table.roles:
         return np.full(len(order), np.nan)
-    levels = table.total(fleet)[order]
+    levels = amount(table, fleet)[0][order]
     if (gaps := np.isnan(levels[:-1])).any():  # the last row's level acts after the data end
         problem = (
             f"the level of {fleet} is missing. Enter it, or give --column {fleet}= to use its current level."
@@ -90,7 +95,7 @@ def _note_assumptions(table: Table, model: Model, times: Array, unit: str | None
     scenario = model.scenario
     if table.guessed:
         stock = model.stock_names[0]
-        title = table.title(table.column(stock))
+        title = table.title(table.roles[stock][0])
         table.warn(
             "column-assumed",
             f"'{title}' was taken for the stock {stock}. Confirm with --column '{stock}={title}'.",
@@ -103,6 +108,10 @@ def _note_assumptions(table: Table, model: Model, times: Array, unit: str | None
         )
     if len(np.unique(times)) < len(times):
         table.warn("replicates", "some times appear more than once. Those rows were fitted as replicates.")
+        note_pooling(table, label_columns(table), "fitted as replicates")
+    note_unread(
+        table, unread_numbers(table), f"To use one, name it as in --column {model.stock_names[0]}=NAME."
+    )
     if unit and unit != unit_named(scenario.time_unit):
         table.warn(
             "time-unit",

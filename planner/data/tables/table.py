@@ -5,16 +5,29 @@ import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from pathlib import PurePath
 from typing import Any, NoReturn
 
 import numpy as np
 
-from planner.data.tables.cells import Cell, is_gap, is_spreadsheet_error, readings, shown, tidy
+from planner.data.tables.cells import (
+    Cell,
+    as_cell,
+    is_gap,
+    is_number,
+    is_spreadsheet_error,
+    readings,
+    shown,
+    tidy,
+)
 from planner.data.tables.decimals import Readings, column_style, is_ambiguous, table_style
 from planner.data.tables.found import Found
-from planner.data.tables.headers import Layout, named_columns
-from planner.data.tables.locate import locate
-from planner.data.tables.sheets import read_grids
+from planner.data.tables.groups import distinct, listed, names_unit
+from planner.data.tables.headers import Layout, role_of
+from planner.data.tables.locate import Reshape, locate
+from planner.data.tables.selection import choose_rows
+from planner.data.tables.sheets import name_rows
+from planner.data.tables.sources import read_sources
 from planner.errors import InputError, require_choice, suggest
 from planner.results import Array, Notice
 
@@ -60,53 +73,65 @@ def _listed(given: Any) -> list[Any]:
     return list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
 
 
-def read_table(source: Any, layout: Layout, reading: Reading) -> "Table":
+def with_choices(layout: Layout, reading: Reading) -> Layout:
+    """Return the layout with the columns and rows that the user chose."""
     chosen = {}
     for role, given in reading.columns.items():
         if role not in layout.names:
-            raise InputError(f"--column: '{role}' is not read from this table. {suggest(role, layout.names)}")
+            advice = suggest(str(role), layout.names)
+            raise InputError(f"--column: '{role}' is not read from this table. {advice}")
         chosen[role] = [tidy(str(name)) for name in _listed(given) if name != ""]
-    grids = read_grids(source, reading.encoding, reading.sheet)
-    return Table(locate(grids, replace(layout, chosen=chosen)), reading)
+    where = {
+        tidy(str(name)): [*map(as_cell, _listed(given) or [""])] for name, given in reading.where.items()
+    }
+    return replace(layout, chosen=chosen, where=where)
+
+
+def read_table(source: Any, layout: Layout, reading: Reading, reshapes: Sequence[Reshape] = ()) -> "Table":
+    grids, *others = read_sources(source, reading.encoding, reading.sheet)
+    if others:
+        raise InputError("Only assess joins several tables. Give one.")
+    layout = with_choices(layout, reading)
+    return Table(locate(grids, layout, reshapes), layout, reading)
 
 
 class Table:
-    """Rows of data under a header. Reading a column may add to `notices`."""
+    """The chosen rows of data under a header. Reading a column may add to `notices`."""
 
-    def __init__(self, found: Found, reading: Reading) -> None:
-        self._found, self.reading = found, reading
+    def __init__(self, found: Found, layout: Layout, reading: Reading) -> None:
+        self._found, self.layout, self.reading = found, layout, reading
         self.origin, self.roles, self.rows = found.grid.origin, found.roles, found.rows
-        self.width = len(found.header.cells)
+        self.header, self.sheet = found.header, found.grid.sheet
+        self.name = self.sheet or PurePath(self.origin).stem
+        self.width = max(len(row.cells) for row in (found.header, *found.rows))
+        self.spanned = found.stack.spanned if found.stack else frozenset[int]()
+        self.parts = set(self.spanned)  # columns that are added if several have one role
         self.notices: list[Notice] = []
+        self.accounted: set[int] = set()  # columns that were read, or that a notice has explained
         self._read: dict[int, None] = {}
-        self.used = found.used
         self._check_rows()
-        for name, wanted in reading.where.items():
-            columns = named_columns(found.header.cells, str(name))
-            values = {str(value).casefold() for value in _listed(wanted)}
-            self.rows = [
-                row for row in self.rows if columns and shown(row.at(columns[0])).casefold() in values
-            ]
-            if not self.rows:
-                self.fail(f"no row has that value of '{name}'. Check --where.")
+        for assumption in found.grid.assumptions:
+            self.warn("column-assumed", assumption)
+        self.selected = choose_rows(self, found.totals)  # the columns that --where names
         self._note_rows_left_out()
 
     def _note_rows_left_out(self) -> None:
         if unread := self._found.unread:
             self.warn(
                 "rows-ignored",
-                f"{_rows(row.number for row in unread)} may hold data, but a note or another header "
+                f"{name_rows(unread)} may hold data, but a note or another header "
                 "stands between them and the table, so they were not read.",
             )
         if remarks := self._found.remarks:
-            self.warn("rows-ignored", f"text in {_rows(row.number for row in remarks)} was taken for a note.")
+            self.warn("rows-ignored", f"text in {name_rows(remarks)} was taken for a note.")
 
     def _check_rows(self) -> None:
         for index, row in enumerate(self.rows):
             if self._found.is_misaligned(row):
                 self.fail(
-                    f"has {len(row.cells)} cells, but the header has {self.width}. Put numbers that hold a "
-                    "comma in quotes, write NA for a gap, or save the table with semicolons or tabs.",
+                    f"has {len(row.cells)} cells, but the header has {len(self.header.cells)}. "
+                    "Put numbers that hold a comma in quotes, write NA for a gap, "
+                    "or save the table with semicolons or tabs.",
                     index,
                 )
 
@@ -121,23 +146,73 @@ class Table:
     def fail(self, problem: str, index: int | None = None, column: int | None = None) -> NoReturn:
         """Refuse the table, at the row of data `index` or else at the header."""
         row = self._found.header if index is None else self.rows[index]
-        where = "" if column is None else f", column '{self.title(column)}'"
-        raise InputError(f"{self.origin}, row {max(row.number, 1)}{where}: {problem}")
+        title = "" if column is None else f", {'' if row.place else 'column '}'{self.title(column)}'"
+        raise InputError(f"{self.origin}, {row.where}{title}: {problem}")
 
     def title(self, column: int) -> str:
         return shown(self._found.header.at(column)) or str(column + 1)
 
     def caption(self, column: int) -> str:
         """Return a column's title together with what stands between it and the data, such as a unit."""
-        return " ".join(shown(row.at(column)) for row in (self._found.header, *self._found.captions))
+        return " ".join(shown(row.at(column), 200) for row in (self.header, *self._found.captions))
+
+    def levels(self, column: int) -> list[str]:
+        """Return a column's titles from the top down."""
+        levels = self._found.stack.levels if self._found.stack else []
+        return levels[column] if column in self.spanned else [self.title(column)]
+
+    def stated_unit(self) -> str:
+        """Return what a column of units says, if it says one thing."""
+        columns = [column for column in range(self.width) if names_unit(self.title(column))]
+        values = [distinct(row.at(column) for row in self.rows) for column in columns]
+        return " ".join(each[0] for each in values if len(each) == 1)
+
+    def fitting(self, role: str) -> list[int]:
+        """Return every column whose name fits a role, however loosely."""
+        return [
+            column for column, title in enumerate(self.header.cells) if role_of(title, self.layout) == role
+        ]
+
+    def others(self) -> list[int]:
+        """Return the columns that have no role and are not accounted for."""
+        taken = {*self._found.used, *self.accounted, *self.selected}
+        return [column for column in range(self.width) if column not in taken]
+
+    def is_numeric(self, column: int) -> bool:
+        """Whether most of what a column holds is numbers."""
+        filled = [
+            cell for row in self.rows if column < len(row.cells) and not is_gap(cell := row.cells[column])
+        ]
+        return bool(filled) and 2 * sum(map(is_number, filled[:2000])) > len(filled[:2000])
+
+    def glance(self, column: int, whole: bool = False) -> Array:
+        """Return a column's numbers to judge it by, with NaN for the rest. Nothing is refused or noted."""
+        options = [readings(row.at(column)) for row in self.rows]
+        style = self.reading.decimal or column_style(options, lambda: self._usual_style, whole) or "point"
+        values = np.array([option.get(style, math.nan) for option in options])
+        return np.where(np.abs(values) < LARGEST, values, math.nan)
 
     def places(self, which: Array) -> str:
         """Name the rows that a mask selects."""
-        return _rows(self.rows[index].number for index in np.flatnonzero(which))
+        return name_rows(self.rows[index] for index in np.flatnonzero(which))
 
     def summary(self) -> str:
-        titles = ", ".join(self.title(column) for column in sorted(self._read))
-        return f"Read rows {self.rows[0].number} to {self.rows[-1].number} of {self.origin}: {titles}."
+        first, last = self.rows[0], self.rows[-1]
+        extent = "" if first.place else f"rows {first.number} to {last.number} of "
+        chosen = [
+            f"{self.title(column)} is {listed(distinct(row.at(column) for row in self.rows)) or 'empty'}"
+            for column in self.selected
+        ]
+        where = f" where {' and '.join(chosen)}" if chosen else ""
+        titles = listed([self.title(column) for column in sorted(self._read)], 25)
+        unread = [
+            self.title(c)
+            for c in range(self.width)
+            if c not in {*self._read, *self.selected} and self.header.at(c) != ""
+        ]
+        return f"Read {extent}{self.origin}{where}: {titles}." + (
+            f" Not read: {listed(unread)}." if unread else ""
+        )
 
     def column(self, role: str) -> int:
         """Return the one column of a role."""
@@ -145,14 +220,16 @@ class Table:
         if others:
             titles = [self.title(column) for column in self.roles[role]]
             name = titles[0] if titles.count(titles[0]) == 1 else first + 1
+            adding = " Repeat that to add the gears of one stock." if role in ("catch", "effort") else ""
             self.fail(
-                f"{' and '.join(map(repr, titles))} could each be the {role}. "
-                f"Choose, as in --column '{role}={name}'."
+                f"{' and '.join(map(repr, titles[:8]))} could each be the {role}. "
+                f"Choose, as in --column '{role}={name}'.{adding}"
             )
         return first
 
     def cells(self, column: int) -> list[Cell]:
         self._read[column] = None
+        self.accounted.add(column)
         return [row.at(column) for row in self.rows]
 
     def total(self, role: str) -> Array:
@@ -213,7 +290,7 @@ class Table:
     @cached_property
     def _usual_style(self) -> str | None:
         return table_style(
-            [cell for row in self.rows[:2000] for cell in row.cells], self._found.grid.delimiter
+            [cell for row in self._found.rows[:2000] for cell in row.cells], self._found.grid.delimiter
         )
 
 
@@ -230,9 +307,3 @@ def _explain(cell: Cell, option: Readings, style: str) -> str:
             f"the formula '{text}' has no stored result. Open the table in a spreadsheet and save it again."
         )
     return f"'{text}' is not a number. Correct it, or give --missing '{text}' if it marks a gap."
-
-
-def _rows(numbers: Iterable[int]) -> str:
-    listed = sorted(set(numbers))
-    more = f" and {len(listed) - 5} more" if len(listed) > 5 else ""
-    return f"row{'s' if len(listed) > 1 else ''} {', '.join(map(str, listed[:5]))}{more}"

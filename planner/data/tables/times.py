@@ -6,39 +6,13 @@ import re
 import numpy as np
 
 from planner.data.tables.cells import Cell, is_gap, is_number, readings, shown
-from planner.data.tables.headers import YEAR, words
+from planner.data.tables.headers import words
+from planner.data.tables.periods import DATE, FULL_DATE, SEASON, UNITS, ZONES, is_time, month_number
 from planner.data.tables.table import DATE_ORDERS, Table
 from planner.results import Array
 
-UNITS = {
-    "year": YEAR,
-    "month": ("month", "months", "bulan"),
-    "week": ("week", "weeks", "minggu"),
-    "day": ("day", "days", "hari"),
-    "hour": ("hour", "hours", "jam"),
-    "minute": ("minute", "minutes", "menit"),
-}
-DATE = ("date", "tanggal", "tgl")
-TIME = ("time", "t", "waktu", "season", "musim", "generation", "period", "periode")
-
 _DAYS = {"year": 365.25, "month": 365.25 / 12, "week": 7, "day": 1, "hour": 1 / 24, "minute": 1 / 1440}
-_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
-_INDONESIAN_MONTHS = {"mei": "may", "agu": "aug", "ags": "aug", "okt": "oct", "des": "dec"}
-_SEASON = re.compile(r"(\d{4})(?: ?[/-] ?(\d{4}|\d\d)|\*+)")
-_DATE = re.compile(
-    r"(?:(?P<year>\d{4})[-/.](?P<month>\d\d?)(?:[-/.](?P<day>\d\d?))?"
-    r"|(?P<first>\d\d?)[-/.](?P<second>\d\d?)[-/.](?P<last>\d{4})"
-    r"|(?:(?P<before>\d\d?)[- ])?(?P<name>[A-Za-z]{3,9})\.?[- ](?:(?P<after>\d\d?),? )?(?P<end>\d{4}))"
-    r"(?:[T ](?P<hour>\d\d?):(?P<minute>\d\d)(?::(?P<seconds>\d\d)(?:\.\d+)?)?Z?)?"
-)
 _SPREADSHEET_EPOCH = datetime.datetime(1899, 12, 30)
-
-
-def is_time(cell: Cell) -> bool:
-    if is_number(cell):
-        return True
-    match = _DATE.fullmatch(str(cell))
-    return bool(_SEASON.fullmatch(str(cell)) or (match and (not match["name"] or _month(match["name"]))))
 
 
 def unit_named(text: str) -> str | None:
@@ -75,16 +49,10 @@ def read_times(table: Table, column: int, unit: str) -> tuple[Array, list[dateti
 
 def _first_year(cell: Cell) -> Cell:
     """Read 2019/20 and a provisional 2019* as 2019, but leave the month 2019-05 alone."""
-    match = _SEASON.fullmatch(cell) if isinstance(cell, str) else None
+    match = SEASON.fullmatch(cell) if isinstance(cell, str) else None
     if match and (not match[2] or int(match[2]) in (int(match[1]) + 1, (int(match[1]) + 1) % 100)):
         return match[1]
     return cell
-
-
-def _month(name: str) -> int:
-    """Return a month's number, or 0 if there is none of that name."""
-    short = _INDONESIAN_MONTHS.get(name[:3].lower(), name[:3].lower())
-    return _MONTHS.index(short) + 1 if short in _MONTHS else 0
 
 
 def _dates(table: Table, column: int, cells: list[Cell]) -> list[datetime.datetime]:
@@ -106,23 +74,37 @@ def _dates(table: Table, column: int, cells: list[Cell]) -> list[datetime.dateti
                 index,
                 column,
             )
+    zoned = [date.tzinfo is not None for date in complete[0]]
+    if len(set(zoned)) > 1:
+        index = zoned.index(False)
+        problem = f"'{shown(cells[index])}' has no time zone, but other rows do. Give it in all rows or none."
+        table.fail(problem, index, column)
     return complete[0]
 
 
 def _date(cell: Cell, order: str) -> datetime.datetime | None:
-    if not (match := _DATE.fullmatch(str(cell))):
+    if not (match := FULL_DATE.fullmatch(str(cell))):
         return None
     if match["year"]:
         parts = (match["year"], match["month"], match["day"] or 1)
     elif match["name"]:
-        parts = (match["end"], _month(match["name"]), match["before"] or match["after"] or 1)
+        parts = (match["end"], month_number(match["name"]), match["before"] or match["after"] or 1)
     elif order == "day-first":
         parts = (match["last"], match["second"], match["first"])
     else:
         parts = (match["last"], match["first"], match["second"])
     year, month, day = map(int, parts)
     hour, minute, second = (int(match[name] or 0) for name in ("hour", "minute", "seconds"))
+    if match["half"]:
+        hour = hour % 12 + 12 * (match["half"] == "PM")
     try:
-        return datetime.datetime(year, month, day, hour, minute, second)
+        return datetime.datetime(year, month, day, hour, minute, second, tzinfo=_zone(match))
     except ValueError:
         return None
+
+
+def _zone(match: re.Match[str]) -> datetime.timezone | None:
+    if match["east"]:
+        minutes = int(match["east"][0] + (match["part"] or "0"))
+        return datetime.timezone(datetime.timedelta(hours=int(match["east"]), minutes=minutes))
+    return datetime.timezone(datetime.timedelta(hours=ZONES[match["zone"]])) if match["zone"] else None
