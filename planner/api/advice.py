@@ -41,9 +41,14 @@ class AdviceMethods(Loaded):
         draws: int = 2000,
         seed: int = 0,
         policies: Iterable[str] | None = None,
-        process_noise: float = 0.0,
-        observation_error: float = 0.0,
+        process_noise: float | None = None,
+        observation_error: float | None = None,
         interval: float | None = None,
+        sets: str | None = None,
+        max_change: float | None = None,
+        observation_correlation: float | None = None,
+        lag: float | None = None,
+        implementation_error: float | None = None,
         limit: float = 0.05,
         tune: bool = False,
         catches: Iterable[float] | None = None,
@@ -51,6 +56,8 @@ class AdviceMethods(Loaded):
     ) -> "RiskAssessment":
         """Evaluate policies in closed loop over the same draws of the uncertain parameters.
 
+        From `process_noise` to `implementation_error`, an option that is given overrides the scenario's
+        [noise] or [management]; a `max_change` of infinity lifts the limit.
         `catches` are the rows of the Kobe matrix; an empty list leaves it out. With `tune`, the
         result's `robust` is a hockey-stick rule tuned to keep each stock's risk within `limit`.
         Long work takes `workers`, `scheduler`, `progress` and `resume`.
@@ -58,7 +65,17 @@ class AdviceMethods(Loaded):
         from planner.advice.ensemble.settings import Settings
         from planner.advice.risk.assessment import assess_risk
 
-        settings = Settings(years, draws, seed, process_noise, observation_error, interval)
+        settings = Settings(years, draws, seed).completed(
+            self._model,
+            process_noise=process_noise,
+            observation_error=observation_error,
+            interval=interval,
+            sets=sets,
+            max_change=max_change,
+            observation_correlation=observation_correlation,
+            lag=lag,
+            implementation_error=implementation_error,
+        )
         names, rows = _listed("policies", policies), _listed("catches", catches)
         result = assess_risk(
             self._model, settings, _execution(where), policies=names, limit=limit, catches=rows, tune=tune

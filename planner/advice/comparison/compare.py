@@ -6,13 +6,13 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from planner.advice.comparison.performance import Performance, measure
-from planner.advice.comparison.rebuilding import GRACE
 from planner.advice.ensemble.settings import Settings
 from planner.advice.ensemble.valuation import endless
 from planner.advice.floors import below_floor
 from planner.advice.policies.candidates import PRECAUTIONARY, Candidates, Known
 from planner.advice.reasons import reason
 from planner.advice.recommend_plan import Plan, has_prices
+from planner.advice.risk.rebuilding import GRACE
 from planner.errors import NoAnswerError, PlannerError
 from planner.model.model import Model
 from planner.results import INTERNAL, Array, Notice, Result, significant

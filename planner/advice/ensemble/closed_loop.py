@@ -13,39 +13,49 @@ import casadi
 import numpy as np
 
 from planner.advice.ensemble.batched import Batched
-from planner.advice.ensemble.draws import drawn_parameters
+from planner.advice.ensemble.breaches import Breaches
 from planner.advice.ensemble.methods import Step, dormand_prince, rodas
-from planner.dynamics.simulation.coordinates import Coordinates
+from planner.advice.ensemble.parameters import drawn_parameters
+from planner.advice.ensemble.policy import Policy
+from planner.advice.ensemble.tolerances import NEARLY_GONE, SIGNED_SIZE
+from planner.model.constraints import Kind
 from planner.model.equations import column
 from planner.model.model import Model
 from planner.model.scales import TRACE
 from planner.results import Array
 from planner.scenario.expression import names_in
 
-NEARLY_GONE = 1e-6  # against a stock's usual level
 PAST_TERMS = 4  # over a short stretch of time, each delayed level is a cubic
 
 
 def _drainable(model: Model, rule: casadi.Function) -> Array:
     """Only a rate that need not vanish with its stock can empty it, or fill it from nothing."""
-    rates, stocks = model.equations.rates, model.equations.x.elements()
-    flags = np.array([not casadi.substitute(rates[i], x, 0).is_zero() for i, x in enumerate(stocks)])
-    for fleet in model.scenario.controls.values():
-        if fleet.max is None and rule.jac_sparsity(0, 0).nnz():  # effort may grow as the stock shrinks
+    flags = ~model.at_zero.always_vanishes
+    unbounded = model.upper > model.control_range[1]
+    for fleet, free in zip(model.scenario.controls.values(), unbounded, strict=True):
+        if free and rule.jac_sparsity(0, 0).nnz():  # effort may grow as the stock shrinks
             flags[[model.stock_names.index(name) for name in fleet.catch]] = True
-    return flags
+    return np.asarray(flags & model.population)
 
 
 class ClosedLoop:
-    """`rows` says where each quantity lies in a column. A step changes those before `end`."""
+    """`rows` says where each quantity lies in a column. A step changes those before `end`.
 
-    def __init__(self, model: Model, rule: casadi.Function, tolerance: float) -> None:
-        self.model, self._rule, self.tolerance = model, rule, tolerance
-        equations, n = model.equations, len(model.stock_names)
+    A loop `by_fleet` serves to project catches: it sums the catch of each fleet, and keeps no other record.
+    """
+
+    def __init__(self, model: Model, policy: Policy, tolerance: float, by_fleet: bool = False) -> None:
+        self.model, self._policy, self.tolerance, self._by_fleet = model, policy, tolerance, by_fleet
+        equations, n, rule = model.equations, len(model.stock_names), policy.rule
         drawn, self._parameters = drawn_parameters(model)
-        sizes = {"x": n, "catch": n, "value": 1, "lowest": n, "alive": n, "t": 1, "h": 1, "stiff": 1}
+        self.breaches = Breaches(model)
+        sizes = {"x": n, "catch": n, "value": 1, "totals": len(self.breaches.totals), "lowest": n}
+        sizes["broken"] = len(self.breaches.constraints)
+        if by_fleet:
+            sizes = dict.fromkeys(sizes, 0) | {"x": n, "catch": len(model.fleet_names)}
+        sizes |= {"alive": n, "t": 1, "h": 1, "stiff": 1}
         self.changing = sum(sizes.values())
-        sizes |= {"end": 1, "start": 1, "discount_rate": 1, "knobs": rule.numel_in(3)}
+        sizes |= {"end": 1, "start": 1, "discounting": 1, "knobs": 0 if by_fleet else rule.numel_in(3)}
         sizes |= {"held": len(model.fleet_names), "past": PAST_TERMS * n * len(model.delays)}
         self._is = {name: casadi.SX.sym(name, size) for name, size in sizes.items()} | {"drawn": drawn}
         ends = accumulate(symbols.numel() for symbols in self._is.values())
@@ -54,9 +64,9 @@ class ClosedLoop:
         }
         self._column = column(list(self._is.values()))
         self.height = self._column.numel()
-        self._size = np.where(model.initial > 0, model.initial, model.scales.stock)
+        self._size = np.where(model.population & (model.initial > 0), model.initial, model.scales.stock)
         self.drainable = _drainable(model, rule)
-        self._logarithmic = Coordinates.of(model).logarithmic & ~self.drainable
+        self._logarithmic = model.at_zero.always_proportional & ~self.drainable
         # A delay of zero can be drawn longer.
         self.delayed = model.has_delay or any(
             names_in(d) & set(model.scenario.uncertainty) for d in equations.delays
@@ -72,8 +82,36 @@ class ClosedLoop:
         return self._built[held, stiff]
 
     @cached_property
+    def projection(self) -> "ClosedLoop":
+        return ClosedLoop(self.model, self._policy, self.tolerance, by_fleet=True)
+
+    @cached_property
     def decide(self) -> Batched:
-        return Batched(self._column, self._controls(self._is["x"], self._is["t"]))
+        return Batched(self._column, self._controls(self._is["x"], self._is["t"], held=False))
+
+    @cached_property
+    def catch_rates(self) -> Batched:
+        """Under the controls that are held."""
+        return Batched(self._column, self._slopes(self._is["x"], self._is["t"], True)[self.rows["catch"]])
+
+    @cached_property
+    def flows_now(self) -> Batched:
+        """The controls that are held, the catch of each stock, and the profit before discounting."""
+        x, t = self._is["x"], self._is["t"]
+        controls = self._controls(x, t, held=True)
+        flows = self._flows(
+            self._traced(x), self._past(x, t), controls, t, self._parameters, self._is["alive"]
+        )
+        return Batched(self._column, column([controls, flows[x.numel() :]]))
+
+    @cached_property
+    def missed(self) -> dict[bool, Batched]:
+        """Flag each constraint that does not hold now, whether or not it is in force."""
+        x, t = self._is["x"], self._is["t"]
+        return {
+            held: Batched(self._column, self.breaches.missed(*self._sides(x, t, held), self._is["totals"]))
+            for held in (False, True)
+        }
 
     @cached_property
     def rates(self) -> dict[bool, Batched]:
@@ -87,38 +125,62 @@ class ClosedLoop:
         return Batched(self._column, salvage(self._traced(self._is["x"]), self._is["t"], self._parameters))
 
     def _traced(self, x: casadi.SX) -> casadi.SX:
-        return casadi.fmax(x, TRACE * self._size)
+        return self._either(self.model.population, casadi.fmax(x, TRACE * self._size), x)
 
-    def _controls(self, x: casadi.SX, t: casadi.SX) -> casadi.SX:
-        return self._rule(self._traced(x), t, self._parameters, self._is["knobs"])
+    def _controls(self, x: casadi.SX, t: casadi.SX, held: bool) -> casadi.SX:
+        """A control that is held still gives way to a bound that varies, as effort does to capital."""
+        model, x = self.model, self._traced(x)
+        if not held:
+            return self._policy.rule(x, t, self._parameters, self._is["knobs"])
+        controls = self._is["held"].elements()
+        for k, bound in enumerate(() if self._policy.exempt else model.relations):
+            if bound.kind == Kind.BOUND and bound.subject in model.fleet_names:
+                j = model.fleet_names.index(bound.subject)
+                greater, lesser = model.equations.sides.function(x, self._is["held"], t, model.parameters)
+                at_most = bound.relation.greater == model.scenario.controls[bound.subject].max
+                controls[j] = (
+                    casadi.fmin(controls[j], greater[k]) if at_most else casadi.fmax(controls[j], lesser[k])
+                )
+        return column(controls)
+
+    def _sides(self, x: casadi.SX, t: casadi.SX, held: bool) -> tuple[casadi.SX, casadi.SX]:
+        sides = self.model.equations.sides.function
+        greater, lesser = sides(self._traced(x), self._controls(x, t, held), t, self._parameters)
+        return greater, lesser
 
     @cached_property
     def _flows(self) -> casadi.Function:
         """Rates, catch and profit, where a stock that is gone yields nothing and its fleets stay in port."""
         equations = self.model.equations
         alive = casadi.SX.sym("alive", len(self.drainable))
-        yields = column([alive[i] if drains else 1 for i, drains in enumerate(self.drainable)])
+        yields = self._either(self.drainable, alive, casadi.SX.ones(alive.numel()))
         profit = equations.profit
         if not self.model.scenario.economics.profit:
             profit -= casadi.dot(1 - yields, equations.price * equations.catch)
-        flows = casadi.vertcat(alive * equations.rates, yields * equations.catch, profit)
+        sums = [yields * equations.catch, profit]
+        if self._by_fleet:
+            sums = [casadi.dot(yields, catch) for catch in equations.fleet_catch]
+        flows = column([alive * equations.rates, *sums])
         flows = casadi.substitute(flows, equations.u, equations.u * self._sailing(alive))
         return casadi.Function("flows", [*equations.inputs, alive], [flows])
 
     def _sailing(self, alive: casadi.SX) -> casadi.SX:
         flags = []
         for fleet in self.model.scenario.controls.values():
-            caught = [self.model.stock_names.index(name) for name in fleet.catch]
+            caught = [self.model.stock_names.index(name) for name in fleet.catch if fleet.fishing]
             flags.append(casadi.mmax(alive[caught]) if caught and self.drainable[caught].all() else 1)
         return column(flags)
 
     def _slopes(self, x: casadi.SX, t: casadi.SX, held: bool) -> casadi.SX:
-        """Return the rates of the stocks, of the catch and of the discounted profit."""
-        controls = self._is["held"] if held else self._controls(x, t)
+        """Return the rates of the stocks, the catch, the discounted profit and the constrained totals."""
+        controls = self._controls(x, t, held)
         flows = self._flows(
             self._traced(x), self._past(x, t), controls, t, self._parameters, self._is["alive"]
         )
-        return casadi.vertcat(flows[:-1], flows[-1] * casadi.exp(-self._is["discount_rate"] * t))
+        if self._by_fleet:
+            return flows
+        discount = casadi.exp(-self._is["discounting"] * t)
+        return column([flows[:-1], flows[-1] * discount, self.breaches.integrands(*self._sides(x, t, held))])
 
     def _past(self, x: casadi.SX, t: casadi.SX) -> casadi.SX:
         if not self.delayed:
@@ -130,8 +192,12 @@ class ClosedLoop:
         by_delay = casadi.vertsplit_n(levels, len(self.model.delays))
         return casadi.horzcat(*(self._traced(level) for level in by_delay))
 
+    @staticmethod
+    def _either(marks: Array, marked: casadi.SX, other: casadi.SX) -> casadi.SX:
+        return column([marked[i] if mark else other[i] for i, mark in enumerate(marks)])
+
     def _by_coordinate(self, logarithmic: casadi.SX, plain: casadi.SX) -> casadi.SX:
-        return column([logarithmic[i] if log else plain[i] for i, log in enumerate(self._logarithmic)])
+        return self._either(self._logarithmic, logarithmic, plain)
 
     def _moved(self, z: casadi.SX) -> casadi.SX:
         """Return the stocks after a move of z. One that cannot be emptied moves by factors, because its
@@ -150,14 +216,19 @@ class ClosedLoop:
 
         z, scale = casadi.SX.sym("z", n), np.where(self._logarithmic, 1.0, self.model.scales.stock)
         *parts, order = method(slopes, z, self._is["t"], h, casadi.DM(scale))
-        change, error, lowest, stiff = casadi.substitute(parts, [z], [casadi.SX.zeros(n)])
-        return Step(change, error, lowest, stiff, order)
+        change, error, middle, lowest, stiff = casadi.substitute(parts, [z], [casadi.SX.zeros(n)])
+        return Step(change, error, middle, lowest, stiff, order)
 
     def _error(self, step: Step, after: casadi.SX) -> casadi.SX:
         """Return the squared error of the stocks, the catch and the value, against the tolerance."""
-        n, scales = len(self._size), self.model.scales
-        size = casadi.fmax(self._is["x"], casadi.fabs(after)) + NEARLY_GONE * self._size
-        sums = casadi.fabs(step.change[n:]) + casadi.vertcat(size, scales.money / scales.rate)
+        n, scales, fleets = len(self._size), self.model.scales, self.model.scenario.controls.values()
+        least = np.where(self.model.population, NEARLY_GONE, SIGNED_SIZE) * self._size
+        size = casadi.fmax(casadi.fabs(self._is["x"]), casadi.fabs(after)) + least
+        usual = [size, scales.money / scales.rate, casadi.DM(self.breaches.total_scales / scales.rate)]
+        if self._by_fleet:
+            caught = ([name in fleet.catch for name in self.model.stock_names] for fleet in fleets)
+            usual = [casadi.dot(size, casadi.DM(marks)) if any(marks) else 1.0 for marks in caught]
+        sums = casadi.fabs(step.change[n:]) + column(usual)
         units = casadi.vertcat(self._by_coordinate(casadi.SX.ones(n), size), sums)
         return casadi.sumsqr(step.error / units) / self.tolerance**2
 
@@ -182,13 +253,10 @@ class ClosedLoop:
             accepted *= 1 - overshot
         alive = now["alive"] * (1 - gone)
         least = casadi.fmin(1e-3 * x, np.where(self._logarithmic, 0, near))  # nothing else reaches zero
-        after = alive * casadi.fmax(after, least)
-        lowest = casadi.fmin(after, casadi.fmax(self._moved(step.lowest), 0))
+        after = self._either(self.model.population, alive * casadi.fmax(after, least), after)
         changed: dict[str, Any] = {
             "x": after,
-            "catch": now["catch"] + step.change[n:-1],
-            "value": now["value"] + step.change[-1],
-            "lowest": casadi.fmin(now["lowest"], lowest),
+            **self._records(step, after, h, held),
             "alive": alive,
             "t": t + h,
             "h": casadi.fmax(h * factor, (h < allowed) * allowed),
@@ -196,6 +264,22 @@ class ClosedLoop:
         }
         unchanged = now | {"h": h * factor}
         return column([casadi.if_else(accepted, rows, unchanged[name]) for name, rows in changed.items()])
+
+    def _records(self, step: Step, after: casadi.SX, h: casadi.SX, held: bool) -> dict[str, casadi.SX]:
+        """Return the sums, the lowest levels and the flags of broken constraints after a step."""
+        now, t = self._is, self._is["t"]
+        sums = ("catch",) if self._by_fleet else ("catch", "value", "totals")
+        records = {name: now[name] + step.change[self.rows[name], 0] for name in sums}
+        if self._by_fleet:
+            return records
+        trough = self._moved(step.lowest)
+        trough = self._either(self.model.population, casadi.fmax(trough, 0), trough)
+        records["lowest"] = casadi.fmin(now["lowest"], casadi.fmin(after, trough))
+        records["broken"], in_force = now["broken"], self.breaches.in_force(t + h / 2)
+        for x, when in ((now["x"], t), (self._moved(step.middle), t + h / 2), (after, t + h)):
+            missed = self.breaches.missed(*self._sides(x, when, held), now["totals"])
+            records["broken"] = casadi.fmax(records["broken"], in_force * missed)
+        return records
 
     def _emptied(self, x: casadi.SX, t: casadi.SX, held: bool) -> casadi.SX:
         """Flag each stock that is about zero and would go on falling there, as under a quota."""

@@ -1,5 +1,6 @@
 """Draws of the uncertain parameters, with all that follows from them."""
 
+from collections.abc import Collection
 from dataclasses import dataclass
 from enum import IntEnum
 from statistics import NormalDist
@@ -8,6 +9,8 @@ import casadi
 import numpy as np
 
 from planner.advice.ensemble.batched import Batched
+from planner.advice.ensemble.parameters import drawn_parameters
+from planner.advice.ensemble.unfished_by_draw import UnfishedByDraw
 from planner.model.equations import column
 from planner.model.model import Model
 from planner.results import Array
@@ -19,6 +22,7 @@ class Stream(IntEnum):
     PARAMETERS = 0
     SHOCKS = 1
     ERRORS = 2
+    IMPLEMENTATION = 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,19 +36,23 @@ class Draws:
     minimum: Array
     delays: Array
     discount_rate: Array
+    unfished: Array  # each stock's level, as a multiple of that at the nominal parameters
 
     @property
     def width(self) -> int:
         return len(self.discount_rate)
 
     def tiled(self, times: int) -> "Draws":
-        arrays = self.parameters, self.initial, self.minimum, self.delays, self.discount_rate
+        arrays = self.parameters, self.initial, self.minimum, self.delays, self.discount_rate, self.unfished
         return Draws(self.key, self.count, *(np.tile(array, times) for array in arrays))
 
-    def lognormal(self, generator: np.random.Generator, sd: float) -> Array:
-        """Return a factor of mean one for each stock and column. Copies of a draw share it."""
-        normal = generator.standard_normal((len(self.initial), self.count))
-        return np.tile(np.exp(sd * normal - sd**2 / 2), self.width // self.count)
+    def shared(self, values: Array) -> Array:
+        """Spread random numbers with a column for each distinct draw over all its copies."""
+        return np.tile(values, self.width // self.count)
+
+    def lognormal(self, generator: np.random.Generator, sd: float, rows: int) -> Array:
+        """Return factors of mean one."""
+        return self.shared(np.exp(sd * generator.standard_normal((rows, self.count)) - sd**2 / 2))
 
 
 def generator(key: tuple[int, ...], stream: Stream) -> np.random.Generator:
@@ -60,17 +68,11 @@ def batch_size(model: Model) -> int:
     return int(np.clip(10_000 // len(model.stock_names), 100, 2500))
 
 
-def drawn_parameters(model: Model) -> tuple[casadi.SX, casadi.SX]:
-    """Return symbols for the uncertain parameters, and all parameters with the certain ones as numbers."""
-    spreads = model.scenario.uncertainty
-    symbols = casadi.SX.sym("drawn", len(spreads))
-    drawn = dict(zip(spreads, symbols.elements(), strict=True))
-    return symbols, column([drawn.get(name, value) for name, value in model.scenario.parameters.items()])
-
-
 class Sampler:
-    def __init__(self, model: Model) -> None:
+    def __init__(self, model: Model, relative_floors: Collection[str] = ()) -> None:
         scenario, equations = model.scenario, model.equations
+        self._population, self._unfished = model.population, UnfishedByDraw(model)
+        self._relative = np.array([name in relative_floors for name in model.stock_names])
         self._spreads = list(scenario.uncertainty.values())
         self._nominal = np.array([scenario.parameters[name] for name in scenario.uncertainty])
         self._stocks = len(model.stock_names)
@@ -106,6 +108,9 @@ class Sampler:
         with np.errstate(over="ignore"):
             for row, nominal, spread in zip(values, self._nominal, self._spreads, strict=True):
                 row[:] = nominal * np.exp(spread.sd * row) if spread.lognormal else nominal + spread.sd * row
-        constants = np.maximum(self._constants(values), 0)  # a normal draw can stray below zero
-        initial, minimum, delays = np.split(constants[:-1], [self._stocks, 2 * self._stocks])
-        return Draws(key, normal.shape[1], values, initial, minimum, delays, constants[-1])
+        constants = self._constants(values)
+        signed = np.flatnonzero(~self._population)  # nothing else may be negative, though a draw can stray
+        initial, minimum, delays, rate = np.split(constants.clip(0), [self._stocks, 2 * self._stocks, -1])
+        initial[signed], unfished = constants[signed], self._unfished(values)
+        minimum[self._relative] *= unfished[self._relative]
+        return Draws(key, normal.shape[1], values, initial, minimum, delays, rate[0], unfished)

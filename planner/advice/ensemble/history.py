@@ -16,10 +16,11 @@ _FIT = np.linalg.inv(np.vander(_SHARES, increasing=True))
 class History:
     """Keeps one Hermite cubic for each stretch between two times, as far back as the longest delay."""
 
-    def __init__(self, times: Array, draws: Draws) -> None:
+    def __init__(self, times: Array, draws: Draws, foresight: float = 0.0) -> None:
+        """Projections may write as far as `foresight` ahead, without loss of the past."""
         self._times, self._initial = times, draws.initial
         self._delays = np.nan_to_num(draws.delays)
-        oldest = np.searchsorted(times, times - self._delays.max(), "right")
+        oldest = np.searchsorted(times, times - self._delays.max() - foresight, "right")
         self._depth = int((np.arange(len(times)) - oldest).max()) + 3
         if self._depth * 4 * draws.initial.size > MAX_NUMBERS:
             raise InputError(

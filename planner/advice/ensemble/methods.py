@@ -14,6 +14,7 @@ Slopes = Callable[[casadi.SX, casadi.SX], casadi.SX]
 class Step(NamedTuple):
     change: casadi.SX  # of the stocks, then of the sums
     error: casadi.SX
+    middle: casadi.SX  # the stocks half way
     lowest: casadi.SX  # of each stock within the step
     stiff: casadi.SX  # whether stability, not accuracy, would limit an explicit step
     order: int  # of the error estimate
@@ -33,7 +34,10 @@ _STABILITY_EDGE = 2.5  # the method's own is 3.3
 
 
 def dormand_prince(slopes: Slopes, x: casadi.SX, t: casadi.SX, h: casadi.SX, scale: casadi.DM) -> Step:
-    """The explicit pair of orders 5 and 4, with Hairer's test for stiffness."""
+    """The explicit pair of orders 5 and 4, with Hairer's test for stiffness.
+
+    k_i = f(x + h Σ a_ij k_j, t + c_i h) and x' = x + h Σ b_i k_i (Dormand and Prince 1980).
+    """
     n = x.numel()
     stages, changes = [slopes(x, t)], []
     for node, weights in zip(_NODES, _WEIGHTS, strict=True):
@@ -44,7 +48,8 @@ def dormand_prince(slopes: Slopes, x: casadi.SX, t: casadi.SX, h: casadi.SX, sca
     apart = casadi.sumsqr((changes[-1] - changes[-2])[:n] / scale)
     stiff = bend > _STABILITY_EDGE**2 * apart + 1e-26  # rounding alone proves nothing
     lowest = _cubic_minimum(x, changes[-1][:n], h * stages[0][:n], h * stages[-1][:n])
-    return Step(changes[-1], error, lowest, stiff, 5)
+    middle = x + changes[-1][:n] / 2 + h * (stages[0] - stages[-1])[:n] / 8
+    return Step(changes[-1], error, middle, lowest, stiff, 5)
 
 
 def _cubic_minimum(start: casadi.SX, change: casadi.SX, first: casadi.SX, last: casadi.SX) -> casadi.SX:
@@ -54,7 +59,10 @@ def _cubic_minimum(start: casadi.SX, change: casadi.SX, first: casadi.SX, last: 
 
 
 def rodas(slopes: Slopes, x: casadi.SX, t: casadi.SX, h: casadi.SX, scale: casadi.DM) -> Step:
-    """Rodas3, an L-stable Rosenbrock pair of orders 3 and 2, for stiff models. x and t are symbols."""
+    """Rodas3, an L-stable Rosenbrock pair of orders 3 and 2, for stiff models. x and t are symbols.
+
+    (2/h − J) k_i = f(x + Σ a_ij k_j) + Σ c_ij k_j / h + γ_i h ∂f/∂t (Sandu and others 1997).
+    """
     n = x.numel()
     first = slopes(x, t)
     jacobian, drift = casadi.jacobian(first, x), casadi.jacobian(first, t)
@@ -71,4 +79,5 @@ def rodas(slopes: Slopes, x: casadi.SX, t: casadi.SX, h: casadi.SX, scale: casad
     k3 = solve(slopes(x + 2 * k1[:n], t + h) + (k1 - k2) / h)
     k4 = solve(slopes(x + (2 * k1 + k3)[:n], t + h) + (k1 - k2 - 8 / 3 * k3) / h)
     stiff = -h * casadi.trace(jacobian[:n, :]) > _STABILITY_EDGE  # the trace is the sum of the eigenvalues
-    return Step(2 * k1 + k3 + k4, k4, x, stiff, 3)
+    change = 2 * k1 + k3 + k4
+    return Step(change, k4, x + change[:n] / 2, x, stiff, 3)

@@ -1,11 +1,14 @@
 """What a user chooses about a simulation under uncertainty."""
 
 import math
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
 
-from planner.errors import InputError
+from planner.errors import InputError, require_choice
+from planner.model.management import RANGES
 from planner.model.model import Model
-from planner.results import Record, significant
+from planner.results import INTERNAL, Record, significant
 from planner.scenario.arguments import require_between, require_count
 
 DEFAULT_YEARS = 50.0
@@ -13,16 +16,31 @@ MAX_YEARS = 1e9
 MAX_DRAWS = 1_000_000
 MAX_DECISIONS = 20_000
 MAX_NOISE = 5.0
+MAX_SHOCKS = 5000
+NOISE_PACE = 0.5  # the step of [noise] times the typical rate; a stock's variance is then right to a few %
+LAG_STEPS = 8  # decisions within a lag, where they stand for a rule that acts continuously
+_MANAGED = ("sets", *(key for key in RANGES if key != "first_year"))
 
 
 @dataclass(frozen=True, eq=False)
 class Settings(Record):
+    """From `observation_error` to `implementation_error`, the fields are those of [management]."""
+
     years: float | None = None  # in the scenario's time unit; None: its horizon, or else usually 50
     draws: int = 2000
     seed: int = 0
-    process_noise: float = 0.0  # sd of each stock's log level, per square root of the time unit
-    observation_error: float = 0.0  # sd of the log of each level that a rule sees
-    interval: float | None = None  # between decisions; None: a rule acts continuously
+    process_noise: float = 0.0  # sd of a shock to each stock's log level, per square root of the time unit
+    observation_error: float = 0.0
+    interval: float | None = None
+    sets: str = "control"
+    max_change: float | None = None
+    observation_correlation: float = 0.0
+    lag: float = 0.0
+    implementation_error: float = 0.0
+    noise: Mapping[str, float] = field(default_factory=dict)  # by stock, the sd in dx = rate dt + sd x dW
+    starts_from_estimate: bool = False  # the first decision sees the scenario's own levels, in every draw
+    relative_floors: tuple[str, ...] = ()  # stocks whose floor moves with each draw's unfished level
+    complete: bool = field(default=False, metadata=INTERNAL, repr=False)
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -30,6 +48,11 @@ class Settings(Record):
         require_count("seed", self.seed, 0, 2**64 - 1)
         require_between("process noise", self.process_noise, 0, MAX_NOISE)
         require_between("observation error", self.observation_error, 0, MAX_NOISE)
+        require_choice("sets", self.sets, ("control", "catch"))
+        for name in ("observation_correlation", "lag", "implementation_error"):
+            require_between(name.replace("_", " "), getattr(self, name), *RANGES[name])
+        if self.max_change is not None:
+            require_between("max change", self.max_change, *RANGES["max_change"])
         for name, value in (("years", self.years), ("interval", self.interval)):
             if value is not None:
                 require_between(name, value, 1e-9, MAX_YEARS)
@@ -48,21 +71,53 @@ class Settings(Record):
 
     @property
     def shock_step(self) -> float:
-        return 1.0 if 5 <= self.span <= 5000 else self.report_step
+        return 1.0 if 5 <= self.span <= MAX_SHOCKS else self.report_step
+
+    def noise_step(self, model: Model) -> float:
+        whole = min(self.report_step, self.interval or math.inf)
+        return max(whole / math.ceil(whole * model.scales.rate / NOISE_PACE), self.span / MAX_SHOCKS)
+
+    @property
+    def decision_step(self) -> float | None:
+        """The interval. Without one, a rule that sees the past is followed by frequent decisions."""
+        if self.interval or not self.lag:
+            return self.interval
+        return max(min(self.lag, self.report_step) / LAG_STEPS, self.span / MAX_DECISIONS)
 
     @property
     def noisy(self) -> bool:
-        return bool(self.process_noise or self.observation_error)
+        return bool(self.process_noise or self.noise or self.observation_error or self.implementation_error)
+
+    @property
+    def alters_decisions(self) -> bool:
+        """Whether what is done may differ from what a policy asks for."""
+        return bool(self.sets == "catch" or self.max_change or self.implementation_error)
 
     def calm(self, years: float) -> "Settings":
         """Return the same way of deciding, without noise or errors, over other years."""
-        return replace(self, years=min(years, MAX_YEARS), process_noise=0.0, observation_error=0.0)
+        quiet = replace(self, process_noise=0.0, noise={}, observation_error=0.0, implementation_error=0.0)
+        return replace(quiet, years=min(years, MAX_YEARS))
 
-    def completed(self, model: Model) -> "Settings":
-        """Fill in the defaults that depend on the scenario."""
-        settings = replace(self, years=self.years or model.horizon or default_years(model))
-        if settings.interval is None and settings.observation_error:
-            settings = replace(settings, interval=settings.shock_step)  # an error belongs to one survey
+    def unmanaged(self) -> "Settings":
+        """Return the same nature, with a rule that acts continuously and exactly."""
+        free = Settings()
+        return replace(self, **{key: getattr(free, key) for key in _MANAGED})
+
+    def completed(self, model: Model, **options: Any) -> "Settings":
+        """Fill in what the scenario says. The `options` that are not None override it, even with a zero."""
+        if self.complete:
+            return self
+        given = {key: value for key, value in options.items() if value is not None}
+        stated = {key: getattr(self, key) or getattr(model.management, key) for key in _MANAGED}
+        stated["sets"] = "catch" if "catch" in (self.sets, model.management.sets) else "control"
+        if not (self.process_noise or "process_noise" in given):
+            stated["noise"] = {name: sd for name, sd in model.by_stock(model.noise).items() if sd}
+        if given.get("max_change") == math.inf:
+            given["max_change"] = None
+        years = self.years or model.horizon or default_years(model)
+        settings = replace(self, **(stated | given), years=years, complete=True)
+        if settings.interval is None and (settings.observation_error or settings.alters_decisions):
+            settings = replace(settings, interval=settings.shock_step)  # these belong to one decision
         if settings.interval and settings.span / settings.interval > MAX_DECISIONS:
             raise InputError(
                 f"interval: {settings.interval:g} gives more than the limit of {MAX_DECISIONS:,} decisions. "

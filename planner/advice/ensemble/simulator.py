@@ -10,14 +10,13 @@ from planner.advice.ensemble.draws import Draws, Sampler
 from planner.advice.ensemble.policy import Policy
 from planner.advice.ensemble.run import Futures, Run
 from planner.advice.ensemble.settings import Settings
+from planner.advice.ensemble.tolerances import AGREEMENT, STEP_ERROR
 from planner.errors import NoAnswerError
 from planner.model.model import Model
 from planner.results import Array
 
-TOLERANCE = 1e-5  # of each step, against each stock's present level
 MAX_STOPS = 50_000
 PILOT_DRAWS = 16
-AGREEMENT = 1e-3  # between a simulation and one with stretches half as long
 
 
 class TooFastError(NoAnswerError):
@@ -25,9 +24,9 @@ class TooFastError(NoAnswerError):
 
 
 class Simulator:
-    def __init__(self, model: Model, policy: Policy, tolerance: float = TOLERANCE) -> None:
+    def __init__(self, model: Model, policy: Policy, tolerance: float = STEP_ERROR) -> None:
         self.model, self.policy = model, policy
-        self.loop = ClosedLoop(model, policy.rule, tolerance)
+        self.loop = ClosedLoop(model, policy, tolerance)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Simulator, (self.model, self.policy, self.loop.tolerance)
@@ -47,7 +46,7 @@ class Simulator:
         if not (self.loop.delayed or seasonal):
             return math.inf
         longest = min(settings.report_step, model.shortest_period) / (8 if seasonal else 1)
-        longest = min(longest, settings.interval or math.inf)  # else halving it might add no stop
+        longest = min(longest, settings.decision_step or math.inf)  # else halving it might add no stop
         while self.loop.delayed and longest * model.scales.rate > 2 and span / longest < MAX_STOPS / 64:
             longest /= 2
         # Only the start is compared, since in a chaotic model all simulations part in the end.

@@ -106,7 +106,7 @@ class _Trials:
 
     @cached_property
     def sampler(self) -> Sampler:
-        return Sampler(self.model)
+        return Sampler(self.model, self.settings.relative_floors)
 
     def identity(self) -> Any:
         options = plain([self.sample, self.settings, type(self.summarise).__name__, self.summarise])

@@ -1,6 +1,8 @@
 """The value of a future that was simulated only for a while."""
 
 import math
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -15,14 +17,13 @@ def endless(model: Model) -> bool:
     return model.discount_rate == 0 and model.horizon is None
 
 
-def annuity(rate: Array | float, length: float) -> Array:
-    """Return the present value of one unit of money per unit time."""
-    with np.errstate(all="ignore"):
-        return np.where(np.asarray(rate) > 0, -np.expm1(-rate * length) / rate, length)
+def time_base(model: Model, discount_rate: Any) -> Any:
+    """Return the model's time base at other discount rates: one for each draw."""
+    return replace(model.time, discount_rate=discount_rate)
 
 
-def tail_value(rate: Array, late_value: Array, late_length: float, remaining: float = math.inf) -> Array:
+def tail_value(time: Any, late_value: Array, late_length: float, remaining: float = math.inf) -> Array:
     """Return the value of going on, for the remaining time, as in the last stretch."""
     with np.errstate(all="ignore"):
-        late_rate = late_value / annuity(rate, late_length)
-        return late_rate * np.exp(-rate * late_length) * annuity(rate, remaining)
+        late_rate = late_value / time.annuity(late_length)
+        return np.asarray(late_rate * time.discount(late_length) * time.annuity(remaining))

@@ -42,13 +42,18 @@ class Candidate:
     rule: Rule
     point: Point | None = None  # the steady state that it aims at
     path: OptimalPath | None = None
+    closure: bool = False  # it takes effect at once, whatever the limit on change
+
+    def policy(self, model: Model) -> Policy:
+        """Return the form in which decisions are simulated."""
+        rule = state_rule(model, self.rule.symbolic(model))
+        if self.path is None:
+            return Policy(rule, exempt=self.closure)
+        return Policy(rule, np.asarray(self.path.t), path_arrays(self.path)[1].T[:-1])
 
     def entrant(self, model: Model, settings: Settings) -> Entrant:
         """Return the form in which it is tried on many draws."""
-        policy = Policy(state_rule(model, self.rule.symbolic(model)))
-        if self.path is not None:
-            policy = Policy(policy.rule, np.asarray(self.path.t), path_arrays(self.path)[1].T[:-1])
-        return Entrant.of(Simulator(model, policy), settings)
+        return Entrant.of(Simulator(model, self.policy(model)), settings)
 
     def course(self, model: Model, years: float) -> Course:
         """Return what happens at the nominal parameters."""
@@ -128,7 +133,7 @@ class Candidates:
         if name in model.scenario.policies:
             return Candidate(scenario_rule(model, name))
         if kind == "no_fishing":
-            return Candidate(constant_rule(model, idle_controls(model), name, clipped=False))
+            return Candidate(constant_rule(model, idle_controls(model), name, clipped=False), closure=True)
         if kind == "current":
             return Candidate(current_rule(model))
         if kind in _OBJECTIVES:

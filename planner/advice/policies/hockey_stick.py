@@ -10,8 +10,8 @@ from dataclasses import dataclass
 import casadi
 import numpy as np
 
-from planner.advice.comparison.rebuilding import least_controls
 from planner.advice.ensemble.policy import Policy, state_rule
+from planner.advice.risk.rebuilding import least_controls
 from planner.model.equations import column
 from planner.model.model import Model
 from planner.model.numeric import finite

@@ -4,7 +4,6 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
-from planner.advice.comparison.rebuilding import deadlines_by_stock, judging, rebuilding_notices
 from planner.advice.ensemble.draws import parameters_vary
 from planner.advice.ensemble.settings import Settings
 from planner.advice.ensemble.simulator import TooFastError
@@ -13,7 +12,8 @@ from planner.advice.policies.candidates import Candidates
 from planner.advice.reasons import reason
 from planner.advice.recommend_plan import Plan, recommended_plan
 from planner.advice.risk.kobe import MAX_OPTIONS, Kobe, kobe_matrix
-from planner.advice.risk.outcome import Outcome, failure_notices, make_outcome
+from planner.advice.risk.outcome import Outcome, by_population, failure_notices, make_outcome
+from planner.advice.risk.rebuilding import deadlines_by_stock, judging, rebuilding_notices
 from planner.advice.risk.robust import DEFAULT_LIMIT, LIMITS, RobustAdvice, robust_advice
 from planner.errors import InputError, NoAnswerError, PlannerError
 from planner.execution.job import Execution
@@ -75,7 +75,7 @@ def assess_risk(
     if all(outcome.failed == 1 for outcome in outcomes.values()):
         raise NoAnswerError(f"{model.scenario.origin}: {failures[0].message}")
     kobe = None
-    if catches is None or len(catches):
+    if model.protected.any() if catches is None else len(catches):  # nobody wants a healthy pest
         try:
             kobe = kobe_matrix(model, candidates.msy(), catches, settings, execution)
         except TooFastError as error:
@@ -83,9 +83,9 @@ def assess_risk(
     return RiskAssessment(
         policies=outcomes,
         skipped=skipped,
-        recommended=_best(outcomes, limit),
+        recommended=_best(model, outcomes, limit),
         limit=limit,
-        floors=model.by_stock(model.minimum),
+        floors=by_population(model, model.minimum),
         rebuild_by=deadlines_by_stock(model, details.deadlines),
         settings=settings,
         kobe=kobe,
@@ -114,11 +114,12 @@ def _entrants(
     return entrants, skipped
 
 
-def _best(outcomes: Mapping[str, Outcome], limit: float) -> str | None:
+def _best(model: Model, outcomes: Mapping[str, Outcome], limit: float) -> str | None:
+    protected = [name for name, marked in model.by_stock(model.protected).items() if marked]
     values = {
         name: outcome.present_value["mean"]
         for name, outcome in outcomes.items()
-        if max(outcome.worst_risk, *outcome.extinction.values()) <= limit
+        if max([outcome.worst_risk, *(outcome.extinction[stock] for stock in protected)]) <= limit
     }
     return max((name for name in values if math.isfinite(values[name])), key=values.__getitem__, default=None)
 
@@ -136,7 +137,15 @@ def _setup_notices(model: Model, settings: Settings) -> list[Notice]:
     if not (parameters_vary(model) or settings.noisy):
         message = "Nothing is uncertain, so all draws are alike. Add [uncertainty], or set a process noise."
         notices.append(Notice("no-uncertainty", message))
-    if bare := [name for name, floor in model.by_stock(model.minimum).items() if not floor]:
+    if pests := [model.label(name) for name, marked in model.by_stock(model.assumed_pests).items() if marked]:
+        message = (
+            f"The loss of {', '.join(pests)} is no fault, since it earns nothing and lowers the profit. "
+            "Set protect = true or false to say which it is."
+        )
+        notices.append(Notice("pest-assumed", message))
+    if bare := [
+        name for name, open_ in model.by_stock(model.protected & (model.minimum == 0)).items() if open_
+    ]:
         message = (
             f"No minimum is set for {', '.join(map(model.label, bare))}, so only the risk of extinction says "
             f"anything there. Give one in the file, or with --set {bare[0]}.minimum=LEVEL."

@@ -7,7 +7,7 @@ import casadi
 import numpy as np
 
 from planner.advice.ensemble.draws import Draws, Sampler
-from planner.advice.ensemble.policy import Policy, state_rule
+from planner.advice.ensemble.policy import Policy, state_rule, within_bounds
 from planner.advice.ensemble.run import Futures
 from planner.advice.ensemble.settings import Settings
 from planner.advice.ensemble.simulator import Simulator
@@ -17,12 +17,12 @@ from planner.advice.floors import FLOOR_SLACK, below_floor
 from planner.advice.risk.msy_by_draw import msy_by_draw
 from planner.dynamics.steady.point import Point
 from planner.execution.job import Execution
+from planner.model.equations import column
 from planner.model.model import Model
 from planner.results import Array, Record, significant
 
 SHARES = (0, 0.5, 0.7, 0.8, 0.9, 1, 1.1, 1.25)  # of the MSY, or else of today's catch
 MAX_OPTIONS = 50
-CHASE = 50  # a fleet without a maximum chases its catch with at most this many times its usual effort
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,10 +61,10 @@ def kobe_matrix(
     model: Model, msy: Point | None, catches: Sequence[float] | None, settings: Settings, execution: Execution
 ) -> Kobe | None:
     """Use the first batch of the policies' own draws. Return None if nothing can be caught."""
-    msy = msy if msy and msy.yield_ > 0 else None
+    msy, settings = msy if msy and msy.yield_ > 0 else None, settings.unmanaged()
     mix = msy.u if msy else model.current if model.current.any() else model.scales.control
     usual = msy.yield_ if msy else float(model.flows(model.initial, mix)[1].sum())
-    if not model.fleet_names or not usual > 0:
+    if not (mix * model.fishing > 0).any() or not usual > 0:
         return None
     if catches is None:
         catches = [significant(share * usual, 3) for share in SHARES]
@@ -72,7 +72,7 @@ def kobe_matrix(
     sample = Sample(Sample(settings.draws).batches(model, settings)[0])
     status, own = _Status(None, None), None
     if msy:
-        draws = sample.draw(Sampler(model), settings.seed, 0, sample.count)
+        draws = sample.draw(Sampler(model, settings.relative_floors), settings.seed, 0, sample.count)
         with np.errstate(all="ignore"):
             levels, taken, solved = msy_by_draw(msy, draws.parameters)
             status, own = _Status(levels, taken / levels), float(solved.mean())
@@ -95,9 +95,10 @@ def _constant_catch(model: Model, mix: Array) -> Policy:
     """Scale the fleets together, within their bounds, until they land the catch that the knob gives."""
     equations, wanted = model.equations, casadi.SX.sym("catch")
     multiple = casadi.SX.sym("multiple")
-    landed = casadi.substitute(equations.at_rest(casadi.sum1(equations.catch)), equations.u, multiple * mix)
-    upper = np.where(np.isfinite(model.upper), model.upper, CHASE * np.abs(mix))
-    most = float((upper[mix > 0] / mix[mix > 0]).max(initial=1.0))
+    scaled = column([multiple * u if fishing else u for u, fishing in zip(mix, model.fishing, strict=True)])
+    landed = casadi.substitute(equations.at_rest(casadi.sum1(equations.catch)), equations.u, scaled)
+    upper, used = np.minimum(model.upper, model.control_range[1]), model.fishing & (mix > 0)
+    most = float((upper[used] / mix[used]).max(initial=1.0))
     # Newton's method on the logarithms, which is exact at once for a catch in proportion to the control.
     linear = casadi.is_linear(landed, multiple)
     elasticity = 1 if linear else casadi.fmax(multiple * casadi.gradient(landed, multiple) / landed, 0.1)
@@ -105,5 +106,5 @@ def _constant_catch(model: Model, mix: Array) -> Policy:
     solved = casadi.SX(1)
     for _ in range(1 if linear else 4):
         solved = casadi.substitute(better, multiple, solved)
-    controls = casadi.fmin(casadi.fmax(solved * mix, model.lower), upper)
+    controls = within_bounds(model, casadi.fmin(casadi.substitute(scaled, multiple, solved), upper))
     return Policy(state_rule(model, controls, wanted, informed=True))

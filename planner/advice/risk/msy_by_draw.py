@@ -4,14 +4,13 @@ import casadi
 import numpy as np
 
 from planner.advice.ensemble.batched import Batched
-from planner.advice.ensemble.draws import drawn_parameters
+from planner.advice.ensemble.parameters import drawn_parameters, nominal_parameters
+from planner.advice.ensemble.steady_by_draw import Conditions
 from planner.dynamics.steady.point import Point
-from planner.model.numeric import finite
 from planner.results import Array
 
-STAGES, NEWTON_STEPS = 4, 4
-SOLVED = 1e-7
 STATIONARY = 1e-4  # how nearly the nominal optimum must meet the first-order conditions
+INSIDE = 1e-6  # of its scale: a level or a control this far from its bound is free
 
 
 def msy_by_draw(msy: Point, parameters: Array) -> tuple[Array, Array, Array]:
@@ -20,63 +19,55 @@ def msy_by_draw(msy: Point, parameters: Array) -> tuple[Array, Array, Array]:
     Newton's method follows the first-order conditions, with the same bounds and floors binding. Where
     it fails, or where stability limits the MSY, the nominal values stand in.
     """
-    count, scenario = parameters.shape[1], msy.model.scenario
-    nominal = np.array([[scenario.parameters[name]] for name in scenario.uncertainty]).reshape(-1, 1)
-    conditions = _Conditions(msy)
-    start = conditions.start(nominal)
+    count, nominal = parameters.shape[1], nominal_parameters(msy.model)
     fallback = np.tile(np.array([*msy.x, *msy.catch.values()])[:, None], count)
-    solved = np.full(count, not scenario.uncertainty)
-    if start is not None and scenario.uncertainty:
-        unknowns = np.tile(start, count)
-        for share in np.append(np.repeat(np.arange(1, STAGES + 1) / STAGES, NEWTON_STEPS), [1, 1]):
-            residuals, jacobians, found = conditions(unknowns, nominal + share * (parameters - nominal))
-            ridged = finite(jacobians) + 1e-12 * np.eye(len(unknowns))
-            unknowns -= np.linalg.solve(ridged, np.nan_to_num(residuals.T)[..., None])[..., 0].T
-        solved = (np.abs(residuals).max(0) < SOLVED) & (found >= 0).all(0)
+    solved = np.full(count, not nominal.size)
+    if nominal.size and (start := (optimality := _Optimality(msy)).start(nominal)) is not None:
+        points, solved = optimality.conditions.follow(start, nominal, parameters)
+        found = optimality.levels_and_catches(np.vstack([points.T, parameters]))
+        solved &= (found[np.tile(msy.model.population, 2)] >= 0).all(0)
         fallback = np.where(solved, found, fallback)
     levels, catches = np.split(fallback, 2)
     return levels, catches, solved
 
 
-class _Conditions:
-    """The gradient of the Lagrangian, in the free stocks and controls (as multiples) and the multipliers."""
+class _Optimality:
+    """∇L = 0 for L = Σ catch + λ·rates + μ·(binding constraints), in the free x and u, and in λ and μ."""
 
     def __init__(self, msy: Point) -> None:
-        model, equations = msy.model, msy.model.equations
-        slack = 1e-6 * model.scales.control
-        present = np.flatnonzero(msy.x > 1e-9 * model.scales.stock).tolist()
-        free_x = [i for i in present if msy.x[i] > model.minimum[i] * (1 + 1e-6)]
+        model, equations, scales = msy.model, msy.model.equations, msy.model.scales
+        slack = INSIDE * scales.control
+        present = np.flatnonzero((msy.x > 1e-9 * scales.stock) | ~model.population).tolist()
+        free_x = [i for i in present if msy.x[i] > model.minimum[i] * (1 + INSIDE)]
         free_u = np.flatnonzero((msy.u > model.lower + slack) & (msy.u < model.upper - slack)).tolist()
-        point = casadi.SX(casadi.DM(np.append(msy.x, msy.u)))
+        sizes = np.append(np.where(model.population, msy.x, scales.stock), scales.control)
         free = [*free_x, *(len(msy.x) + j for j in free_u)]
-        multiples, multipliers = casadi.SX.sym("multiple", len(free)), casadi.SX.sym("price", len(present))
-        point[free] *= multiples
+        moves, point = casadi.SX.sym("move", len(free)), casadi.SX(casadi.DM(np.append(msy.x, msy.u)))
+        point[free] += moves * sizes[free]
         drawn, parameters = drawn_parameters(model)
         x, u = point[: len(msy.x)], point[len(msy.x) :, 0]
-        rates, catch, _ = equations.flows.function(
-            x, casadi.repmat(x, 1, len(model.delays)), u, 0, parameters
-        )
-        balance = casadi.dot(multipliers, rates[present] / (msy.x[present] * model.scales.rate))
-        unknowns = casadi.vertcat(multiples, multipliers)
-        jacobian, gradient = casadi.hessian(casadi.sum1(catch) / msy.yield_ + balance, unknowns)
+        past = casadi.repmat(x, 1, len(model.delays))
+        rates, catch, _ = equations.flows.function(x, past, u, 0, parameters)
+        greater, lesser = equations.sides.function(x, u, 0, parameters)
+        gaps = np.abs(np.subtract(*model.sides(msy.x, msy.u))) / model.constraint_scales
+        binding = [
+            (greater[k] - lesser[k]) / model.constraint_scales[k]
+            for k, item in enumerate(model.relations)
+            if item.lasting and gaps[k] < INSIDE
+        ]
+        held = casadi.vertcat(rates[present] / (sizes[present] * scales.rate), *binding)
+        multipliers = casadi.SX.sym("price", held.numel())
+        unknowns = casadi.vertcat(moves, multipliers)
+        lagrangian = casadi.sum1(catch) / msy.yield_ + casadi.dot(multipliers, held)
         self._free, self._size = len(free), unknowns.numel()
-        self._function = Batched(
-            casadi.vertcat(unknowns, drawn), casadi.vertcat(gradient, casadi.vec(jacobian), x, catch)
-        )
-
-    def __call__(self, unknowns: Array, parameters: Array) -> tuple[Array, Array, Array]:
-        size = self._size
-        gradient, jacobian, found = np.split(
-            self._function(np.vstack([unknowns, parameters])), [size, size + size**2]
-        )
-        return gradient, jacobian.T.reshape(-1, size, size), found
+        self.conditions = Conditions(unknowns, drawn, casadi.gradient(lagrangian, unknowns))
+        self.levels_and_catches = Batched(casadi.vertcat(unknowns, drawn), casadi.vertcat(x, catch))
 
     def start(self, nominal: Array) -> Array | None:
         """Return the nominal solution with its multipliers, if it meets these conditions at all."""
-        free = self._free
-        unknowns = (np.arange(self._size) < free).astype(float)[:, None]
-        gradient, jacobian, _ = self(unknowns, nominal)
+        free, point = self._free, np.zeros((1, self._size))
+        (gradient,), (jacobian,) = self.conditions(point, nominal)
         if not (np.isfinite(jacobian).all() and np.isfinite(gradient).all()):
             return None
-        unknowns[free:] = np.linalg.lstsq(jacobian[0, :free, free:], -gradient[:free], rcond=None)[0]
-        return unknowns if np.abs(self(unknowns, nominal)[0]).max() < STATIONARY else None
+        point[0, free:] = np.linalg.lstsq(jacobian[:free, free:], -gradient[:free], rcond=None)[0]
+        return point[0] if np.abs(self.conditions(point, nominal)[0]).max() < STATIONARY else None

@@ -1,11 +1,13 @@
 """What becomes of one policy over many draws."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
+from planner.advice.ensemble.breaches import watched
 from planner.advice.ensemble.draws import Draws
 from planner.advice.ensemble.run import WHY_DRAWS_FAIL, Futures
 from planner.advice.ensemble.settings import Settings
@@ -45,15 +47,26 @@ class Outcome(Record):
     catch_variability: float
     failed: float  # share of draws that could not be simulated; they count as below every floor
     fan: Fan
+    constraint_risk: Mapping[str, float]  # of ever breaking each; NaN if it falls due after the last year
+    constraint_risk_interval: Mapping[str, Interval]
 
     @property
     def worst_risk(self) -> float:
-        return max(self.risk_after_rebuilding.values())
+        """That of the likeliest fault: a stock below its floor, or a broken constraint."""
+        return self.worst[0]
+
+    @property
+    def worst(self) -> tuple[float, Interval]:
+        """The same, with its interval."""
+        risks = [*self.risk_after_rebuilding.values(), *self.constraint_risk.values()]
+        intervals = [*self.risk_after_rebuilding_interval.values(), *self.constraint_risk_interval.values()]
+        judged = (pair for pair in zip(risks, intervals, strict=True) if not math.isnan(pair[0]))
+        return max(judged, default=(0.0, (0.0, 0.0)))
 
 
 @dataclass(frozen=True, eq=False)
 class Verdicts:
-    """Summarises a batch by what tuning needs: each stock's risk, and the mean value."""
+    """Summarises a batch by what tuning needs: the risks, and the mean value."""
 
     times: Array
     deadlines: Array
@@ -64,6 +77,7 @@ class Verdicts:
         values = futures.value[~futures.failed]
         return {
             "judged": below_floor(lowest, draws.minimum).mean(-1),
+            "broken": futures.broken.mean(-1),
             "value": values.sum() / np.float64(values.size),
             "failed": futures.failed.mean(),
         }
@@ -86,7 +100,7 @@ class Details(Verdicts):
         return super().__call__(futures, draws) | {
             "below": below.mean(-1),
             "any": below.any(0).mean(),
-            "extinct": (futures.levels[-1] < self.extinct_below[:, None]).mean(-1),
+            "extinct": (futures.levels[-1] < self.extinct_below[:, None] * draws.unfished).mean(-1),
             "value_variance": value.var(),
             "value_percentiles": np.percentile(value, PERCENTILES),
             "catch": mean_catch.mean(),
@@ -105,15 +119,22 @@ def catch_variability(catch: Array) -> Array:
 
 
 def wilson_interval(share: float, count: int) -> Interval:
+    if math.isnan(share):
+        return share, share
     weight = Z95**2 / count
     reach = math.sqrt(weight * share * (1 - share) + weight**2 / 4)
     low, high = ((share + weight / 2 + side * reach) / (1 + weight) for side in (-1, 1))
     return (low if share > 0 else 0.0), (high if share < 1 else 1.0)
 
 
+def by_population(model: Model, values: Iterable[Any]) -> dict[str, Any]:
+    """Name the values of the stocks. Other states have no floor and cannot die out."""
+    return {name: value for name, value in model.by_stock(values).items() if name in model.scenario.stocks}
+
+
 def make_outcome(model: Model, summary: Summary, settings: Settings, count: int) -> Outcome:
     def intervals(key: str) -> dict[str, Interval]:
-        return model.by_stock(wilson_interval(share, count) for share in summary[key])
+        return by_population(model, (wilson_interval(share, count) for share in summary[key]))
 
     def named(percentiles: Array) -> dict[str, Array]:
         return {f"p{level}": value for level, value in zip(PERCENTILES, percentiles, strict=True)}
@@ -123,21 +144,24 @@ def make_outcome(model: Model, summary: Summary, settings: Settings, count: int)
         return {"mean": summary[key], "error": error, **named(summary[f"{key}_percentiles"])}
 
     below = summary["below"]
+    broken = {item.name: share for item, share in zip(watched(model), summary["broken"], strict=True)}
     stock_fans = model.by_stock(named(fan) for fan in np.moveaxis(summary["level_fan"], 2, 0))
     return Outcome(
-        risk=model.by_stock(below),
-        risk_error=model.by_stock(np.sqrt(below * (1 - below) / count)),
+        risk=by_population(model, below),
+        risk_error=by_population(model, np.sqrt(below * (1 - below) / count)),
         risk_interval=intervals("below"),
         risk_any=float(summary["any"]),
-        risk_after_rebuilding=model.by_stock(summary["judged"]),
+        risk_after_rebuilding=by_population(model, summary["judged"]),
         risk_after_rebuilding_interval=intervals("judged"),
-        extinction=model.by_stock(summary["extinct"]),
+        extinction=by_population(model, summary["extinct"]),
         extinction_interval=intervals("extinct"),
         present_value=distribution("value"),
         catch=distribution("catch"),
         catch_variability=float(summary["variability"]),
         failed=float(summary["failed"]),
         fan=Fan(report_times(settings), stock_fans, named(summary["catch_fan"])),
+        constraint_risk=broken,
+        constraint_risk_interval={name: wilson_interval(share, count) for name, share in broken.items()},
     )
 
 

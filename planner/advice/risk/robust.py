@@ -7,13 +7,13 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from planner.advice.comparison.path_course import path_arrays
-from planner.advice.comparison.rebuilding import deadlines_by_stock, judging, rebuilding_notices
 from planner.advice.ensemble.settings import Settings
 from planner.advice.ensemble.trials import Entrant, Sample, run_trials
 from planner.advice.policies.candidates import Candidate, plan_candidate
 from planner.advice.policies.hockey_stick import HockeySticks, Stick
 from planner.advice.recommend_plan import Plan
 from planner.advice.risk.outcome import Outcome, failure_notices, make_outcome
+from planner.advice.risk.rebuilding import deadlines_by_stock, judging, rebuilding_notices
 from planner.advice.risk.tuning import Tried, Tuner
 from planner.errors import NoAnswerError
 from planner.execution.job import Execution

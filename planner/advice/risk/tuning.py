@@ -10,8 +10,10 @@ from planner.advice.ensemble.draws import Sampler
 from planner.advice.ensemble.run import Futures
 from planner.advice.ensemble.settings import Settings
 from planner.advice.ensemble.simulator import Simulator
+from planner.advice.ensemble.tolerances import ROUGH_STEP_ERROR
 from planner.advice.ensemble.trials import Entrant, Sample, run_trials
 from planner.advice.policies.hockey_stick import HockeySticks
+from planner.advice.risk.course import calms_down
 from planner.advice.risk.outcome import Verdicts
 from planner.execution.job import Execution
 from planner.results import Array
@@ -30,8 +32,6 @@ BROOD, FINALISTS = 12, 8
 MAX_GENERATIONS, STALLS, RESTARTS = 20, 3, 3
 SHRINK = 0.55  # of the moves, after each generation that brings no clear gain
 CLEAR_GAIN = 0.005
-ROUGH_TOLERANCE = 1e-3  # enough to tell good rules from poor ones; the final is at full accuracy
-SWINGING = 0.01  # of a stock's level
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,7 +77,7 @@ class Tuner:
 
     def search(self, sample: Sample, allowed: float) -> list[Tried]:
         """Return all the rules that were tried."""
-        rough = Simulator(self.family.model, self.simulator.policy, ROUGH_TOLERANCE)
+        rough = Simulator(self.family.model, self.simulator.policy, ROUGH_STEP_ERROR)
         random = np.random.default_rng(self.settings.seed)
         starts = [self._point(*start) for start in STARTS]
 
@@ -138,7 +138,7 @@ class Tuner:
         summaries = run_trials([entrant], sample, self.settings, self.verdicts, self.execution, "tuning")
         values = [float(np.nan_to_num(summary["value"], nan=-math.inf)) for summary in summaries]
         seasonal = self.family.model.equations.seasonal  # then the stocks swing under any rule
-        settled = np.ones(len(points), bool) if seasonal else _settles(self.at_nominal(knobs))
+        settled = np.ones(len(points), bool) if seasonal else calms_down(self.at_nominal(knobs).levels)
         return [
             Tried(point, summary["judged"], value, bool(calm))
             for point, summary, value, calm in zip(points, summaries, values, settled, strict=True)
@@ -148,14 +148,3 @@ class Tuner:
         """Follow rules at the nominal parameters, without noise, for long enough to see where they lead."""
         settings = self.settings.calm(3 * self.settings.span)
         return self.simulator.run(self._nominal.tiled(len(knobs)), settings, self.longest, knobs.T)
-
-
-def _settles(futures: Futures) -> Array:
-    """Flag the columns whose stocks no longer swing to and fro, or do so less and less."""
-
-    def swing(levels: Array) -> Array:
-        return np.abs(np.diff(levels, axis=0)).sum(0) - np.abs(levels[-1] - levels[0])
-
-    third = len(futures.levels) // 3
-    earlier, later = futures.levels[-2 * third : -third], futures.levels[-third:]
-    return ((swing(later) <= SWINGING * later.max(0)) | (swing(later) < 0.7 * swing(earlier))).all(0)

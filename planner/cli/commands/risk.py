@@ -9,6 +9,7 @@ example:
 """
 
 import argparse
+import math
 from typing import TYPE_CHECKING
 
 from planner.cli.options import add_policies, add_scenario, load
@@ -24,6 +25,10 @@ def _catches(text: str) -> list[float]:
     return [] if text == "none" else numbers(text)
 
 
+def _share(text: str) -> float:
+    return math.inf if text == "none" else finite(text)
+
+
 def configure(parser: argparse.ArgumentParser) -> None:
     add_scenario(parser)
     add = parser.add_argument
@@ -31,16 +36,6 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("--draws", metavar="N", type=int, default=2000, help="futures to simulate (default: 2000)")
     add("--seed", metavar="K", type=int, default=0, help="of the random draws (default: 0)")
     add_policies(parser)
-    add("--process-noise", metavar="SD", type=finite, default=0.0, help="yearly shocks to each log level")
-    add(
-        "--observation-error", metavar="SD", type=finite, default=0.0, help="in the log levels that rules see"
-    )
-    add(
-        "--interval",
-        metavar="T",
-        type=finite,
-        help="between decisions (default: none; 1 with observation error)",
-    )
     add("--limit", metavar="SHARE", type=finite, default=0.05, help="highest acceptable risk (default: 0.05)")
     add("--tune", action="store_true", help="also tune a hockey-stick rule, and confirm it on fresh draws")
     add(
@@ -49,6 +44,22 @@ def configure(parser: argparse.ArgumentParser) -> None:
         type=_catches,
         help="rows of the Kobe matrix, or none (default: about MSY)",
     )
+    add = parser.add_argument_group(
+        "options that override the scenario's [noise] and [management]"
+    ).add_argument
+    add("--process-noise", metavar="SD", type=finite, help="yearly shocks to each log level")
+    add(
+        "--interval",
+        metavar="T",
+        type=finite,
+        help="between decisions (default: none; 1 if another needs it)",
+    )
+    add("--sets", choices=("control", "catch"), help="what a decision fixes for the interval")
+    add("--max-change", metavar="SHARE", type=_share, help="from one decision to the next, or none")
+    add("--observation-error", metavar="SD", type=finite, help="in the log levels that rules see")
+    add("--observation-correlation", metavar="R", type=finite, help="of that error between two decisions")
+    add("--lag", metavar="T", type=finite, help="rules see the stocks as they were this long before")
+    add("--implementation-error", metavar="SD", type=finite, help="between the logs of what is set and done")
     add_outputs(parser, csv=True)
     add_execution(parser)
 
@@ -62,6 +73,11 @@ def run(arguments: argparse.Namespace) -> "Result":
         process_noise=arguments.process_noise,
         observation_error=arguments.observation_error,
         interval=arguments.interval,
+        sets=arguments.sets,
+        max_change=arguments.max_change,
+        observation_correlation=arguments.observation_correlation,
+        lag=arguments.lag,
+        implementation_error=arguments.implementation_error,
         limit=arguments.limit,
         tune=arguments.tune,
         catches=arguments.catches,

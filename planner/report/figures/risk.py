@@ -25,15 +25,16 @@ def draw_value_and_risk(
             [spread["p25"], spread["p75"]], [place] * 2, color=shade, linewidth=5, solid_capstyle="butt"
         )
         values.plot(spread["mean"], place, "o", color="white", markeredgecolor=shade)
-        stock = max(outcome.risk_after_rebuilding, key=outcome.risk_after_rebuilding.__getitem__)
         risks.barh(place, outcome.worst_risk, 0.55, color=shade)
-        risks.plot(outcome.risk_after_rebuilding_interval[stock], [place] * 2, color="black", linewidth=1)
+        risks.plot(outcome.worst[1], [place] * 2, color="black", linewidth=1)
     risks.axvline(limit, color=GREY, linestyle="--")
     risks.set_xlim(left=0)
     risks.xaxis.set_major_formatter(lambda share, _: f"{100 * share:g}%")
     values.set_yticks(range(len(outcomes)), [literal(name) for name in outcomes])
     risks.set_yticks(range(len(outcomes)), [])
-    for ax, title in ((values, measure), (risks, "risk of falling below a floor")):
+    constrained = any(outcome.constraint_risk for outcome in outcomes.values())
+    fault = "breaking a floor or constraint" if constrained else "falling below a floor"
+    for ax, title in ((values, measure), (risks, f"risk of {fault}")):
         ax.set_ylim(len(outcomes) - 0.5, -0.5)
         ax.set_title(title)
 
@@ -42,7 +43,7 @@ def draw_fans(axes: Sequence[Any], model: Model, fan: Fan, stocks: Sequence[str]
     floors = model.by_stock(model.minimum)
     for name, ax in zip(stocks, axes, strict=False):
         _draw_fan(ax, fan.t, fan.stocks[name], colour(0))
-        if floors[name]:
+        if floors[name] > 0:
             ax.axhline(floors[name], color=colour(1), linestyle="--", linewidth=1)
         ax.set_title(literal(model.label(name)))
     steps = {key: rate.repeat(2) for key, rate in fan.catch.items()}

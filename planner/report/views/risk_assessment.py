@@ -2,12 +2,13 @@
 
 import numpy as np
 
+from planner.advice.ensemble.breaches import watched
 from planner.advice.risk.assessment import RiskAssessment
 from planner.advice.risk.kobe import Kobe
 from planner.report.blocks import Block, Bullets, Cell, Figure, Heading, Paragraph, Table
 from planner.report.figures.risk import draw_kobe_matrix, draw_value_and_risk
 from planner.report.views import robust_advice
-from planner.report.views.outcome import conditions, fan_figure, measure, risk_table, value_table
+from planner.report.views.outcome import conditions, fan_figure, measure, risk_tables, value_table
 from planner.report.words import capitalised, chance, duration, number
 
 KOBE_COLUMNS = np.array([0.02, 0.04, 0.06, 0.1, 0.2, 0.3, 0.4, 0.6, 0.8, 1])  # as shares of the years
@@ -25,7 +26,7 @@ def blocks(result: RiskAssessment) -> list[Block]:
         Paragraph(
             f"All policies meet the same {settings.draws:,} draws, over {span}. {conditions(model, settings)}"
         ),
-        risk_table(model, outcomes, result.rebuild_by),
+        *risk_tables(model, outcomes, result.rebuild_by),
         value_table(model, outcomes, result.recommended),
         Bullets([f"{name} is left out: {why}" for name, why in result.skipped.items()]),
         Figure(caption, lambda *axes: draw_value_and_risk(axes, outcomes, result.limit, measure(model)), 2),
@@ -44,13 +45,15 @@ def blocks(result: RiskAssessment) -> list[Block]:
 
 def _lead(result: RiskAssessment) -> str:
     limit = chance(result.limit)
-    if not any(result.floors.values()):
-        return f"No stock has a minimum, so only extinction counts as a risk. {_without_floors(result)}"
+    constrained = bool(watched(result.model))
+    if not (any(result.floors.values()) or constrained):
+        return _without_floors(result)
     if result.recommended is None:
         safest = min(result.policies, key=lambda name: result.policies[name].worst_risk)
         return (
-            f"No policy keeps every stock's risks within {limit}. The lowest risk of falling below a floor "
-            f"is {chance(result.policies[safest].worst_risk)}, under {safest}."
+            f"No policy keeps every risk within {limit}. The lowest risk of falling below a floor"
+            f"{' or breaking a constraint' * constrained} is "
+            f"{chance(result.policies[safest].worst_risk)}, under {safest}."
         )
     best = result.policies[result.recommended]
     lead = (
@@ -58,19 +61,20 @@ def _lead(result: RiskAssessment) -> str:
         f"{measure(result.model)}: {number(best.present_value['mean'])}, at a risk of "
         f"{chance(best.worst_risk)}."
     )
-    if any(high > result.limit for _, high in best.risk_after_rebuilding_interval.values()):
+    if best.worst[1][1] > result.limit:
         lead += " That is within sampling error of the limit, so use more draws."
     return lead
 
 
 def _without_floors(result: RiskAssessment) -> str:
+    opening = "No stock has a minimum, so only extinction counts as a risk."
     if result.recommended is None:
-        return f"No policy keeps it within {chance(result.limit)}."
-    best = result.policies[result.recommended]
-    return (
-        f"Of the policies that keep it within {chance(result.limit)}, {result.recommended} has the highest "
-        f"mean {measure(result.model)}: {number(best.present_value['mean'])}."
-    )
+        return f"{opening} No policy keeps it within {chance(result.limit)}."
+    value = number(result.policies[result.recommended].present_value["mean"])
+    verdict = f"{result.recommended} has the highest mean {measure(result.model)}: {value}."
+    if not result.model.protected.any():
+        return f"Nothing here is protected, so the value alone counts: {verdict}"
+    return f"{opening} Of the policies that keep it within {chance(result.limit)}, {verdict}"
 
 
 def _kobe_blocks(kobe: Kobe, time_unit: str) -> list[Block]:

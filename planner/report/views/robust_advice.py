@@ -7,7 +7,7 @@ from planner.advice.risk.robust import RobustAdvice
 from planner.model.model import Model
 from planner.report.blocks import Block, Bullets, Figure, Paragraph
 from planner.report.figures.risk import draw_sticks
-from planner.report.views.outcome import conditions, fan_figure, measure, risk_table, value_table
+from planner.report.views.outcome import conditions, fan_figure, measure, risk_tables, value_table
 from planner.report.words import chance, duration, listing, number, percent
 from planner.scenario.writer import toml_value
 
@@ -23,7 +23,7 @@ def blocks(advice: RobustAdvice) -> list[Block]:
     model, outcomes = advice.model, {TUNED: advice.outcome, OPTIMAL: advice.deterministic_outcome}
     return [
         *summary(advice),
-        risk_table(model, outcomes, advice.rebuild_by),
+        *risk_tables(model, outcomes, advice.rebuild_by),
         value_table(model, outcomes, TUNED),
         *rule_blocks(advice),
         fan_figure(model, "the tuned rule", advice.outcome),

@@ -24,8 +24,8 @@ GRACE = 2  # times as long as a closed fishery needs
 
 
 def least_controls(model: Model) -> Array:
-    """Return the controls that are as near to no fishing as the bounds allow."""
-    return np.clip(0.0, model.lower, model.upper)
+    """Return the controls that are as near to no fishing as the bounds allow. Others stay as today."""
+    return np.clip(np.where(model.fishing, 0.0, model.current), model.lower, model.upper)
 
 
 @dataclass(frozen=True)
@@ -46,12 +46,12 @@ def _deadlines(model: Model, settings: Settings, limit: float) -> Array:
     No policy can undo where a stock starts. If it starts too low in over half the permitted share
     of draws, it gets twice the time that a closure needs to leave only that many below the floor.
     """
-    start = SAMPLE.draw(Sampler(model), settings.seed, 0, SAMPLE.count)
+    start = SAMPLE.draw(Sampler(model, settings.relative_floors), settings.seed, 0, SAMPLE.count)
     depleted = below_floor(start.initial, start.minimum).mean(1) > limit / 2
     deadlines, times = np.zeros(len(depleted)), report_times(settings)[:-1]
     if not depleted.any():
         return deadlines
-    closure = Policy(state_rule(model, casadi.SX(least_controls(model))))
+    closure = Policy(state_rule(model, casadi.SX(least_controls(model))), exempt=True)
     entrant, quietly = Entrant.of(Simulator(model, closure), settings), Execution(workers=1, progress=False)
     shares = run_trials([entrant], SAMPLE, settings, _BelowLater(), quietly, "rebuilding")[0]["share"]
     latest = times[times <= SETTLED_SHARE * settings.span][-1]
