@@ -46,6 +46,10 @@ class Loaded:
         """
         return type(self)(self._model.with_values({**(values or {}), **named}))
 
+    def _refuse_yearly_steps(self, what: str) -> None:
+        if self._model.time.discrete:
+            raise InputError(f'{self.origin}: {what} does not yet work with time = "discrete".')
+
     def _answer(self, result: Answer) -> Answer:
         """Add what was noticed about the scenario itself."""
         scenario = self._model.scenario
@@ -53,5 +57,5 @@ class Loaded:
         return replace(result, warnings=(*result.warnings, *noticed)) if noticed else result
 
     def __repr__(self) -> str:
-        stocks, fleets = ", ".join(self._model.stock_names), ", ".join(self._model.fleet_names)
+        stocks, fleets = ", ".join(self._model.scenario.named_states), ", ".join(self._model.fleet_names)
         return f"<{type(self).__name__} {self.title!r}: stocks {stocks}; fleets {fleets or 'none'}>"

@@ -31,6 +31,7 @@ class OptimaMethods(Loaded):
         For the first two, `allow_unstable` drops the stability condition, `time_limit` gives the proof
         that many seconds, and `prove=False` skips the proof and the constraints' total costs.
         """
+        self._refuse_yearly_steps("optimize")
         if str(objective).lower() == "mey":  # the nearest spelling is msy, which is another thing
             raise InputError("Maximum economic yield is the objective 'profit'. Give that name.")
         require_choice("objective", objective, OBJECTIVES)
@@ -40,6 +41,7 @@ class OptimaMethods(Loaded):
         if objective == "present-value":
             from planner.paths.steady.optimum import present_value_optimum
 
+            self._refuse_yearly_steps("the objective present-value")
             return self._answer(present_value_optimum(self._model, backend=backend))
         if objective == "open-access":
             if backend != "casadi":
@@ -61,12 +63,14 @@ class OptimaMethods(Loaded):
 
         `allow_unstable` is for the first two, `horizon` for the path.
         """
+        self._refuse_yearly_steps("pyomo_model")
         require_choice("problem", problem, PROBLEMS)
         if horizon is not None:
             require_positive("horizon", horizon)
         if problem == "path":
             from planner.paths.pyomo_path import pyomo_path_model
 
+            self._refuse_yearly_steps("the problem path")
             return pyomo_path_model(self._model, horizon)
         if horizon is not None:
             raise InputError(f"A horizon belongs to the problem 'path', not to '{problem}'. Leave it out.")

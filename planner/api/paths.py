@@ -17,6 +17,7 @@ class PathMethods(Loaded):
         from planner.advice.recommend import recommend
         from planner.api.stored import check_folder, store_advice
 
+        self._refuse_yearly_steps("run")
         if out is not None:
             check_folder(out, self.origin)
         advice = self._answer(recommend(self._model))
@@ -39,6 +40,7 @@ class PathMethods(Loaded):
         """
         from planner.paths.optimal import OptimalPath, optimal_path
 
+        self._refuse_yearly_steps("path")
         if near is not None and not isinstance(near, OptimalPath):
             raise InputError("near must be the result of an earlier call of path().")
         if csv is not None:

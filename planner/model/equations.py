@@ -59,6 +59,8 @@ class Equations:
 
         flows = state_flows(scenario, self._names, CASADI, self._past)
         self.rates, self.growth, self.catch = column(flows.rates), column(flows.growth), column(flows.catch)
+        if any(state.next for state in scenario.states.values()):
+            self.growth = self._unfished_growth(scenario)
         self.revenue, self.cost, self.price = column(flows.revenue), column(flows.cost), column(flows.price)
         self.fleet_catch = [column(row) for row in flows.fleet_catch]
         self.profit = casadi.SX(flows.profit)
@@ -68,6 +70,14 @@ class Equations:
         self.greater = column([self.symbolic(relation.greater) for relation in self.relations])
         self.lesser = column([self.symbolic(relation.lesser) for relation in self.relations])
         self._kept = threading.local()  # a solver holds the state of its last call
+
+    def _unfished_growth(self, scenario: Scenario) -> casadi.SX:
+        """A next level has the catch within it, which is removed by closing the fleets."""
+        fleets = column([self._names[name] for name in scenario.fleets])
+        closed = casadi.substitute(self.rates, fleets, casadi.SX.zeros(fleets.numel()))
+        return column(
+            [(closed if s.next else self.growth)[i] for i, s in enumerate(scenario.states.values())]
+        )
 
     def _past(self, node: Past) -> casadi.SX:
         return self.past[self._stock_index[node.stock], list(self.delays).index(node.delay)]

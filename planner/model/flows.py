@@ -8,8 +8,8 @@ from planner.scenario.schema import Scenario
 
 
 class Flows(NamedTuple):
-    rates: list[Any]  # by stock: growth less catch
-    growth: list[Any]  # by stock
+    rates: list[Any]  # by stock: growth less catch. In yearly steps, the change over one step
+    growth: list[Any]  # by stock: the rate plus the catch
     catch: list[Any]  # by stock
     fleet_catch: list[list[Any]]  # by fleet, then by stock
     price: list[Any]  # by stock
@@ -35,15 +35,18 @@ def state_flows(
     taken = [{name: value(amount) for name, amount in fleet.catch.items()} for fleet in fleets]
     catch = [sum((row[name] for row in taken if name in row), 0.0) for name in stocks]
     price_of = dict(zip(stocks, price, strict=True))
-    revenue = [sum((price_of[name] * amount for name, amount in row.items()), 0.0) for row in taken]
+    revenue = [
+        sum((value(f.landed_value[s]) if s in f.landed_value else price_of[s] * row[s] for s in row), 0.0)
+        for f, row in zip(fleets, taken, strict=True)
+    ]
     cost = [value(fleet.cost) for fleet in fleets]
     if economics.profit:
         profit = value(economics.profit)
     else:
         profit = sum(revenue) - sum(cost) - value(economics.fixed_cost)
     return Flows(
-        rates=[grown - caught for grown, caught in zip(growth, catch, strict=True)],
-        growth=growth,
+        rates=[g if s.next else g - c for s, g, c in zip(stocks.values(), growth, catch, strict=True)],
+        growth=[g + c if s.next else g for s, g, c in zip(stocks.values(), growth, catch, strict=True)],
         catch=catch,
         fleet_catch=[[row.get(name, 0.0) for name in stocks] for row in taken],
         price=price,

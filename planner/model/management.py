@@ -50,6 +50,8 @@ def read_management(scenario: Scenario) -> Management:
                 raise InputError(f"{given.place}: is {value:g}, but must be a whole year, such as 2027.")
             values[key] = round(value) if key == "first_year" else value
     if "interval" not in values and (values.get("sets") == "catch" or "max_change" in values):
+        if scenario.discrete:
+            return Management(**values, interval=1.0)
         key = "max_change" if "max_change" in values else "sets"
         raise InputError(
             f"{scenario.origin}: management.{key}: needs decisions at intervals. Add interval = 1 for one "

@@ -9,6 +9,14 @@ from typing import Any
 import numpy as np
 
 from planner.errors import InputError
+from planner.model.ages import (
+    aged_stocks,
+    check_ages,
+    listed_numbers,
+    steady_numbers,
+    telling_controls,
+    with_starting_ages,
+)
 from planner.model.constants import check_constant_parts, constant, is_constant, shortest_period
 from planner.model.constraints import Constraint, floor_constraint, read_constraints
 from planner.model.equations import Equations
@@ -16,11 +24,14 @@ from planner.model.management import read_management
 from planner.model.numeric import finite
 from planner.model.pests import find_pests
 from planner.model.scales import TRACE, Ranges, Scales, estimate_scales
-from planner.model.time_base import ContinuousTime
+from planner.model.time_base import ContinuousTime, DiscreteTime, TimeBase
 from planner.model.zero import AtZero
 from planner.results import Array, freeze
+from planner.scenario.age_equations import steady_form
 from planner.scenario.expression import Expression
 from planner.scenario.schema import Scenario
+
+MAX_DELAY_STEPS = 500  # each step of a delay is one more row and column in the analysis of stability
 
 _REACH = 100.0  # how many times its scale a control is probed, where its bound is further or absent
 
@@ -33,19 +44,26 @@ class Model:
     is `fishing`, or any other decision. `time` says what discounting and stability mean, `management`
     how decisions are made, and `at_zero` how each rate behaves where its stock vanishes.
 
-    Arrays follow the order of `stock_names`, `fleet_names` and the scenario's parameters.
+    Arrays follow the order of `stock_names`, `fleet_names` and the scenario's parameters. A stock by age
+    is its spawning biomass, which is a state. Its numbers by age are further states, after all those that
+    the scenario names: `named` marks the latter, and `by_stock` and `by_age` part the two.
     """
 
     def __init__(self, scenario: Scenario, equations: Equations | None = None) -> None:
         self.scenario = scenario
         self.relations = read_constraints(scenario)  # the constraints in `equations.sides`: all but floors
+        self.ages = aged_stocks(scenario)
+        check_ages(scenario)
         if equations is None:
             self._check_constant_parts()
         self.equations = equations or Equations(scenario)
+        if self.ages:
+            self.scenario = scenario = with_starting_ages(scenario, self.equations)
         self.stock_names, self.fleet_names = tuple(scenario.states), tuple(scenario.controls)
         self.parameters: Array = freeze(np.array(list(scenario.parameters.values()), float))
         states, controls, economics = scenario.states.values(), scenario.controls.values(), scenario.economics
         self.population: Array = freeze(np.array([state.population for state in states], bool))
+        self.named: Array = freeze(np.array([not state.age_of for state in states], bool))
         self.fishing: Array = freeze(np.array([control.fishing for control in controls], bool))
         self.initial: Array = freeze(
             np.array(
@@ -58,15 +76,23 @@ class Model:
         self.lower = self._numbers((control.min for control in controls), absent=-math.inf)
         self.upper = self._numbers(control.max for control in controls)
         self.current = self._numbers(control.current for control in controls)
-        self.noise = self._numbers(map(scenario.noise.get, scenario.states), at_least=0, absent=0.0)
+        # The noise of a stock by age is in its recruits.
+        noisy = {
+            self.stock_names[self.ages[s].numbers.start] if s in self.ages else s: sd
+            for s, sd in scenario.noise.items()
+        }
+        self.noise = self._numbers(map(noisy.get, scenario.states), at_least=0, absent=0.0)
         self.delays = self._numbers(
             (Expression(node, "", f"{place}: the delay") for node, place in self.equations.delays.items()), 0
         )
         self.discount_rate = constant(economics.discount_rate, scenario.parameters, at_least=0)
-        self.time, self.management = ContinuousTime(self.discount_rate), read_management(scenario)
+        self.time: TimeBase = (DiscreteTime if scenario.discrete else ContinuousTime)(self.discount_rate)
+        self.management = read_management(scenario)
         self.stability_margin = constant(scenario.stability_margin, scenario.parameters, at_least=0)
         self.horizon = constant(economics.horizon, scenario.parameters) if economics.horizon else None
         self._check_numbers()
+        if scenario.discrete:
+            self._check_steps()
 
     def _numbers(
         self, expressions: Iterable[Expression | None], at_least: float = -math.inf, absent: float = math.inf
@@ -106,10 +132,34 @@ class Model:
         for (name, state), level, rate in zip(self.scenario.states.items(), self.initial, rates, strict=True):
             if (level > 0 or not state.population) and not np.isfinite(rate):
                 subject = "growth: the growth or the catch" if state.population else "rate: the rate"
+                if state.next:
+                    subject = "recruitment: it" if state.ages or state.age_of else "next: the next level"
                 raise InputError(
-                    f"{origin}: {state.table}.{name}.{subject} is not a finite number at the initial "
-                    "levels. Check for a division by zero, or the logarithm or root of a negative."
+                    f"{origin}: {state.table}.{state.age_of or name}.{subject} is not a finite number at "
+                    "the initial levels. Check for division by zero, or the logarithm or root of a negative."
                 )
+
+    def _check_steps(self) -> None:
+        scenario = self.scenario
+        times = [scenario.economics.horizon, *map(scenario.management.get, ("interval", "lag"))]
+        times += [time for item in scenario.constraints.values() for time in (item.start, item.end, item.at)]
+        given = [(t.place, constant(t, scenario.parameters)) for t in times if isinstance(t, Expression)]
+        delays = [
+            (f"{p}: the delay", d) for p, d in zip(self.equations.delays.values(), self.delays, strict=True)
+        ]
+        for place, value in given + delays:
+            if value != round(value):
+                raise InputError(f"{place}: is {value:g}, but time passes in steps. Give a whole number.")
+        for place, value in delays:
+            if value > MAX_DELAY_STEPS:
+                raise InputError(
+                    f"{place}: is {value:g}, past the limit of {MAX_DELAY_STEPS} steps. Use longer steps."
+                )
+        if self.stability_margin >= 1:
+            raise InputError(
+                f"{scenario.stability_margin.place}: is {self.stability_margin:g}, but must be below 1, "
+                "since stable means a modulus below 1 less the margin."
+            )
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Model, (self.scenario,)  # symbols do not pickle
@@ -119,17 +169,24 @@ class Model:
         return Model(self.scenario.with_values(values), self.equations)
 
     def with_floors(self, floors: Array) -> "Model":
-        return self._with_stock_numbers("minimum", np.where(self.population, floors, 0.0))
+        """Floors for the ages may be left out, and are ignored."""
+        count = self.named.sum()
+        return self._with_stock_numbers(
+            self.scenario, "minimum", np.where(self.population[:count], floors[:count], 0.0)
+        )
 
     def with_initial(self, levels: Array) -> "Model":
-        return self._with_stock_numbers("initial", levels)
+        """Numbers by age are scaled to their spawning biomass. If left out, they keep their proportions."""
+        listed = self.ages and len(levels) == len(self.named)
+        scenario = listed_numbers(self.scenario, self.ages, levels) if listed else self.scenario
+        return self._with_stock_numbers(scenario, "initial", levels)
 
-    def _with_stock_numbers(self, key: str, values: Array) -> "Model":
-        stocks = {}
-        for (name, stock), value in zip(self.scenario.states.items(), values, strict=True):
-            change: dict[str, Any] = {key: Expression.constant(value, getattr(stock, key).place)}
-            stocks[name] = replace(stock, **change)
-        return Model(replace(self.scenario, states=stocks), self.equations)
+    def _with_stock_numbers(self, scenario: Scenario, key: str, values: Array) -> "Model":
+        states = dict(scenario.states)
+        for name, value in self.by_stock(values).items():
+            change: dict[str, Any] = {key: Expression.constant(value, getattr(states[name], key).place)}
+            states[name] = replace(states[name], **change)
+        return Model(replace(scenario, states=states), self.equations)
 
     def without(self, names: Collection[str]) -> "Model":
         """Return the problem with the named constraints dropped."""
@@ -179,9 +236,47 @@ class Model:
         return bool(np.any(self.delays > 0))
 
     @cached_property
+    def steady_form(self) -> "Model":
+        """The model without its ages that has the same steady states. Its stability and paths differ."""
+        if not self.ages:
+            return self
+        scenario = steady_form(self.scenario)
+        key = ("steady form", tuple(relation.name for relation in self.relations))
+        return Model(scenario, self.equations.kept(key, lambda: Equations(scenario)))
+
+    def with_steady_ages(self, levels: Array, u: Array) -> Array:
+        """Return all states, from the named ones at rest under u. The last axis holds the states."""
+        if not self.ages:
+            return levels
+        count = self.named.sum()
+        x = np.zeros((*np.shape(levels)[:-1], len(self.named)))
+        x[..., :count] = levels[..., :count]
+        numbers = self.equations.kept("steady ages", lambda: steady_numbers(self.scenario, self.equations))
+        x[..., count:] = numbers.over(x, u, self.parameters)[0]
+        return x
+
+    def with_spawning(self, x: Array) -> Array:
+        """Return the states with each spawning biomass summed afresh from its ages, along the last axis."""
+        x = np.array(x, float)
+        for stock in self.ages.values():
+            x[..., stock.index] = x[..., stock.numbers] @ stock.spawning_weight
+        return x
+
+    @cached_property
     def scales(self) -> Scales:
         start, ranges = np.maximum(self.initial, self.minimum), Ranges(self.lower, self.upper, self.current)
-        return estimate_scales(self.equations, self.parameters, start, self.population, ranges)
+        if not self.ages:
+            return estimate_scales(self.equations, self.parameters, start, self.population, ranges)
+        # Ages turn over every year, which says nothing of the stock's pace or of what a fleet can do.
+        ranges = ranges._replace(upper=np.clip(telling_controls(self.scenario), self.lower, self.upper))
+        equations, named = self.steady_form.equations, self.named
+        scales = estimate_scales(equations, self.parameters, start[named], self.population[named], ranges)
+        levels = np.maximum(finite(self.with_steady_ages(scales.stock, 0 * self.current)), self.initial)
+        for stock in self.ages.values():
+            # An age that few reach, or a stock without recruits, still needs a size.
+            least = 1e-6 * levels[stock.index] / stock.spawning_weight.max()
+            levels[stock.numbers] = np.maximum(levels[stock.numbers], least)
+        return replace(scales, stock=levels, rate=min(scales.rate, 1.0))
 
     @cached_property
     def control_range(self) -> tuple[Array, Array]:
@@ -202,6 +297,8 @@ class Model:
     @cached_property
     def assumed_pests(self) -> Array:
         """Mark the stocks that are taken for pests, though the scenario does not say so."""
+        if self.ages:
+            return np.r_[self.steady_form.assumed_pests, np.zeros((~self.named).sum(), bool)]
         unsaid = np.array([state.protect is None for state in self.scenario.states.values()])
         pests = find_pests(self.equations, self.parameters, self.scales, self._probed_controls)
         return np.asarray(pests & unsaid & (self.minimum == 0))
@@ -245,7 +342,20 @@ class Model:
         return (self.scenario.states.get(name) or self.scenario.controls[name]).label
 
     def by_stock(self, values: Iterable[Any]) -> dict[str, Any]:
-        return dict(zip(self.stock_names, values, strict=True))
+        """Name one value for each state, as users see them: those of the ages are dropped, if given."""
+        listed, names = list(values), self.stock_names[: self.named.sum()]
+        return dict(
+            zip(names, listed[: len(names)] if len(listed) == len(self.named) else listed, strict=True)
+        )
+
+    def by_age(self, x: Array) -> dict[str, Array]:
+        """Return the numbers of each stock by age. The last axis holds the states, and then the ages."""
+        return {name: x[..., stock.numbers] for name, stock in self.ages.items()}
+
+    def states_of(self, stocks: Mapping[str, Any], ages: Mapping[str, Any]) -> Array:
+        """Undo `by_stock` and `by_age`."""
+        named = np.moveaxis(np.array(list(stocks.values()), float), 0, -1)
+        return np.concatenate([named, *(ages[name] for name in self.ages)], axis=-1)
 
     def by_fleet(self, values: Iterable[Any]) -> dict[str, Any]:
         return dict(zip(self.fleet_names, values, strict=True))

@@ -16,9 +16,8 @@ class Listing(Record):
     source: str
     stocks: tuple[str, ...]
     fleets: tuple[str, ...]
-    features: tuple[
-        str, ...
-    ]  # of: prices, delay, seasonal, horizon, constraints, management, policies, uncertainty
+    # Of: prices, delay, seasonal, yearly, ages, horizon, constraints, management, policies, uncertainty.
+    features: tuple[str, ...]
     file: str
 
 
@@ -37,6 +36,8 @@ def _listing(name: str, scenario: Scenario) -> Listing:
         "prices": any(f"stocks.{stock}.price" not in scenario.omitted for stock in scenario.stocks),
         "delay": any(isinstance(node, Past) for flow in flows for node in walk(flow.tree)),
         "seasonal": any(TIME in flow.names for flow in flows),
+        "yearly": scenario.discrete,
+        "ages": scenario.ages,
         "horizon": scenario.economics.horizon,
         "constraints": scenario.constraints,
         "management": scenario.management,
@@ -47,7 +48,7 @@ def _listing(name: str, scenario: Scenario) -> Listing:
         name=name,
         title=scenario.title,
         source=scenario.source,
-        stocks=tuple(scenario.states),
+        stocks=tuple(scenario.named_states),
         fleets=tuple(scenario.controls),
         features=tuple(feature for feature, present in features.items() if present),
         file=scenario.origin,

@@ -41,8 +41,15 @@ def _catches(scenario: Scenario) -> Iterator[str]:
         if fleet.catch and not (acts or any(name in catch.names for catch in fleet.catch.values())):
             yield f"fleets.{name}.catch does not contain {name}, so the catch is the same whatever {name} is."
         for stock, catch in fleet.catch.items():
-            growth = scenario.states[stock].growth.tree
-            if isinstance(growth, Chain) and ("-", catch.tree) in growth.rest:
+            state = scenario.states[stock]
+            growth = state.growth.tree
+            if state.next:
+                if not (state.ages or state.next.names & (catch.names - {stock, *scenario.parameters})):
+                    yield (
+                        f"{state.table}.{stock}.next does not contain {name}, so its catch takes nothing "
+                        f"from {stock}. The next level should be that after the catch."
+                    )
+            elif isinstance(growth, Chain) and ("-", catch.tree) in growth.rest:
                 yield (
                     f"stocks.{stock}.growth subtracts {catch.text}, which is subtracted again as the catch "
                     f"of {name}. Growth should be that before any catch."

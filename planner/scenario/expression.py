@@ -75,6 +75,10 @@ class Expression:
         return names_in(self.tree)
 
 
+class Derived(Expression):
+    """An expression that was worked out from others, and that no file states."""
+
+
 def children(node: Node) -> tuple[Node, ...]:
     if isinstance(node, Chain):
         return (node.first, *(operand for _, operand in node.rest))

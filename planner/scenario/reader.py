@@ -6,10 +6,12 @@ from typing import Any
 
 from planner.files import PathLike, decode, read_bytes
 from planner.results import Notice
+from planner.scenario.age_classes import AGE_KEYS, MAX_AGES_IN_ALL, AgeReader, ColumnReader, is_by_age
+from planner.scenario.age_equations import expand_ages
 from planner.scenario.bundled import locate
 from planner.scenario.definitions import read_definitions
 from planner.scenario.document import parse_document
-from planner.scenario.expression import FUNCTIONS, TIME, Expression
+from planner.scenario.expression import FUNCTIONS, TIME, Derived, Expression, Number
 from planner.scenario.history import read_history
 from planner.scenario.parser import (
     ANYTHING,
@@ -24,9 +26,10 @@ from planner.scenario.parser import (
     Vocabulary,
 )
 from planner.scenario.relations import read_relation
-from planner.scenario.schema import FORMAT, Control, Economics, Scenario, State
+from planner.scenario.schema import FORMAT, AgeClasses, Control, Economics, Scenario, State
 from planner.scenario.table import Table
 from planner.scenario.tokens import canonical, is_name
+from planner.scenario.trees import ZERO, over, plus
 from planner.scenario.uncertainty import read_uncertainty
 
 MAX_BYTES = 2_000_000
@@ -37,7 +40,7 @@ MAX_ENTRIES = {
     **dict.fromkeys(("stocks", "states", "fleets", "controls"), 200),
 }
 
-_TEXTS = ("title", "source", "time_unit", "format")
+_TEXTS = ("title", "source", "time", "time_unit", "format")
 _NAMING = {
     "parameters": PARAMETER,
     "stocks": STOCK,
@@ -59,11 +62,11 @@ _MANAGEMENT = (
 )
 
 
-def read_scenario(name: PathLike) -> Scenario:
+def read_scenario(name: PathLike, read_column: ColumnReader | None = None) -> Scenario:
     """Read a file, or the bundled scenario of that name."""
     path = locate(name)
     text, assumed = decode(read_bytes(path, MAX_BYTES), str(path))
-    scenario = scenario_from_text(text, str(path))
+    scenario = scenario_from_document(parse_document(text, str(path)), str(path), read_column)
     if assumed:
         message = f"{path} is not UTF-8 and was read as Windows-1252. If labels look wrong, save it as UTF-8."
         scenario = replace(scenario, warnings=(Notice("encoding-assumed", message),))
@@ -74,7 +77,9 @@ def scenario_from_text(text: str, origin: str = "scenario") -> Scenario:
     return scenario_from_document(parse_document(text, origin), origin)
 
 
-def scenario_from_document(document: dict[str, Any], origin: str = "scenario") -> Scenario:
+def scenario_from_document(
+    document: dict[str, Any], origin: str = "scenario", read_column: ColumnReader | None = None
+) -> Scenario:
     top = Table(document, origin, omitted=set())
     if "format" in top and top.number("format") != FORMAT:
         top.fail("format", f"this version reads format {FORMAT} only. Upgrade the planner, or correct it.")
@@ -89,17 +94,24 @@ def scenario_from_document(document: dict[str, Any], origin: str = "scenario") -
     stocks, states, fleets, controls = map(top.table, ("stocks", "states", "fleets", "controls"))
     if not (stocks.items or states.items):
         top.fail("stocks", "no stock is defined. Add [stocks.NAME] with growth and initial.")
-    return Scenario(
+    discrete, by_age = (
+        top.choice("time", ("continuous", "discrete")) == "discrete",
+        AgeReader(names, read_column),
+    )
+    populations = {name: _stock(stocks.table(name), name, by_age, discrete) for name in stocks}
+    ages = {name: stock.ages for name, stock in populations.items() if stock.ages}
+    if sum(len(classes.weight) for classes in ages.values()) > MAX_AGES_IN_ALL:
+        top.fail("stocks", f"have more than the limit of {MAX_AGES_IN_ALL:,} ages in all. Use plus groups.")
+    scenario = Scenario(
         origin=origin,
         title=top.text("title", Path(origin).stem),
         source=top.text("source"),
         time_unit=top.text("time_unit", "year"),
         parameters={name: parameters.number(name) for name in parameters},
         definitions=definitions,
-        states={name: _stock(stocks.table(name), name, names) for name in stocks}
-        | {name: _state(states.table(name), name, names) for name in states},
+        states=populations | {name: _state(states.table(name), name, names, discrete) for name in states},
         controls={
-            name: _control(table.table(name), name, names, fishing=table is fleets)
+            name: _control(table.table(name), name, by_age, ages, fishing=table is fleets)
             for table in (fleets, controls)
             for name in table
         },
@@ -116,7 +128,9 @@ def scenario_from_document(document: dict[str, Any], origin: str = "scenario") -
         noise=_by_name(top, "noise", (STOCK, STATE), names, CONSTANT),
         history=read_history(top.table("history"), names),
         omitted=frozenset(top.omitted),
+        discrete=discrete,
     )
+    return expand_ages(scenario) if ages else scenario
 
 
 def _vocabulary(top: Table) -> Vocabulary:
@@ -147,23 +161,52 @@ def _require_free(table: Table, name: str, taken: dict[str, str]) -> None:
         table.fail(name, f"'{name}' already names a {taken[canonical(name)]}. Choose another name.")
 
 
-def _stock(table: Table, name: str, names: Vocabulary) -> State:
-    table.allow(["growth", "initial", "price", "minimum", "protect", "label", "unit"])
-    return _any_state(table, name, names, population=True)
+def _stock(table: Table, name: str, by_age: AgeReader, discrete: bool) -> State:
+    table.allow(["growth", "next", "initial", "price", "minimum", "protect", "label", "unit", *AGE_KEYS])
+    if not (given := [key for key in AGE_KEYS if key in table]):
+        return _moving_state(table, name, by_age.names, "growth", discrete)
+    for key in {"growth", "next"} & set(table):
+        table.fail(given[0], f"belongs to a stock by age, which has no {key}. Remove one or the other.")
+    if not discrete:
+        table.fail(given[0], 'a stock by age moves in yearly steps. Write time = "discrete" at the top.')
+    ages, pending = by_age.stock(table), Derived(ZERO, "by age", table.place("initial"))
+    start = pending if ages.initial else table.optional("initial", by_age.names, CONSTANT) or pending
+    unlisted = {key: value for key, value in table.items.items() if not is_by_age(table, key)}
+    rest = Table({"price": 0} | unlisted if ages.price else unlisted, table.origin, table.omitted, table.path)
+    stock = replace(_any_state(rest, name, by_age.names, pending, start, population=True), ages=ages)
+    if not ages.price:
+        return stock
+    # Revenue comes from the prices by age. Their mean stands in where a solver wants a typical price.
+    mean = over(plus(price.tree for price in ages.price), Number(float(len(ages.price))))
+    return replace(stock, price=Derived(mean, "by age", table.place("price")))
 
 
-def _state(table: Table, name: str, names: Vocabulary) -> State:
+def _state(table: Table, name: str, names: Vocabulary, discrete: bool) -> State:
     if "growth" in table:
         table.fail("growth", "a state has a rate. Write rate = ..., or move a population to [stocks].")
-    table.allow(["rate", "initial", "min", "max", "label", "unit"])
-    return _any_state(table, name, names, population=False)
+    table.allow(["rate", "next", "initial", "min", "max", "label", "unit"])
+    return _moving_state(table, name, names, "rate", discrete)
 
 
-def _any_state(table: Table, name: str, names: Vocabulary, population: bool) -> State:
+def _moving_state(table: Table, name: str, names: Vocabulary, key: str, discrete: bool) -> State:
+    """`key` is that of the change, in place of which the table may give the next level."""
+    if "next" in table and not discrete:
+        table.fail("next", f'needs yearly steps. Write time = "discrete" at the top, or give the {key}.')
+    if "next" in table and key in table:
+        table.fail("next", f"cannot stand beside {key}. Give the next level or the change, not both.")
+    motion = table.expression("next" if "next" in table else key, names, ANYTHING)
+    start = table.expression("initial", names, CONSTANT)
+    state = _any_state(table, name, names, motion, start, population=key == "growth")
+    return state.moving_to(name, motion) if "next" in table else state
+
+
+def _any_state(
+    table: Table, name: str, names: Vocabulary, growth: Expression, initial: Expression, population: bool
+) -> State:
     return State(
         population=population,
-        growth=table.expression("growth" if population else "rate", names, ANYTHING),
-        initial=table.expression("initial", names, CONSTANT),
+        growth=growth,
+        initial=initial,
         price=table.expression("price", names, ANYTHING, 0),
         minimum=table.expression("minimum", names, CONSTANT, 0),
         min=table.optional("min", names, OF_STOCKS),
@@ -174,11 +217,19 @@ def _any_state(table: Table, name: str, names: Vocabulary, population: bool) -> 
     )
 
 
-def _control(table: Table, name: str, names: Vocabulary, fishing: bool) -> Control:
-    table.allow(["catch", "cost", "min", "max", "current", "label", "unit"])
+def _control(
+    table: Table, name: str, by_age: AgeReader, ages: dict[str, AgeClasses], fishing: bool
+) -> Control:
+    table.allow(["catch", "selectivity", "discards", "cost", "min", "max", "current", "label", "unit"])
+    names = by_age.names
+    catch = _by_name(table, "catch", (STOCK, STATE), names, ANYTHING)
+    for stock in catch.keys() & ages.keys():
+        table.fail("catch", f"'{stock}' is a stock by age. Write selectivity = {{ {stock} = [...] }} for it.")
     return Control(
         fishing=fishing,
-        catch=_by_name(table, "catch", (STOCK, STATE), names, ANYTHING),
+        catch=catch,
+        selectivity=by_age.by_stock(table, "selectivity", ages),
+        discards=by_age.by_stock(table, "discards", ages),
         cost=table.expression("cost", names, ANYTHING, 0),
         min=table.expression("min", names, OF_STOCKS, 0)
         if fishing

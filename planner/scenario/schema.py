@@ -7,7 +7,7 @@ from typing import Any
 from planner.errors import InputError, suggest
 from planner.results import Notice, Record
 from planner.scenario.arguments import require_between
-from planner.scenario.expression import Expression
+from planner.scenario.expression import Chain, Derived, Expression, Name, Node
 from planner.scenario.parser import CONTROL, FLEET, PARAMETER, STATE, STOCK, Vocabulary
 from planner.scenario.tokens import canonical
 
@@ -16,11 +16,37 @@ END = "end"  # as the time of a constraint: the horizon
 
 
 @dataclass(frozen=True)
+class Steepness:
+    """Beverton–Holt recruitment, by its steepness and the unfished recruits."""
+
+    steepness: Expression
+    unfished: Expression
+
+
+@dataclass(frozen=True)
+class AgeClasses:
+    """What a [stocks.NAME] table says by age, from age 1. A list that it does not give is empty."""
+
+    weight: tuple[float, ...]
+    maturity: tuple[float, ...]
+    mortality: tuple[Expression, ...]
+    recruitment: Expression | Steepness
+    plus_group: bool
+    landed_weight: tuple[float, ...]
+    price: tuple[Expression, ...]
+    initial: tuple[Expression, ...]
+
+    @property
+    def spawning_weight(self) -> tuple[float, ...]:
+        return tuple(weight * share for weight, share in zip(self.weight, self.maturity, strict=True))
+
+
+@dataclass(frozen=True)
 class State:
     """A [stocks.NAME] table if `population`, and otherwise a [states.NAME] table."""
 
     population: bool
-    growth: Expression  # the rate of change before any catch
+    growth: Expression  # the rate of change before any catch, or with `next` the whole change in a step
     initial: Expression
     price: Expression
     minimum: Expression  # a stock's floor
@@ -29,10 +55,18 @@ class State:
     protect: bool | None  # None leaves it to the model to tell a pest
     label: str
     unit: str
+    next: Expression | None = None  # the level a step later, from which no catch is subtracted
+    ages: AgeClasses | None = None  # with these, the state is their spawning biomass
+    age_of: str = ""  # the stock of which this state is one age
 
     @property
     def table(self) -> str:
         return "stocks" if self.population else "states"
+
+    def moving_to(self, name: str, following: Expression) -> "State":
+        """Return the state, which has this name, with that level a step later."""
+        change = Derived(Chain(following.tree, (("-", Name(name)),)), following.text, following.place)
+        return replace(self, growth=change, next=following)
 
 
 @dataclass(frozen=True)
@@ -47,6 +81,10 @@ class Control(Record):
     current: Expression
     label: str
     unit: str
+    # By stock and age: the fishing mortality per unit of the control, landed and not.
+    selectivity: Mapping[str, tuple[Expression, ...]] = field(default_factory=dict)
+    discards: Mapping[str, tuple[Expression, ...]] = field(default_factory=dict)
+    landed_value: Mapping[str, Expression] = field(default_factory=dict)  # of the stocks priced by age
 
     @property
     def table(self) -> str:
@@ -112,7 +150,7 @@ class Scenario(Record):
     time_unit: str
     parameters: Mapping[str, float]
     definitions: Mapping[str, Expression]
-    states: Mapping[str, State]  # the stocks, then the other states
+    states: Mapping[str, State]  # the stocks, then the other states, then the ages
     controls: Mapping[str, Control]  # the fleets, then the other controls
     economics: Economics
     constraints: Mapping[str, Relation]
@@ -124,10 +162,21 @@ class Scenario(Record):
     history: History | None
     omitted: frozenset[str]  # dotted keys that the file left to their defaults
     warnings: tuple[Notice, ...] = ()
+    discrete: bool = False  # whether time passes in steps
 
     @property
     def stocks(self) -> dict[str, State]:
-        return {name: state for name, state in self.states.items() if state.population}
+        """The stocks that the file names."""
+        return {name: state for name, state in self.named_states.items() if state.population}
+
+    @property
+    def named_states(self) -> dict[str, State]:
+        """The stocks and states that the file names: all but the ages."""
+        return {name: state for name, state in self.states.items() if not state.age_of}
+
+    @property
+    def ages(self) -> dict[str, AgeClasses]:
+        return {name: state.ages for name, state in self.states.items() if state.ages}
 
     @property
     def fleets(self) -> dict[str, Control]:
@@ -136,16 +185,22 @@ class Scenario(Record):
     def vocabulary(self) -> Vocabulary:
         """Return the names that a further expression, such as a rule, may use."""
         kinds = dict.fromkeys(self.parameters, PARAMETER)
-        kinds |= {name: STOCK if state.population else STATE for name, state in self.states.items()}
+        kinds |= {name: STOCK if state.population else STATE for name, state in self.named_states.items()}
         kinds |= {name: FLEET if control.fishing else CONTROL for name, control in self.controls.items()}
         return Vocabulary(kinds, self.definitions)
+
+    def rate(self, name: str) -> Node:
+        """Return a state's rate of change, after any catch."""
+        state = self.states[name]
+        catches = (control.catch[name].tree for control in self.controls.values() if name in control.catch)
+        return Chain(state.growth.tree, () if state.next else tuple(("-", catch) for catch in catches))
 
     def flow_expressions(self) -> Iterator[Expression]:
         """Yield everything that the rates, the profit and the salvage value are made of."""
         for state in self.states.values():
             yield from (state.growth, state.price)
         for control in self.controls.values():
-            yield from (*control.catch.values(), control.cost)
+            yield from (*control.catch.values(), *control.landed_value.values(), control.cost)
         money = self.economics
         yield from (item for item in (money.fixed_cost, money.profit, money.salvage) if item)
 
@@ -153,7 +208,7 @@ class Scenario(Record):
         """Return the scenario's spelling of a name that `with_values` takes."""
         if name in self.parameters:
             return name
-        of_states = (*(f"{s}.initial" for s in self.states), *(f"{s}.minimum" for s in self.stocks))
+        of_states = (*(f"{s}.initial" for s in self.named_states), *(f"{s}.minimum" for s in self.stocks))
         known = {
             canonical(key): key for key in (*self.parameters, *self.controls, "discount_rate", *of_states)
         }

@@ -6,20 +6,22 @@ from collections.abc import Iterable, Mapping
 from dataclasses import fields
 from typing import Any
 
-from planner.scenario.expression import Expression, Number
-from planner.scenario.schema import Control, Relation, Scenario, Spread, State
+from planner.scenario.age_equations import Cohorts
+from planner.scenario.expression import Derived, Expression, Number, evaluate
+from planner.scenario.schema import AgeClasses, Control, Relation, Scenario, Spread, State, Steepness
 
 
 def scenario_text(scenario: Scenario, comments: Iterable[str] = ()) -> str:
     """Return the scenario's file, headed by comments. What was left to a default stays left out."""
     lines = [f"# {''.join(c if c.isprintable() else ' ' for c in comment)}".rstrip() for comment in comments]
     top = {"title": scenario.title, "source": scenario.source, "time_unit": scenario.time_unit}
+    top |= {"time": "discrete"} if scenario.discrete else {}
     relations = {name: _relation(relation) for name, relation in scenario.constraints.items()}
     tables: list[tuple[tuple[str, ...], Mapping[str, Any]]] = [
         ((), top),
         (("parameters",), scenario.parameters),
         (("definitions",), scenario.definitions),
-        *(((state.table, name), _state(state)) for name, state in scenario.states.items()),
+        *(((state.table, name), _state(state, scenario)) for name, state in scenario.named_states.items()),
         *(((control.table, name), _control(control)) for name, control in scenario.controls.items()),
         (("economics",), _entries(scenario.economics)),
         (("constraints",), {"stability_margin": scenario.stability_margin, **relations}),
@@ -47,13 +49,35 @@ def _entries(record: Any) -> dict[str, Any]:
     return {entry.name: getattr(record, entry.name) for entry in fields(record)}
 
 
-def _state(state: State) -> dict[str, Any]:
-    entries = {key: value for key, value in _entries(state).items() if key != "population"}
-    return entries if state.population else {"rate": entries.pop("growth"), **entries}
+def _stated(entries: Mapping[str, Any]) -> dict[str, Any]:
+    return {key: value for key, value in entries.items() if not isinstance(value, Derived)}
+
+
+def _state(state: State, scenario: Scenario) -> dict[str, Any]:
+    motion = {"growth" if state.population else "rate": state.growth, "next": state.next}
+    others = {k: v for k, v in _entries(state).items() if k not in ("population", "growth", "ages", "age_of")}
+    entries = _stated(motion | others)
+    return entries | _ages(state.ages, entries.get("initial"), scenario) if state.ages else entries
+
+
+def _ages(ages: AgeClasses, spawning: Expression | None, scenario: Scenario) -> dict[str, Any]:
+    entries = {key: value for key, value in _entries(ages).items() if value != ()}
+    entries["plus_group"] = None if ages.plus_group else False
+    if len(set(ages.mortality)) == 1:
+        entries["mortality"] = ages.mortality[0]
+    if isinstance(ages.recruitment, Steepness):
+        entries["recruitment"] = _entries(ages.recruitment)
+    if ages.initial and spawning:  # the numbers were scaled to a spawning biomass
+        listed = Cohorts("", ages, {}).spawning([number.tree for number in ages.initial])
+        wanted, found = (evaluate(tree, scenario.parameters) for tree in (spawning.tree, listed))
+        factor = wanted / found if found else 1.0
+        entries["initial"] = [factor * evaluate(number.tree, scenario.parameters) for number in ages.initial]
+    return entries
 
 
 def _control(control: Control) -> dict[str, Any]:
-    return {**_entries(control), "fishing": None, "catch": control.catch or None}
+    by_stock = {key: _stated(getattr(control, key)) or None for key in ("catch", "selectivity", "discards")}
+    return {**_entries(control), **by_stock, "fishing": None, "landed_value": None}
 
 
 def _relation(relation: Relation) -> str | dict[str, Any]:

@@ -26,10 +26,11 @@ class Point(Result):
     eigenvalues: tuple[complex, ...]
     marginal: bool  # on the edge of stability
     model: Model = field(metadata=INTERNAL, repr=False)
+    ages: Mapping[str, Array] = field(default_factory=dict, kw_only=True)  # the numbers of each stock by age
 
     @property
     def x(self) -> Array:
-        return np.array(list(self.stocks.values()), float)
+        return self.model.states_of(self.stocks, self.ages)
 
     @property
     def u(self) -> Array:
@@ -54,6 +55,7 @@ def make_point(model: Model, x: Array, u: Array, delay: str = "exact") -> Point:
         eigenvalues=stability.eigenvalues,
         marginal=stability.marginal,
         model=model,
+        ages=model.by_age(x),
     )
 
 

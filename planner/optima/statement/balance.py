@@ -28,7 +28,7 @@ class Stated(NamedTuple):
 class Balance:
     def __init__(self, scenario: Scenario) -> None:
         self._scenario = scenario
-        rates = {name: _rate(scenario, name) for name in scenario.states}
+        rates = {name: scenario.rate(name) for name in scenario.states}
         divided = {name: _divide(rate, name) for name, rate in rates.items()}
         self.per_head = tuple(tree is not None for tree in divided.values())
         self.rows = tuple(divided[name] or rate for name, rate in rates.items())
@@ -65,11 +65,6 @@ class Pieces:
         side = self._side(len(self.conditions), lead)
         self.conditions.append((2 * side - 1) * lead)
         return side * first + (1 - side) * second
-
-
-def _rate(scenario: Scenario, stock: str) -> Node:
-    catches = (fleet.catch[stock].tree for fleet in scenario.controls.values() if stock in fleet.catch)
-    return Chain(scenario.states[stock].growth.tree, tuple(("-", catch) for catch in catches))
 
 
 def _divide(node: Node, stock: str) -> Node | None:
