@@ -11,8 +11,8 @@ from hypothesis import strategies as st
 from scipy.integrate import solve_ivp
 
 import planner
-from planner.advice.ensemble.batched import WIDE, Batched
 from planner.advice.ensemble.draws import Sampler
+from planner.model.batched import WIDE, Batched
 from planner.model.equations import column
 
 

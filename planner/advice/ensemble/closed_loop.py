@@ -12,16 +12,16 @@ from typing import Any
 import casadi
 import numpy as np
 
-from planner.advice.ensemble.batched import Batched
 from planner.advice.ensemble.breaches import Breaches
-from planner.advice.ensemble.methods import Step, dormand_prince, rodas
 from planner.advice.ensemble.parameters import drawn_parameters
 from planner.advice.ensemble.policy import Policy
 from planner.advice.ensemble.tolerances import NEARLY_GONE, SIGNED_SIZE
+from planner.model.batched import Batched
 from planner.model.constraints import Kind
 from planner.model.equations import column
 from planner.model.model import Model
 from planner.model.scales import TRACE
+from planner.numerics.runge_kutta import Step, dormand_prince, rodas
 from planner.results import Array
 from planner.scenario.expression import names_in
 

@@ -8,9 +8,9 @@ from statistics import NormalDist
 import casadi
 import numpy as np
 
-from planner.advice.ensemble.batched import Batched
 from planner.advice.ensemble.parameters import drawn_parameters
 from planner.advice.ensemble.unfished_by_draw import UnfishedByDraw
+from planner.model.batched import Batched
 from planner.model.equations import column
 from planner.model.model import Model
 from planner.results import Array

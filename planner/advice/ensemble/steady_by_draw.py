@@ -3,8 +3,8 @@
 import casadi
 import numpy as np
 
-from planner.advice.ensemble.batched import Batched
 from planner.advice.ensemble.tolerances import SOLVED
+from planner.model.batched import Batched
 from planner.numerics import newton
 from planner.results import Array
 

@@ -3,10 +3,10 @@
 import casadi
 import numpy as np
 
-from planner.advice.ensemble.batched import Batched
 from planner.advice.ensemble.parameters import drawn_parameters, nominal_parameters
 from planner.advice.ensemble.steady_by_draw import Conditions
 from planner.dynamics.steady.point import Point
+from planner.model.batched import Batched
 from planner.results import Array
 
 STATIONARY = 1e-4  # how nearly the nominal optimum must meet the first-order conditions
