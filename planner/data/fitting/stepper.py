@@ -4,22 +4,15 @@ Unlike the adaptive steps of `dynamics.integration`, fixed ones make the result 
 which finite differences need, and let a search pull the stocks towards each observation on the way.
 """
 
-from collections.abc import Callable
-from typing import Any
-
 import casadi
 import numpy as np
 
 from planner.model.equations import Equations
 from planner.model.numeric import Numeric
+from planner.numerics.runge_kutta import STAGES, classical, lobatto
 from planner.results import Array
 
-STAGES = np.array([0.0, 0.5, 1.0])  # where in a step both methods evaluate the rates
-_LOBATTO = np.array([[2, -4, 2], [2, 5, -1], [2, 8, 2]]) / 12
-_NEWTON_STEPS = 4
 _BLOCK = 32  # steps compiled together when there are delays
-
-Rates = Callable[[casadi.SX, int], casadi.SX]  # of the stocks, at one of the stages
 
 
 def integrate(equations: Equations, stiff: bool, x: Array, plan: Array, p: Array, delays: Array) -> Array:
@@ -101,30 +94,7 @@ def _step(equations: Equations, stiff: bool) -> casadi.Function:
         )
 
     start = x + gain * (target - x)
-    end, slope, bend = (_lobatto if stiff else _runge_kutta)(rates, start, h)
+    end, slope, bend = (lobatto if stiff else classical)(rates, start, h)
     end = casadi.if_else(end < 0, 0, end)  # unlike fmax, this keeps a NaN
     cubic = casadi.vertcat(start, slope, bend, end - start - slope - bend)
     return casadi.Function("step", [x, plan, equations.p, cubics, shares], [end, casadi.densify(cubic)])
-
-
-def _runge_kutta(rates: Rates, x: casadi.SX, h: casadi.SX) -> tuple[Any, Any, Any]:
-    """Return the step's end, and the linear and quadratic terms of the cubic that leads there."""
-    k1 = h * rates(x, 0)
-    k2 = h * rates(x + k1 / 2, 1)
-    k3 = h * rates(x + k2 / 2, 1)
-    k4 = h * rates(x + k3, 2)
-    return x + (k1 + 2 * k2 + 2 * k3 + k4) / 6, k1, k2 + k3 - 1.5 * k1 - k4 / 2
-
-
-def _lobatto(rates: Rates, x: casadi.SX, h: casadi.SX) -> tuple[Any, Any, Any]:
-    """The same by Lobatto IIIC, which has order four as well and damps fast modes at any step."""
-    levels = casadi.SX.sym("levels", x.numel(), 3)
-    slopes = casadi.horzcat(*(rates(levels[:, stage], stage) for stage in range(3)))
-    defect = casadi.vec(levels - casadi.repmat(x, 1, 3) - h * slopes @ _LOBATTO.T)
-    change = casadi.solve(casadi.jacobian(defect, casadi.vec(levels)), defect)
-    improved = levels - casadi.reshape(change, x.numel(), 3)
-    solved = casadi.repmat(x, 1, 3)
-    for _ in range(_NEWTON_STEPS):
-        solved = casadi.substitute(improved, levels, solved)
-    middle, end = solved[:, 1], solved[:, 2]
-    return end, 4 * middle - 3 * x - end, 2 * (x + end) - 4 * middle
