@@ -215,7 +215,7 @@ class ClosedLoop:
             return casadi.vertcat(self._by_coordinate(rates[:n] / self._traced(x), rates), rates[n:])
 
         z, scale = casadi.SX.sym("z", n), np.where(self._logarithmic, 1.0, self.model.scales.stock)
-        *parts, order = method(slopes, z, self._is["t"], h, casadi.DM(scale))
+        *parts, order, _ = method(slopes, z, self._is["t"], h, casadi.DM(scale))
         change, error, middle, lowest, stiff = casadi.substitute(parts, [z], [casadi.SX.zeros(n)])
         return Step(change, error, middle, lowest, stiff, order)
 
