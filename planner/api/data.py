@@ -1,7 +1,7 @@
 """Analyses that start from a table alone."""
 
 import os
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 from planner.errors import InputError, require_choice
@@ -9,6 +9,7 @@ from planner.files import PathLike, require_writable, write_atomically
 from planner.scenario.arguments import require_between, require_count
 
 if TYPE_CHECKING:
+    from planner.data.assessment.equilibrium import EquilibriumAssessment
     from planner.data.assessment.status import Assessment
     from planner.data.lengths.analysis import LengthAnalysis
 
@@ -16,34 +17,49 @@ if TYPE_CHECKING:
 def assess(
     table: Any,
     *,
+    method: str = "observation",
     model: str = "schaefer",
     time: str = "continuous",
-    start: str = "unfished",
+    start: str | None = None,
+    priors: Mapping[str, tuple[float, float]] | None = None,
+    fixed: Mapping[str, float] | None = None,
+    weights: Mapping[str, float] | None = None,
     save: PathLike | None = None,
     price: float = 1.0,
     cost: float = 0.0,
     discount_rate: float = 0.05,
     **reading: Any,
-) -> "Assessment":
+) -> "Assessment | EquilibriumAssessment":
     """Fit a surplus-production model to yearly catch and abundance indices, or effort.
 
     `table` is a CSV, TSV or xlsx file, a DataFrame, or a dictionary of columns; a list of them is joined
-    by year. `reading` takes where, columns, decimal, missing, encoding, sheet and dates. `save` writes a
-    scenario with the given economics.
+    by year. `reading` takes where, columns, decimal, missing, encoding, sheet and dates.
+
+    `method` is "observation", "state-space" or "equilibrium", and `model` "schaefer", "fox" or "pella".
+    `priors` gives a parameter's median and log sd, as in {"r": (0.4, 0.5)}, `fixed` its value, and `weights`
+    an index's weight. `save` writes a scenario with the given economics, unless the fit ran away.
     """
+    from planner.data.assessment.equilibrium import regress_on_effort
+    from planner.data.assessment.specification import specify
     from planner.data.assessment.status import assess_stock
     from planner.data.saving import assessed_scenario_text
     from planner.data.tables.catch_table import read_catch_series
     from planner.data.tables.table import Reading
 
-    require_choice("model", model, ("schaefer", "fox"))
-    require_choice("time", time, ("continuous", "discrete"))
-    require_choice("start", start, ("unfished", "free"))
+    specification = specify(method, model, time, start, priors, fixed, weights)
     given = {"price": price, "cost": cost, "discount_rate": discount_rate}
     economics = [require_between(name, value, 0, 1e100) for name, value in given.items()]
     if save is not None:
+        if method == "equilibrium":
+            raise InputError(
+                "The equilibrium regression gives no biomass and no growth rate, so it has no scenario to "
+                "save. Use --method observation or --method state-space with --save."
+            )
         require_writable(save, table_files(table))
-    result = assess_stock(read_catch_series(table, Reading.of(reading)), model, time, start)
+    series = read_catch_series(table, Reading.of(reading))
+    if method == "equilibrium":
+        return regress_on_effort(series, specification)
+    result = assess_stock(series, specification)
     if save is not None:
         write_atomically(save, assessed_scenario_text(result, *economics))
     return result

@@ -6,12 +6,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from planner.data.assessment.production_fit import MIN_FREEDOM, ProductionFit
-from planner.results import Array, Notice, Record
+from planner.data.assessment.estimate import MIN_FREEDOM, Fitted, freedom
+from planner.data.intervals import NORMAL_95
+from planner.data.tables.catch_table import CatchSeries
+from planner.errors import NoAnswerError
+from planner.results import Array, Record
 
 PEELS = 5
-# Mohn's rho outside this range is commonly taken for a pattern, even in short-lived species.
-_USUAL_RHO = (-0.22, 0.30)
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,6 +25,8 @@ class History(Record):
     f: Array
     b_over_bmsy: Array
     f_over_fmsy: Array
+    biomass_low: Array | None  # a 95% band, which peels lack
+    biomass_high: Array | None
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,41 +35,65 @@ class Retrospective(Record):
     rho: Mapping[str, float]  # Mohn's, for b_over_bmsy and f_over_fmsy; NaN without peels
 
 
-def stock_history(fit: ProductionFit, z: Array) -> History:
-    run, values, series = fit.run(z), fit.quantities(z), fit.series
-    ratios = (run.biomass / values["bmsy"], run.f / values["fmsy"])
-    return History(series.years, series.catch, run.biomass, run.f, *ratios)
+@dataclass(frozen=True, eq=False)
+class Hindcast(Record):
+    """An index's last values, each predicted by a fit to the years before it (Kell et al. 2021)."""
+
+    years: Array
+    observed: Array
+    predicted: Array
+    mase: float  # the mean absolute log error, over that of repeating the previous value; NaN without years
 
 
-def look_back(fit: ProductionFit, z: Array, whole: History) -> Retrospective:
-    peels = []
-    for count in range(len(whole.years) - 1, max(len(whole.years) - 1 - PEELS, 2), -1):
+def stock_history(fit: Fitted, biomass_sd: Array | None = None) -> History:
+    estimate, series = fit.estimate, fit.series
+    ratios = (estimate.biomass / estimate.values["bmsy"], estimate.f / estimate.values["fmsy"])
+    low = high = None
+    if biomass_sd is not None:
+        with np.errstate(over="ignore"):
+            low, high = (estimate.biomass * np.exp(sign * NORMAL_95 * biomass_sd) for sign in (-1, 1))
+    return History(series.years, series.catch, estimate.biomass, estimate.f, *ratios, low, high)
+
+
+def peel(fit: Fitted) -> list[Fitted]:
+    """Refit without the last year, the last two years, and so on, for as long as that can be done."""
+    fits, years = [], len(fit.series.years)
+    for count in range(years - 1, max(years - 1 - PEELS, 2), -1):
         series = fit.series.until(count)
-        if not series.names or not series.catch.any():
+        if not series.names or not series.catch.any() or freedom(series, fit.specification) < MIN_FREEDOM:
             break
-        shorter = ProductionFit(series, fit.model, fit.time, fit.start)
-        if shorter.freedom < MIN_FREEDOM:
+        try:
+            fit = fit.refit(series)
+        except NoAnswerError:
             break
-        peels.append(stock_history(shorter, shorter.optima(also_from=[z], starts=3)[0]))
+        fits.append(fit)
+    return fits
+
+
+def look_back(whole: History, fits: list[Fitted]) -> Retrospective:
+    peels = tuple(map(stock_history, fits))
     rho = {
         name: _mohns_rho([getattr(peel, name) for peel in peels], getattr(whole, name))
         for name in ("b_over_bmsy", "f_over_fmsy")
     }
-    return Retrospective(tuple(peels), rho)
+    return Retrospective(peels, rho)
+
+
+def hindcast(series: CatchSeries, name: str, fits: list[Fitted]) -> Hindcast:
+    index, rows = series.indices[series.names.index(name)], []
+    for fit in reversed(fits):
+        year = len(fit.series.years)
+        if name in fit.series.names and np.isfinite(index[year]):
+            predicted = fit.estimate.q[fit.series.names.index(name)] * fit.next_seen(series.catch[year])
+            rows.append(
+                (series.years[year], index[year], predicted, index[:year][np.isfinite(index[:year])][-1])
+            )
+    years, observed, predicted, previous = np.reshape(rows, (-1, 4)).T
+    error, naive = (np.abs(np.log(observed / guess)).sum() for guess in (predicted, previous))
+    return Hindcast(years.astype(int), observed, predicted, error / naive if naive else math.nan)
 
 
 def _mohns_rho(peels: list[Array], whole: Array) -> float:
     """Return the mean share by which each peel's last value exceeds that of the whole series."""
     shifts = [peel[-1] / whole[len(peel) - 1] - 1 for peel in peels if whole[len(peel) - 1] > 0]
     return float(np.mean(shifts)) if shifts else math.nan
-
-
-def retrospective_notices(retrospective: Retrospective) -> list[Notice]:
-    rho = retrospective.rho["b_over_bmsy"]
-    if math.isnan(rho) or _USUAL_RHO[0] <= rho <= _USUAL_RHO[1]:
-        return []
-    message = (
-        f"Fits to fewer years put B/Bmsy {abs(rho):.0%} {'higher' if rho > 0 else 'lower'} on average "
-        "than the whole series does (Mohn's rho). Expect today's status to be revised too."
-    )
-    return [Notice("retrospective-pattern", message)]

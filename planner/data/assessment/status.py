@@ -1,4 +1,4 @@
-"""A stock's status from catch and abundance indices, with intervals and a retrospective check."""
+"""A stock's status from catch and abundance indices, with intervals and the checks of the fit."""
 
 import math
 from collections.abc import Mapping
@@ -6,38 +6,26 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from planner.data.assessment.production_errors import (
-    MULTIPLES,
-    log_covariance,
-    log_estimates,
-    profile_intervals,
-)
-from planner.data.assessment.production_fit import MIN_FREEDOM, ProductionFit, Run
+from planner.data.assessment import doubts
+from planner.data.assessment.estimate import MIN_FREEDOM, ROUNDING, Fitted, Precision, freedom
+from planner.data.assessment.observation import ObservationFit
 from planner.data.assessment.retrospective import (
+    Hindcast,
     History,
     Retrospective,
+    hindcast,
     look_back,
-    retrospective_notices,
+    peel,
     stock_history,
 )
-from planner.data.intervals import aic, pattern_notices, sum_of_squares, width_notices
+from planner.data.assessment.specification import Specification
+from planner.data.assessment.state_space import fit_state_space
+from planner.data.intervals import autocorrelation
 from planner.data.tables.catch_table import CatchSeries
-from planner.errors import InputError, NoAnswerError
-from planner.results import INTERNAL, Array, Interval, Notice, Record, Result
+from planner.errors import InputError
+from planner.results import INTERNAL, Array, Interval, Record, Result
 
-_NEAR_COLLAPSE = 0.05  # of K
-LABELS = {
-    "r": "r",
-    "K": "K",
-    "q": "q",
-    "initial_share": "first B/K",
-    "msy": "MSY",
-    "bmsy": "Bmsy",
-    "fmsy": "Fmsy",
-    "biomass": "B",
-    "b_over_bmsy": "B/Bmsy",
-    "f_over_fmsy": "F/Fmsy",
-}
+_STATUS = ("msy", "bmsy", "fmsy", "biomass", "b_over_bmsy", "f_over_fmsy")
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,14 +35,22 @@ class IndexFit(Record):
     sigma: float
     observed: Array
     predicted: Array
-    residuals: Array
+    residuals: Array  # ln(observed/predicted)
+    one_step_ahead: Array  # in standard deviations
+    autocorrelation: float  # of those
+    hindcast: Hindcast
 
 
 @dataclass(frozen=True, eq=False)
 class Assessment(Result):
+    method: str
     production_model: str
     time: str
     start: str
+    priors: Mapping[str, Mapping[str, float]]
+    fixed: Mapping[str, float]
+    weights: Mapping[str, float]
+    unit: str | None  # of catch and biomass
     parameters: Mapping[str, float]
     msy: float
     bmsy: float
@@ -62,98 +58,135 @@ class Assessment(Result):
     biomass: float
     b_over_bmsy: float
     f_over_fmsy: float
-    overfished: bool | None  # B < Bmsy; None if the interval holds Bmsy
+    overfished: bool | None  # B < Bmsy; None if the data do not show it
     overfishing: bool | None  # F > Fmsy; likewise
+    ran_away: tuple[str, ...]
     sigma: float
     aic: float
     intervals: Mapping[str, Interval]
+    profile_intervals: Mapping[str, Interval] | None
     indices: tuple[IndexFit, ...]
+    catch_one_step_ahead: Array | None
     history: History
     retrospective: Retrospective
+    free_start: doubts.FreeStart | None
+    helpful_prior: str | None
     data: CatchSeries = field(metadata=INTERNAL)
-    log_estimates: Array = field(metadata=INTERNAL)  # what a saved scenario needs
-    log_covariance: Array = field(metadata=INTERNAL)
+    specification: Specification = field(metadata=INTERNAL)
+    precision: Precision = field(metadata=INTERNAL)  # what a saved scenario needs
 
 
-def assess_stock(series: CatchSeries, model: str, time: str, start: str) -> Assessment:
-    fit = ProductionFit(series, model, time, start)
-    count = int(fit.observed.sum())
-    if fit.freedom < MIN_FREEDOM:
+def best_fit(series: CatchSeries, specification: Specification) -> Fitted:
+    specification.check(series)
+    count, left = int(np.isfinite(series.indices).sum()), freedom(series, specification)
+    if left < MIN_FREEDOM:
         raise InputError(
             f"{series.origin}: has {count} index values in years with a catch, but this model "
-            f"needs at least {count - fit.freedom + MIN_FREEDOM}. Add years."
+            f"needs at least {count - left + MIN_FREEDOM}. Add years."
         )
-    optima = fit.optima()
-    z, run = optima[0], fit.run(optima[0])
-    if np.abs(run.shortfall).max() > 1e-3:
-        raise NoAnswerError(
-            f"{series.origin}: the best fit leaves too few fish for the catch of "
-            f"{series.years[np.abs(run.shortfall).argmax()]}. Check it, or try another --model or --time."
-        )
-    values, sse = fit.quantities(z), max(sum_of_squares(run.errors[fit.observed]), 1e-16)
-    intervals = profile_intervals(fit, optima, sse)
-    indices, history = _index_fits(fit, run), stock_history(fit, z)
-    retrospective = look_back(fit, z, history)
+    if specification.method == "state-space":
+        return fit_state_space(series, specification)
+    fit = ObservationFit(series, specification)
+    fit.require_catches_taken()
+    return fit
+
+
+def assess_stock(series: CatchSeries, specification: Specification) -> Assessment:
+    fit = best_fit(series, specification)
+    estimate, precision, peels, innovations = fit.estimate, fit.precision(), peel(fit), fit.innovations()
+    free = doubts.try_free_start(fit) if isinstance(fit, ObservationFit) else None
+    history = stock_history(fit, precision.biomass_sd)
+    retrospective, indices = look_back(history, peels), _index_fits(fit, innovations.indices, peels)
+    weak = doubts.precision_notices(fit, precision)
+    # The start is mended first, since a wrong one is the usual reason for a fit to run away.
+    prior = doubts.helpful_prior(fit, precision) if weak and not (free and free.preferred) else None
+    notices = [*weak, *doubts.free_start_notices(free, fit), *doubts.prior_notices(prior)]
+    if not estimate.ran_away:
+        inexact = [index for index in indices if np.nanmax(np.abs(index.residuals)) > ROUNDING]
+        notices += doubts.course_notices(fit) + doubts.retrospective_notices(retrospective)
+        notices += doubts.streak_notices(fit, {index.name: index.one_step_ahead for index in inexact})
+        notices += doubts.hindcast_notices({index.name: index.hindcast for index in inexact})
+    names = _parameter_names(specification)
+
+    def reported(intervals: Mapping[str, Interval]) -> dict[str, Interval]:
+        return {name: intervals[name] for name in (*names, *_STATUS)}
+
     return Assessment(
-        production_model=model,
-        time=time,
-        start=start,
-        parameters={name: values[name] for name in ("r", "K", "q", "initial_share") if name in values},
-        msy=values["msy"],
-        bmsy=values["bmsy"],
-        fmsy=values["fmsy"],
-        biomass=values["biomass"],
-        b_over_bmsy=values["b_over_bmsy"],
-        f_over_fmsy=values["f_over_fmsy"],
-        overfished=_side(intervals["b_over_bmsy"], above=False),
-        overfishing=_side(intervals["f_over_fmsy"], above=True),
-        sigma=math.sqrt(sse / count),
-        aic=aic(sse, series.indices[fit.observed], count - fit.freedom, lognormal=True),
-        intervals=intervals,
+        method=specification.method,
+        production_model=specification.model,
+        time=specification.time,
+        start=specification.start,
+        priors={name: prior._asdict() for name, prior in specification.priors.items()},
+        fixed=specification.fixed,
+        weights=specification.weights,
+        unit=series.catch_unit,
+        parameters={name: estimate.values[name] for name in names},
+        msy=estimate.values["msy"],
+        bmsy=estimate.values["bmsy"],
+        fmsy=estimate.values["fmsy"],
+        biomass=estimate.values["biomass"],
+        b_over_bmsy=estimate.values["b_over_bmsy"],
+        f_over_fmsy=estimate.values["f_over_fmsy"],
+        overfished=_verdict("b_over_bmsy", fit, precision, free, bad_if_above=False),
+        overfishing=_verdict("f_over_fmsy", fit, precision, free, bad_if_above=True),
+        ran_away=estimate.ran_away,
+        sigma=estimate.values["observation_sd"],
+        aic=estimate.aic,
+        intervals=reported(precision.intervals),
+        profile_intervals=precision.profile_intervals and reported(precision.profile_intervals),
         indices=indices,
+        catch_one_step_ahead=innovations.catch,
         history=history,
         retrospective=retrospective,
+        free_start=free,
+        helpful_prior=prior,
         data=series,
-        log_estimates=log_estimates(fit, z),
-        log_covariance=log_covariance(fit, z, sse / fit.freedom),
-        warnings=(*_notices(fit, z, intervals, indices, retrospective), *series.notices),
+        specification=specification,
+        precision=precision,
+        warnings=(*notices, *series.notices),
     )
 
 
-def _side(interval: Interval, above: bool) -> bool | None:
-    return None if interval[0] <= 1 <= interval[1] else bool(interval[0] > 1) == above
+def _parameter_names(specification: Specification) -> list[str]:
+    return [
+        "r",
+        "K",
+        "q",
+        *["initial_share"] * (specification.start == "free"),
+        *["n"] * (specification.model == "pella"),
+        *["process_sd", "observation_sd"] * (specification.method == "state-space"),
+    ]
 
 
-def _index_fits(fit: ProductionFit, run: Run) -> tuple[IndexFit, ...]:
-    errors = np.where(fit.observed, run.errors, np.nan)
+def _verdict(
+    name: str, fit: Fitted, precision: Precision, free: doubts.FreeStart | None, bad_if_above: bool
+) -> bool | None:
+    """Say on which side of 1 a ratio lies, if its whole interval does and nothing discredits the fit."""
+    low, high = precision.intervals[name]
+    if fit.estimate.ran_away or not (low > 1 or high < 1):
+        return None
+    if free and free.preferred and (free.ran_away or (getattr(free, name) > 1) != (low > 1)):
+        return None
+    bad = bool(low > 1) == bad_if_above
+    # If K has no upper end, the indices show no effect of fishing, and good news would be an assumption.
+    return None if not bad and precision.intervals["K"][1] == math.inf else bad
+
+
+def _index_fits(fit: Fitted, innovations: Array, peels: list[Fitted]) -> tuple[IndexFit, ...]:
+    series, estimate = fit.series, fit.estimate
     return tuple(
-        IndexFit(name, q, math.sqrt(np.nanmean(error**2)), observed, q * run.seen, error)
-        for name, q, observed, error in zip(
-            fit.series.names, np.exp(run.log_q), fit.series.indices, errors, strict=True
+        IndexFit(
+            name=name,
+            q=q,
+            sigma=sigma,
+            observed=observed,
+            predicted=q * estimate.seen,
+            residuals=np.log(observed / (q * estimate.seen)),
+            one_step_ahead=errors,
+            autocorrelation=autocorrelation(errors),
+            hindcast=hindcast(series, name, peels),
+        )
+        for name, q, sigma, observed, errors in zip(
+            series.names, estimate.q, estimate.sigma, series.indices, innovations, strict=True
         )
     )
-
-
-def _notices(
-    fit: ProductionFit,
-    z: Array,
-    intervals: Mapping[str, Interval],
-    indices: tuple[IndexFit, ...],
-    retrospective: Retrospective,
-) -> list[Notice]:
-    judged = {LABELS[name]: ends for name, ends in intervals.items() if name not in MULTIPLES}
-    notices = width_notices(judged, "The series needs more contrast: years of decline and years of recovery.")
-    for name, value, ends in zip(("r", "K", "initial_share"), z, fit.bounds.T, strict=False):
-        if np.abs(ends - value).min() < 0.01:
-            message = f"{LABELS[name]} ran away to the limit of the search, {math.exp(value):.3g}."
-            notices.append(Notice("poorly-determined", message))
-    shares = fit.run(z).biomass / math.exp(z[1])
-    if shares.min() < _NEAR_COLLAPSE and shares[-1] > 10 * shares.min():
-        message = (
-            f"The fit has the stock fall to {shares.min():.1%} of K and recover. Such a fit rests on a knife "
-            "edge: a slightly different catch would change it, and its intervals are unreliable."
-        )
-        notices.append(Notice("near-collapse", message))
-    notices += retrospective_notices(retrospective)
-    inexact = [index for index in indices if index.sigma > 1e-4]  # less is rounding, not a pattern
-    return notices + pattern_notices({index.name: index.residuals for index in inexact})
