@@ -114,7 +114,7 @@ def _with_parameters(model: Model, names: Sequence[str]) -> tuple[Scenario, tupl
         if name in scenario.parameters:
             parameters.append(name)
             continue
-        table, key = ("stocks", "initial") if name in scenario.states else ("fleets", "current")
+        table, key = ("states", "initial") if name in scenario.states else ("controls", "current")
         entries = getattr(scenario, table)
         given: Expression = getattr(entries[name], key)
         # A parameter that other expressions use as well, as in initial = "K", is not the level itself.
@@ -129,7 +129,7 @@ def _with_parameters(model: Model, names: Sequence[str]) -> tuple[Scenario, tupl
         scenario = replace(
             scenario,
             parameters={**scenario.parameters, fresh: float(levels[name])},
-            omitted=scenario.omitted - {f"{table}.{name}.{key}"},
+            omitted=scenario.omitted - {f"{entry.table}.{name}.{key}"},
             **{table: {**entries, name: entry}},  # type: ignore[arg-type]
         )
         parameters.append(fresh)
