@@ -488,3 +488,28 @@ def test_what_lies_past_a_limit_is_refused_by_its_name(file_of):
     check(read(file_of(text("word " * 600 + "\nyear catch cpue", YEARS, CATCH, CPUE, between=" "))))
     with pytest.raises(InputError, match="limit of 200 rows"):
         read(file_of(text("A note\n" * 250 + "year,catch,cpue", YEARS, CATCH, CPUE)))
+
+
+def test_labels_that_change_along_the_years_are_named():
+    table = {"year": YEARS, "catch": CATCH, "cpue": CPUE}
+    labels = ["cod"] * 3 + ["hake"] * 2
+    assert "--where Art=cod" in said(read({**table, "Art": labels}), "pooled")
+    assert not read({**table, "source": labels}).notices
+
+
+def test_tables_of_different_species_are_not_joined():
+    tables = [
+        {"species": ["cod"] * 5, "year": YEARS, "catch": CATCH},
+        {"Species": ["hake"] * 5, "year": YEARS, "cpue": CPUE},
+    ]
+    with pytest.raises(InputError, match="holds hake, but table 1 is of cod"):
+        read(tables)
+    check(read(tables, where={"species": "*"}))
+
+
+def test_quarters_are_added_and_choosing_one_is_not_advised():
+    halves = {name: np.repeat(values, 2) / 2 for name, values in (("catch", CATCH), ("effort", EFFORT))}
+    table = {"year": np.repeat(YEARS, 2), "quarter": [1, 2] * 5, **halves}
+    with pytest.raises(InputError, match=r"of 1, 2\. If all"):
+        read(table)
+    check(read(table, where={"quarter": "*"}))

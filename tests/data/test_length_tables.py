@@ -150,3 +150,19 @@ def test_the_command_takes_one_species(cli, file_of):
     assert json.loads(cli(*words, "--where", "species=scad")[1])["n"] == 70
     both = json.loads(cli(*words, "--where", "species=scad", "--where", "species=snapper")[1])
     assert both["n"] == 159 and "pooled" in [notice["code"] for notice in both["warnings"]]
+
+
+@pytest.mark.parametrize("title", ["Long line", "Age 1", "mesh 40", "Type A"])
+def test_counts_named_like_a_measurement_are_not_dropped(file_of, title):
+    with pytest.raises(InputError, match=f"--column 'count={title}'"):
+        read(file_of(text(f"length,{title}", LENGTHS, COUNTS)))
+    mixed = [[each[i] for i in (3, 0, 5, 1, 4, 2)] * 2 for each in (LENGTHS, COUNTS)]
+    assert f"'{title}' were not used" in said(read(file_of(text(f"length,{title}", *mixed))))
+
+
+def test_a_second_block_or_column_of_lengths_is_named(file_of):
+    blocks = [text("length,n", LENGTHS, counts) for counts in (SPRING, AUTUMN)]
+    assert "several samples" in said(read(file_of("\n".join(blocks))))
+    assert "'Snapper' begins another stock" in said(read(file_of("Snapper\n".join(blocks))))
+    beside = text("length,length 2020", fish(SPRING), fish(AUTUMN)[:70])
+    assert "'length 2020' were not used" in said(read(file_of(beside)))

@@ -6,7 +6,7 @@ from dataclasses import replace
 from typing import Any
 
 from planner.data.tables.aspic import aspic_grid
-from planner.data.tables.groups import listed
+from planner.data.tables.groups import EVERY, label, listed, names_stock, where_option
 from planner.data.tables.headers import CATCH, EFFORT, INDEX, YEAR, Layout, named_columns, role_of, words
 from planner.data.tables.index_errors import ERROR, is_error
 from planner.data.tables.locate import NoTableError, locate
@@ -37,14 +37,8 @@ LAYOUT = Layout(
         "catch": ("ct", "tonnes", "tons", "ton", "tonnage", "landed"),
         "index": ("bt",),
         "effort": (
-            "days",
-            "days fished",
-            "days at sea",
-            "boat days",
-            "hours",
-            "hooks",
-            "hari",
-            "hari melaut",
+            *("days", "days fished", "days at sea", "boat days"),
+            *("hours", "hooks", "hari", "hari melaut"),
         ),
     },
     heading=period,
@@ -66,6 +60,7 @@ def open_tables(source: Any, reading: Reading) -> list[Table]:
         tables = _from_one(sources[0], whole, part, reading)
     if tables[0].layout.partial:
         _check_choices(tables, part)
+        _check_one_stock(tables)
         _settle_unnamed(tables)
     return tables
 
@@ -119,6 +114,19 @@ def _check_choices(tables: list[Table], layout: Layout) -> None:
     for name in [*layout.where, *(name for names in layout.chosen.values() for name in names)]:
         if not any(named_columns(table.header.cells, name) for table in tables):
             raise InputError(f"{origins}: no column is named '{name}'. {suggest(name, titles)}")
+
+
+def _check_one_stock(tables: list[Table]) -> None:
+    """Each table may hold one species, and yet not the same one."""
+    first: dict[tuple[str, ...], tuple[str, str]] = {}
+    for table in tables:
+        for column in (column for column in table.others() if names_stock(table.title(column))):
+            title, values = table.title(column), table.values(column)
+            if len(values) == 1:
+                origin, value = first.setdefault(words(title), (table.origin, values[0]))
+                if label(value) != label(values[0]):
+                    remedy = f"If they are one stock, give {where_option(title, EVERY)}."
+                    table.fail(f"holds {values[0]}, but {origin} is of {value}. {remedy}", None, column)
 
 
 def _hint(table: Table) -> str:

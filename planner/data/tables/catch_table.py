@@ -8,9 +8,10 @@ import numpy as np
 
 from planner.data.tables.catch_sources import open_tables
 from planner.data.tables.groups import listed
-from planner.data.tables.headers import role_of, words
+from planner.data.tables.headers import is_remark, role_of, words
 from planner.data.tables.index_errors import index_log_sds
 from planner.data.tables.indices import note_zeros, read_indices, without_copies
+from planner.data.tables.selection import label_columns, note_pooling
 from planner.data.tables.table import Reading, Table
 from planner.data.tables.totals import amount, is_derived
 from planner.data.tables.units import amount_unit, index_unit
@@ -156,7 +157,8 @@ def _catch_per_effort(yearly: list[YearlyTable], catch: Series, needed: bool) ->
             note_unread(each.table, each.table.roles["effort"], "To use one, give --column effort=NAME.")
         return None
     effort = _joined([_amount(each, "effort") for each in having])
-    name = f"catch / {effort.table.levels(effort.column)[0]}"
+    levels = effort.table.levels(effort.column)
+    name = f"catch / {next((each for each in levels if role_of(each, effort.table.layout)), levels[0])}"
     ratios = {y: catch.values[y] / e for y, e in effort.values.items() if e > 0 and y in catch.values}
     if needed and (zeros := [str(year) for year, ratio in ratios.items() if ratio == 0]):
         note_zeros(effort.table, name, listed(zeros))
@@ -210,6 +212,8 @@ def _note_unread(table: Table) -> None:
         role = role_of(title, table.layout) or ("catch" if _OTHER_REMOVALS & set(words(title)) else "index")
         return role not in table.reading.columns and not is_derived(title)
 
+    labels = [c for c in label_columns(table) if c not in table.accounted and not is_remark(table.title(c))]
+    note_pooling(table, labels, "read as one series")
     note_unread(
         table,
         [column for column in unread_numbers(table) if matters(table.title(column))],

@@ -21,18 +21,8 @@ _SPOILED_NUMBER = re.compile(
     r"(?![#(\[])([^\d\s:]{0,7} ?\d[^\s:]*( \S{1,3})?|[+-]?inf(inity)?|=.*)", re.IGNORECASE
 )
 _UNIT_WORDS = {
-    "in",
-    "cm",
-    "mm",
-    "m",
-    "inch",
-    "inches",
-    "dalam",
-    "tl",
-    "fl",
-    "sl",
-    "centimetres",
-    "millimetres",
+    *("in", "cm", "mm", "m", "inch", "inches"),
+    *("dalam", "tl", "fl", "sl", "centimetres", "millimetres"),
 }
 
 

@@ -14,7 +14,7 @@ _STOCKS = {"species", "spp", "sp", "spesies", "jenis", "taxon", "taxa", "scienti
 _STOCKS |= {"speccode", "speciescode", "speciesname", "scientificname", "common", "especie", "espece"}
 _STOCKS |= {"stock", "stocks", "stok", "stockid", "stocklong", "fishstock", "komoditas"}
 _STOCKS |= {"area", "areas", "subarea", "region", "zone", "division", "wpp", "wilayah", "daerah", "perairan"}
-_STOCKS |= {"lake", "danau"}
+_STOCKS |= {"lake", "danau", "aphia", "aphiaid"}
 _FLEETS = {"gear", "gears", "fleet", "fleets", "metier", "alat", "armada", "country", "flag", "negara"}
 _FLEETS |= {"sector", "survey", "series"}
 _OTHERS = {"sex", "kelamin", "site", "station", "stasiun", "lokasi", "location", "port", "pelabuhan", "haul"}
@@ -23,21 +23,11 @@ _OTHERS |= {"province", "provinsi", "kabupaten", "kecamatan", "vessel", "kapal"}
 _UNITS = {"unit", "units", "satuan", "measure"}
 # Words that may stand beside those without changing what the column is.
 _BESIDE = {
-    "name",
-    "nama",
-    "code",
-    "kode",
-    "id",
-    "key",
-    "label",
-    "type",
-    "no",
-    "fish",
-    "ikan",
-    "fishing",
-    "of",
+    *("name", "nama", "code", "kode", "id", "key"),
+    *("label", "type", "no", "fish", "ikan", "fishing", "of"),
 }
 _BESIDE |= {"fao", "ices", "asfis", "major", "management", "tangkap", "penangkapan", "ilmiah", "alpha", "en"}
+_BESIDE |= {"cd", "caught", "target", "valid"}
 _TOTAL = re.compile(
     r"(grand |sub-? ?)?totals?\b.*|sum|all( \w+)?|combined|both|jumlah( total)?|jml|semua( \w+)?|gabungan",
     re.IGNORECASE,

@@ -10,15 +10,8 @@ from planner.data.tables.cells import Cell, is_number, shown
 
 YEAR = ("year", "years", "yr", "tahun", "thn")
 CATCH: tuple[str, ...] = (
-    "catch",
-    "catches",
-    "landings",
-    "landing",
-    "yield",
-    "harvest",
-    "removals",
-    "tangkapan",
-    "produksi",
+    *("catch", "catches", "landings", "landing"),
+    *("yield", "harvest", "removals", "tangkapan", "produksi"),
 )
 CATCH += ("obsc",)
 EFFORT = ("effort", "upaya", "trips", "trip", "obse")

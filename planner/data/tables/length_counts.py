@@ -5,7 +5,7 @@ import numpy as np
 from planner.data.tables.groups import is_total, label, listed, names_stock
 from planner.data.tables.headers import YEAR, bare_words, role_of, words
 from planner.data.tables.periods import DATE, UNITS, is_month, period
-from planner.data.tables.selection import label_columns, repeats
+from planner.data.tables.selection import label_columns
 from planner.data.tables.table import Table
 from planner.data.tables.totals import combined, is_derived, parts_of
 from planner.data.tables.unread import counts_rows, note_unread, unread_numbers
@@ -15,61 +15,22 @@ _MANY = 30  # so many numbers that all differ are tags, not counts
 _WHEN = {*YEAR, *DATE, *UNITS["month"], *UNITS["week"], *UNITS["day"], "season", "musim", "time", "period"}
 # What is measured on a fish or a haul, and so is no count.
 _MEASURES = {
-    "weight",
-    "wt",
-    "w",
-    "wgt",
-    "berat",
-    "bobot",
-    "mass",
-    "g",
-    "gr",
-    "gram",
-    "grams",
-    "kg",
-    "age",
-    "umur",
+    *("weight", "wt", "w", "wgt", "berat", "bobot", "mass", "g", "gr", "gram", "grams", "kg", "age"),
+    *("umur",),
 }
 _MEASURES |= {
-    "maturity",
-    "mature",
-    "stage",
-    "tkg",
-    "ikg",
-    "gsi",
-    "gonad",
-    "girth",
-    "width",
-    "lebar",
-    "tinggi",
+    *("maturity", "mature", "stage", "tkg", "ikg"),
+    *("gsi", "gonad", "girth", "width", "lebar", "tinggi"),
 }
 _MEASURES |= {
-    "depth",
-    "lat",
-    "latitude",
-    "lon",
-    "long",
-    "longitude",
-    "temperature",
-    "temp",
-    "mesh",
-    "tag",
-    "code",
+    *("depth", "lat", "latitude", "lon", "long"),
+    *("longitude", "temperature", "temp", "mesh", "tag", "code"),
 }
 _SEXES = {"male", "males", "female", "females", "m", "f", "u", "unsexed", "unknown", "juvenile", "juveniles"}
 _SEXES |= {"jantan", "betina"}
 _COUNTS = {
-    "n",
-    "no",
-    "num",
-    "number",
-    "numbers",
-    "count",
-    "counts",
-    "freq",
-    "frequency",
-    "frekuensi",
-    "jumlah",
+    *("n", "no", "num", "number", "numbers"),
+    *("count", "counts", "freq", "frequency", "frekuensi", "jumlah"),
 }
 
 
@@ -103,33 +64,47 @@ def read_counts(table: Table, lengths: Array) -> Array:
 def _found_counts(table: Table, lengths: Array) -> Array:
     samples = sample_columns(table)
     classes = _are_classes(table, lengths, samples)
-    others = [
+    free = [
         column
-        for column in unread_numbers(table)
-        if column not in samples and not _MEASURES & set(words(table.title(column)))
-        if role_of(table.title(column), table.layout) not in table.layout.keys
+        for column in table.others()
+        if column not in samples and role_of(table.title(column), table.layout) not in table.layout.keys
     ]
+    others = [c for c in unread_numbers(table, free) if not _MEASURES & set(words(table.title(c)))]
+    # A name such as "Long line" or "Age 1" suggests a measurement, but the numbers may still be counts.
+    doubtful = [c for c in free if c not in others and _may_count(table, c, lengths)]
     others = [column for column in others if not is_derived(table.title(column))] or (
         [] if "count" in table.roles else others
     )
     if "count" in table.roles:
         return _named_counts(table, others, classes)
     if others and (classes or all(_is_sample(table, column) for column in others)):
+        note_unread(table, doubtful, "To add them, repeat --column count=NAME for each count.")
         return _unnamed_counts(table, lengths, others)
+    if classes and doubtful:
+        _ask(table, "may count the fish of each class", doubtful[0])
     others = [column for column in others if len({row.at(column) for row in table.rows}) > 1]
     for column in others:
         values = np.nan_to_num(table.glance(column, True))
         if np.all(values % 1 == 0) and len(np.unique(values)) < max(len(values), _MANY):
             _ask(table, "may count the fish of each row", column)
+    others += [column for column in doubtful if not set(bare_words(table.title(column))) <= _MEASURES]
     note_unread(
         table, others, "Each row was taken for one fish. If one is a count, give --column count=NAME."
     )
     if _in_order(lengths):
-        for column in (c for c in table.others() if table.is_numeric(c) and not counts_rows(table, c)):
-            if not _MEASURES & set(words(table.title(column))) and not repeats(table, column):
-                _ask(table, "may count the fish of each class", column)
         table.warn("column-assumed", "the lengths look like classes, but without counts each is one fish.")
     return np.ones(len(lengths))
+
+
+def _may_count(table: Table, column: int, lengths: Array) -> bool:
+    """Whether a column holds whole numbers that vary, and that neither number the rows nor follow length."""
+    if not table.is_numeric(column) or counts_rows(table, column):
+        return False
+    values = table.glance(column, True)
+    known = np.isfinite(values) & np.isfinite(lengths)
+    lengths, values = lengths[known], values[known]
+    whole = bool(np.all(values % 1 == 0) and np.all(values >= 0))
+    return whole and len(np.unique(values)) > 1 and not _rises_with(lengths, values)
 
 
 def _named_counts(table: Table, others: list[int], classes: bool) -> Array:

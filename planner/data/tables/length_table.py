@@ -14,6 +14,7 @@ from planner.data.tables.length_layouts import drop_year_heading, name_classes, 
 from planner.data.tables.periods import period
 from planner.data.tables.selection import note_pooling
 from planner.data.tables.table import Reading, Table, read_table
+from planner.data.tables.unread import note_unread, unread_numbers
 from planner.results import Array, Notice
 
 CENTIMETRES = {"cm": 1.0, "mm": 0.1, "m": 100.0, "inch": 2.54}
@@ -90,7 +91,7 @@ def read_length_sample(source: Any, reading: Reading, unit: str | None) -> Lengt
     cells, units = zip(*map(_split_unit, table.cells(column)), strict=True)
     lengths, widths = _lengths(table, role, column, cells)
     counts = read_counts(table, lengths)
-    note_pooling(table, sample_columns(table), "pooled")
+    _note_pooled_and_unread(table, role, lengths, counts)
     if (zero := (lengths == 0) & (counts > 0)).any():
         table.fail("0 is not a length. Correct it, or give --missing 0.", int(zero.argmax()), column)
     factor = _to_centimetres(table, column, lengths[counts > 0], unit, units)
@@ -117,6 +118,17 @@ def read_length_sample(source: Any, reading: Reading, unit: str | None) -> Lengt
     return LengthSample(
         values, totals[kept], values - half, values + half, table.summary(), tuple(table.notices)
     )
+
+
+def _note_pooled_and_unread(table: Table, role: str, lengths: Array, counts: Array) -> None:
+    samples = [column for column in sample_columns(table) if len(table.values(column)) > 1]
+    note_pooling(table, samples, "pooled")
+    known = lengths[np.isfinite(lengths)]
+    if not samples and np.any(counts != 1) and len(np.unique(known)) < len(known):
+        table.warn("pooled", "some lengths have several rows, as if of several samples. They were added.")
+    if role == "length" and role not in table.reading.columns:
+        rivals = [column for column in unread_numbers(table) if column in table.fitting(role)]
+        note_unread(table, rivals, "To use one, give --column length=NAME.")
 
 
 def _split_unit(cell: Cell) -> tuple[Cell, str]:

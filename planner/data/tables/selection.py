@@ -76,7 +76,7 @@ def _fill_labels(table: "Table", columns: list[int]) -> None:
 
 
 def _chosen(table: "Table", column: int, name: str) -> list[Row]:
-    wanted, values = table.layout.where[name], distinct(row.at(column) for row in table.rows)
+    wanted, values = table.layout.where[name], table.values(column)
     present = {label(row.at(column)) for row in table.rows}
     for value in wanted:
         if value != EVERY and label(value) not in present:
@@ -88,7 +88,7 @@ def _chosen(table: "Table", column: int, name: str) -> list[Row]:
 
 
 def _check_group(table: "Table", column: int, chosen: bool) -> None:
-    title, values = table.title(column), distinct(row.at(column) for row in table.rows)
+    title, values = table.title(column), table.values(column)
     if len(values) < 2 or (table.is_numeric(column) and not repeats(table, column)):
         return
     choice = f"Choose one, as in {where_option(title, values[0])}."
@@ -111,7 +111,7 @@ def repeats(table: "Table", column: int) -> bool:
 def note_pooling(table: "Table", columns: list[int], how: str) -> None:
     """Say which of these columns tell apart rows that were taken together."""
     for column in columns:
-        values = distinct(row.at(column) for row in table.rows)
+        values = table.values(column)
         if len(values) > 1:
             title = table.title(column)
             choice = f"To use one, give {where_option(title, values[0])}."
@@ -123,7 +123,7 @@ def label_columns(table: "Table") -> list[int]:
     """Return the other columns that divide the rows: those so named, and text that repeats."""
     found = []
     for column in [*table.others(), *table.selected]:
-        count = len(distinct(row.at(column) for row in table.rows))
+        count = len(table.values(column))
         named = names_group(table.title(column)) or column in table.selected
         if count > 1 and (named or not table.is_numeric(column)) and repeats(table, column):
             found.append(column)

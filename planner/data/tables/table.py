@@ -123,7 +123,11 @@ class Table:
                 "stands between them and the table, so they were not read.",
             )
         if remarks := self._found.remarks:
-            self.warn("rows-ignored", f"text in {name_rows(remarks)} was taken for a note.")
+            self.warn(
+                "rows-ignored",
+                f"text in {name_rows(remarks)} was taken for a note, and the rows around it for one table. "
+                f"If '{shown(remarks[0].at(self._found.key))}' begins another stock, give each its own file.",
+            )
 
     def _check_rows(self) -> None:
         for index, row in enumerate(self.rows):
@@ -161,10 +165,14 @@ class Table:
         levels = self._found.stack.levels if self._found.stack else []
         return levels[column] if column in self.spanned else [self.title(column)]
 
+    def values(self, column: int) -> list[str]:
+        """Return each label that a column holds, once."""
+        return distinct(row.at(column) for row in self.rows)
+
     def stated_unit(self) -> str:
         """Return what a column of units says, if it says one thing."""
         columns = [column for column in range(self.width) if names_unit(self.title(column))]
-        values = [distinct(row.at(column) for row in self.rows) for column in columns]
+        values = [self.values(column) for column in columns]
         return " ".join(each[0] for each in values if len(each) == 1)
 
     def fitting(self, role: str) -> list[int]:
@@ -200,8 +208,7 @@ class Table:
         first, last = self.rows[0], self.rows[-1]
         extent = "" if first.place else f"rows {first.number} to {last.number} of "
         chosen = [
-            f"{self.title(column)} is {listed(distinct(row.at(column) for row in self.rows)) or 'empty'}"
-            for column in self.selected
+            f"{self.title(column)} is {listed(self.values(column)) or 'empty'}" for column in self.selected
         ]
         where = f" where {' and '.join(chosen)}" if chosen else ""
         titles = listed([self.title(column) for column in sorted(self._read)], 25)

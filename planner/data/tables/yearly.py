@@ -7,12 +7,14 @@ from typing import NoReturn
 import numpy as np
 
 from planner.data.tables.groups import distinct, label, listed, names_fleet, where_option
+from planner.data.tables.headers import words
 from planner.data.tables.selection import label_columns, note_pooling, repeats
 from planner.data.tables.table import Table
 from planner.data.tables.times import read_times
 from planner.results import Array
 
 _LATEST = 1e6
+_PARTS_OF_YEAR = {"month", "bulan", "quarter", "triwulan"}
 
 
 @dataclass
@@ -112,13 +114,10 @@ class YearlyTable:
         for column in label_columns(table):
             if len(values := distinct(table.rows[index].at(column) for index in same)) > 1:
                 title = table.title(column)
-                table.fail(
-                    f"{twice[0]} has a row for each of {listed(values)}. Choose one, as in "
-                    f"{where_option(title, values[0])}. If all are catches from one stock, "
-                    f"{where_option(title, '*')} adds them.",
-                    same[1],
-                    column,
-                )
+                remedy = f"If all are catches from one stock, {where_option(title, '*')} adds them."
+                if not _PARTS_OF_YEAR & set(words(title)):  # one month's catch would pass for the year's
+                    remedy = f"Choose one, as in {where_option(title, values[0])}. {remedy}"
+                table.fail(f"{twice[0]} has a row for each of {listed(values)}. {remedy}", same[1], column)
         self._refuse(f"{twice[0]} appears twice", same[1])
 
     def _refuse(self, problem: str, index: int) -> NoReturn:
