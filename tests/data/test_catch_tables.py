@@ -490,6 +490,19 @@ def test_what_lies_past_a_limit_is_refused_by_its_name(file_of):
         read(file_of(text("A note\n" * 250 + "year,catch,cpue", YEARS, CATCH, CPUE)))
 
 
+def test_a_full_stop_makes_no_other_species():
+    check(
+        read(
+            {
+                "species": ["Sardinella spp."] * 3 + ["sardinella spp"] * 2,
+                "year": YEARS,
+                "catch": CATCH,
+                "cpue": CPUE,
+            }
+        )
+    )
+
+
 def test_labels_that_change_along_the_years_are_named():
     table = {"year": YEARS, "catch": CATCH, "cpue": CPUE}
     labels = ["cod"] * 3 + ["hake"] * 2
@@ -513,3 +526,20 @@ def test_quarters_are_added_and_choosing_one_is_not_advised():
     with pytest.raises(InputError, match=r"of 1, 2\. If all"):
         read(table)
     check(read(table, where={"quarter": "*"}))
+
+
+def test_a_title_apart_from_its_gears_never_gives_one_gear(file_of):
+    gears = (YEARS, TRAWL, LINE, CPUE)
+    check(read(file_of(text("Year,Catch,,CPUE\n,,,\n,Trawl,Line,", *gears))))
+    shifted = file_of(text("Year,,Catch,CPUE\n,Trawl,Line,", *gears))
+    with pytest.raises(InputError, match="seems to head several columns"):
+        read(shifted)
+    check(read(shifted, columns={"catch": [2, 3]}))
+
+
+def test_a_spoiled_first_year_across_the_columns_is_named(file_of):
+    lines = across("Year", ["ca. 2000", *YEARS]) + across("Catch", [9, *CATCH]) + across("CPUE", [3, *CPUE])
+    series = read(file_of(lines))
+    check(series)
+    assert "ca. 2000, which was not read" in said(series, "column-assumed")
+    check(read(file_of("\n".join(",".join(line.split(",")[::-1]) for line in lines.splitlines()))))

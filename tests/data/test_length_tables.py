@@ -1,6 +1,8 @@
 import json
 
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 from planner import InputError
 from planner.data.tables.length_table import read_length_sample
@@ -128,6 +130,7 @@ def test_a_column_can_be_declared_to_hold_upper_limits(file_of):
             across("species", LENGTHS) + across("scad", SPRING) + across("tuna", AUTUMN),
             "--where species=scad",
         ),
+        (text("length", [1e-320, *fish(SPRING)]), "0 is not a length"),
         (text("length,unit", [12, 130, 14, 150] * 3, ["cm", "mm"] * 6), "several units"),
     ],
 )
@@ -166,3 +169,35 @@ def test_a_second_block_or_column_of_lengths_is_named(file_of):
     assert "'Snapper' begins another stock" in said(read(file_of("Snapper\n".join(blocks))))
     beside = text("length,length 2020", fish(SPRING), fish(AUTUMN)[:70])
     assert "'length 2020' were not used" in said(read(file_of(beside)))
+
+
+@settings(max_examples=100)
+@given(st.from_regex(r"[A-Za-z]{1,8}( [0-9])?", fullmatch=True) | st.sampled_from(["age", "W", "tag", "sd"]))
+def test_counts_under_any_name_are_read_or_asked_about(title):
+    try:
+        check(read({"length (cm)": LENGTHS, title: COUNTS}))
+    except InputError as error:
+        assert title in str(error)
+
+
+@settings(max_examples=150)
+@given(
+    st.sampled_from([content for content, _ in LAYOUTS.values() if len(content) < 400]),
+    st.lists(
+        st.tuples(
+            st.integers(0, 99), st.sampled_from(["", "0", "-9", "1e99", "Total", "2019", "9-1", "n", '"'])
+        ),
+        max_size=3,
+    ),
+)
+def test_a_spoiled_layout_is_read_or_refused_with_its_file(file_of, content, changes):
+    cells = content.replace("\n", ",\n,").split(",")
+    for place, cell in changes:
+        cells[place % len(cells)] = cell
+    path = file_of(",".join(cells).replace(",\n,", "\n"))
+    try:
+        sample = read(path)
+    except InputError as error:
+        assert str(error).startswith(str(path))
+    else:
+        assert (sample.counts > 0).all() and (sample.lengths > 0).all() and (sample.low < sample.high).all()

@@ -63,11 +63,11 @@ def is_total(label: str) -> bool:
 
 
 def label(cell: Cell) -> str:
-    """Return what is compared: the same for North and north, and for 27 and 27.0."""
+    """Return what is compared: the same for North and north, for spp. and spp, and for 27 and 27.0."""
     if is_gap(cell):
         return ""
     text = shown(cell, None).casefold()
-    return text.removesuffix(".0") if readings(cell) else text
+    return text.removesuffix(".0") if readings(cell) else text.removesuffix(".")
 
 
 def distinct(cells: Iterable[Cell]) -> list[str]:

@@ -21,6 +21,7 @@ CENTIMETRES = {"cm": 1.0, "mm": 0.1, "m": 100.0, "inch": 2.54}
 MIN_FISH = 10
 LONGEST = 2000  # cm; no fish is longer
 
+_SHORTEST = 1e-6  # in any unit; less would be rounded to 0
 _RANGE = re.compile(r"(\d[\d.,]*) ?(?:-|to|s/d) ?<? ?(\d[\d.,]*)")
 _WITH_UNIT = re.compile(r"(.*\d) ?(cm|mm)", re.IGNORECASE)
 _UNIT_WORDS = {
@@ -92,7 +93,7 @@ def read_length_sample(source: Any, reading: Reading, unit: str | None) -> Lengt
     lengths, widths = _lengths(table, role, column, cells)
     counts = read_counts(table, lengths)
     _note_pooled_and_unread(table, role, lengths, counts)
-    if (zero := (lengths == 0) & (counts > 0)).any():
+    if (zero := (lengths < _SHORTEST) & (counts > 0)).any():
         table.fail("0 is not a length. Correct it, or give --missing 0.", int(zero.argmax()), column)
     factor = _to_centimetres(table, column, lengths[counts > 0], unit, units)
     known = np.isfinite(lengths)

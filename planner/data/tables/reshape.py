@@ -40,7 +40,7 @@ def turned(grid: Grid, layout: Layout) -> Grid | None:
     if not rows or (grid.delimiter == SPACES and any(len(row.cells) != len(header.cells) for row in rows)):
         return None
     check_width(grid, [header, *rows])
-    labels = [i for i, cell in enumerate(header.cells) if i < min(keys) or names_group(shown(cell))]
+    labels = [i for i in range(len(header.cells)) if _holds_labels(header, rows, i, min(keys), layout)]
     corner = [i for i in labels if role_of(header.at(i), layout) in layout.keys]
     titles = ["label" if i in corner or header.at(i) == "" else header.at(i) for i in labels]
     key = header.at(corner[0]) if corner else _key_title(grid, header, layout)
@@ -55,6 +55,16 @@ def turned(grid: Grid, layout: Layout) -> Grid | None:
     notes = (f"no year or class heads {listed(unread)}, which was not read.",) if unread else ()
     long = replace(grid, content=[top, *body], assumptions=notes)
     return spread(long, layout, lone=len(labels) == 1 and not names_group(shown(titles[0]))) or long
+
+
+def _holds_labels(header: Row, rows: list[Row], column: int, first_key: int, layout: Layout) -> bool:
+    title = header.at(column)
+    if names_group(shown(title)) or (role_of(title, layout) in layout.keys and layout.heading(title) is None):
+        return True
+    # Numbers just before the first year, under no name, belong to a year whose heading is spoiled.
+    unnamed = is_gap(title) or any(map(str.isdigit, shown(title)))
+    spoiled = 0 < column == first_key - 1 and unnamed and any(is_number(row.at(column)) for row in rows)
+    return column < first_key and not spoiled
 
 
 def _key_title(grid: Grid, header: Row, layout: Layout) -> Cell:

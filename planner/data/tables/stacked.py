@@ -23,6 +23,7 @@ def stack(grid: Grid, rows: Sequence[Row], layout: Layout) -> Stack | None:
     """Join these rows into one header, if a title in each spans several of the next."""
     if grid.delimiter == SPACES:
         return None
+    rows = [rows[0], *(row for row in rows[1:-1] if not all(map(is_gap, row.cells))), rows[-1]]
     width = max(len(row.cells) for row in rows)
     levels: list[list[str]] = [[] for _ in range(width)]
     spanned: set[int] = set()

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from planner.data.tables.groups import is_total, listed, names_stock
-from planner.data.tables.headers import bare_words
+from planner.data.tables.headers import bare_words, is_name
 from planner.data.tables.table import Table
 from planner.data.tables.units import amount_unit
 from planner.results import Array
@@ -20,6 +20,8 @@ def amount(table: Table, role: str) -> tuple[Array, int]:
         total = total_among(table, parts) if len(parts) > 1 else None
         return combined(table, role, parts), parts[0] if total is None else total
     values, column = table.total(role), table.roles[role][0]
+    if role not in table.reading.columns:
+        _refuse_shared_title(table, role, column)
     if role not in table.reading.columns and "total" in bare_words(table.title(column)):
         parts = [
             other for other in table.fitting(role) if other != column and not is_derived(table.title(other))
@@ -27,6 +29,19 @@ def amount(table: Table, role: str) -> tuple[Array, int]:
         if parts:
             _use_total(table, role, column, values, parts)
     return values, column
+
+
+def _refuse_shared_title(table: Table, role: str, column: int) -> None:
+    """A title that is centred over its gears by hand has no span by which to find them."""
+    for beside in {column - 1, column + 1} & set(table.others()):
+        subtitled = all(is_name(table.caption(c).removeprefix(table.title(c))) for c in (column, beside))
+        if table.header.at(beside) == "" and subtitled and table.is_numeric(beside):
+            table.fail(
+                "seems to head several columns. "
+                f"Give the number of their total, or of each one to add, as in --column {role}={beside + 1}.",
+                None,
+                column,
+            )
 
 
 def parts_of(table: Table, role: str) -> list[int]:
