@@ -14,7 +14,7 @@ def replayed_value(path):
     """Assert that every step, bound and floor holds. Return the value of the replay."""
     model, scenario, out = path.model, path.model.scenario, path.to_dict()
     t, x, u = out["t"], np.array(list(out["stocks"].values())).T, np.array(list(out["controls"].values())).T
-    pieces, value, largest = [], 0.0, np.maximum(x.max(0), 1e-300)
+    pieces, value, largest = [], 0.0, np.maximum(np.abs(x).max(0), 1e-300)
 
     def rates(time, state, controls):
         def past(node):

@@ -16,8 +16,8 @@ from planner.dynamics.steady.unfished import unfished_levels
 from planner.errors import NoAnswerError
 from planner.model.model import Model
 from planner.optima.static import best_steady_state
+from planner.paths.conflict import ConflictError
 from planner.paths.optimal import OptimalPath, optimal_path
-from planner.paths.rebuild import FloorError
 from planner.paths.steady.optimum import present_value_optimum
 from planner.results import Notice
 from planner.scenario.expression import Expression
@@ -108,7 +108,7 @@ def _within_floors(model: Model) -> tuple[Plan, NoAnswerError | None]:
         plan = Plan(floored, floors, notices=tuple(notices))
         try:
             return replace(plan, path=optimal_path(floored, settle=True, excused=excused)), None
-        except FloorError as error:
+        except ConflictError as error:
             # Blame the added floor that failed or, if the user's own did, any added one that may hinder it.
             stock = error.stock if added[error.stock] else next(iter(np.flatnonzero(added)), None)
             if stock is None:

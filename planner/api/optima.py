@@ -68,10 +68,11 @@ class OptimaMethods(Loaded):
         if horizon is not None:
             require_positive("horizon", horizon)
         if problem == "path":
+            from planner.paths.optimal import optimal_path
             from planner.paths.pyomo_path import pyomo_path_model
 
             self._refuse_yearly_steps("the problem path")
-            return pyomo_path_model(self._model, horizon)
+            return pyomo_path_model(optimal_path(self._model, horizon).solution.best)
         if horizon is not None:
             raise InputError(f"A horizon belongs to the problem 'path', not to '{problem}'. Leave it out.")
         from planner.optima.pyomo_static import pyomo_static_model

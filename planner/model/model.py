@@ -324,6 +324,10 @@ class Model:
         absent = self.population & (self.initial == 0)
         return np.asarray(~(absent & self.at_zero.absorbing) if absent.any() else ~absent)
 
+    def absent(self, x: Array) -> Array:
+        """Mark the stocks that are at zero."""
+        return np.asarray(self.population & (x == 0))
+
     def off_zero(self, x: Array) -> Array:
         """Return the levels with a trace for each absent stock, at which an expression takes its limit."""
         return np.where((x > 0) | ~self.population, x, TRACE * self.scales.stock)

@@ -7,6 +7,7 @@ import numpy as np
 from planner.errors import NoAnswerError
 from planner.model.model import Model
 from planner.paths.cycles import better_cycle
+from planner.paths.mesh import constraint_times
 from planner.paths.problem import Problem
 from planner.paths.refinement.refine import refine
 from planner.paths.search import Search
@@ -20,7 +21,15 @@ def search_near(model: Model, horizon: float | None, earlier: Search) -> Search 
     """Carry an answer over to other numbers, looking for no other. Return None if it does not carry."""
     old, path = earlier.best.problem, earlier.best.trajectory
     same_kind = old.endless == (horizon is None) and old.model.equations is model.equations
-    if not same_kind or any(old.damping) or (horizon and horizon != path.nodes[-1]):
+    if (
+        not same_kind
+        or old.change_limit
+        or old.model.management != model.management
+        or any(old.damping)
+        or (horizon and horizon != path.nodes[-1])
+    ):
+        return None
+    if constraint_times(model).tolist() != constraint_times(old.model).tolist():
         return None
     anchor = old.anchor
     if anchor and old.endless:

@@ -9,8 +9,10 @@ from typing import NamedTuple
 import casadi
 import numpy as np
 
-from planner.model.equations import Equations
+from planner.model.model import Model
 from planner.model.numeric import Numeric, finite
+from planner.paths.hamiltonian import hamiltonian
+from planner.paths.limited import held_at_rest
 from planner.paths.problem import Problem
 from planner.paths.steady.stationary import Rest
 from planner.results import Array
@@ -32,16 +34,20 @@ def better_cycle(problem: Problem) -> Cycle | None:
     """Return the oscillation that gains most over holding the anchor, if any does."""
     model, rest = problem.model, problem.anchor
     assert rest is not None
-    present = rest.x > 0
-    if (~model.at_bound(rest.u)).sum() <= (rest.x == model.minimum)[present].sum():
+    present = problem.present
+    if (~model.at_bound(rest.u)).sum() <= len(_binding_slopes(problem, rest)):
         return None
     frequencies, change = _responses(problem, rest)
-    hessian = model.equations.kept("hamiltonian hessian", lambda: _hessian(model.equations))
+    hessian = model.equations.kept(("hamiltonian hessian", problem.limited), lambda: _hessian(model))
     delays = len(model.delays)
-    curvature = hessian(rest.x, np.tile(rest.x, delays), rest.u, 0.0, model.parameters, rest.costates)[0]
+    curvature = hessian(
+        rest.x, np.tile(rest.x, delays), rest.u, 0.0, model.parameters, rest.costates, rest.multipliers
+    )[0]
     used = np.append(np.tile(present, delays + 1), np.ones(len(rest.u), bool))
     form = _adjoint(change) @ finite(curvature[used][:, used]) @ change
     gains = np.linalg.eigvalsh(form)[:, -1] / 2
+    if interval := model.management.interval:  # controls cannot change more often
+        gains[frequencies > np.pi / interval] = 0
     best = int(gains.argmax())
     if gains[best] <= 1e-7 * max(np.abs(form).max(), 1e-3 * model.scales.money):
         return None
@@ -56,7 +62,7 @@ def better_cycle(problem: Problem) -> Cycle | None:
 
 def _responses(problem: Problem, rest: Rest) -> tuple[Array, Array]:
     """Return frequencies, and at each how the stocks, their past levels and the controls can oscillate."""
-    model, present = problem.model, rest.x > 0
+    model, present = problem.model, problem.present
     free, inner = ~model.at_bound(rest.u), np.ix_(present, present)
     now, past, by_control = model.jacobians(rest.x, rest.u)
     own = np.abs(np.linalg.eigvals(finite(now + sum(past))[inner]).imag)
@@ -67,18 +73,27 @@ def _responses(problem: Problem, rest: Rest) -> tuple[Array, Array]:
     controls = np.broadcast_to(np.diag(problem.control_scale)[:, free], (len(s), len(free), free.sum()))
     stocks = np.linalg.solve(s * np.eye(present.sum()) - slopes, by_control[present] @ controls)
     change = np.concatenate([stocks, *(stocks * lag for lag in lags), controls], axis=1)
-    on_floor = (rest.x == model.minimum)[present]
-    if on_floor.any():  # only oscillations that leave a stock on its floor are open
-        change = change @ _adjoint(np.linalg.svd(stocks[:, on_floor])[2][:, on_floor.sum() :])
+    if len(binding := _binding_slopes(problem, rest)):  # only oscillations that stay on the limits are open
+        moves = binding @ np.concatenate([stocks, controls], axis=1)
+        change = change @ _adjoint(np.linalg.svd(moves)[2][:, len(binding) :])
     return frequencies, change
+
+
+def _binding_slopes(problem: Problem, rest: Rest) -> Array:
+    """Return for each floor and relation that binds its slopes by the present states and the controls."""
+    model, quantities = problem.model, problem.limited
+    rows = np.eye(len(rest.x), len(rest.x) + len(rest.u))[(rest.x == model.minimum) & problem.present]
+    if (binds := (rest.multipliers != 0) | (quantities.equal & held_at_rest(model))).any():
+        slopes = quantities.slopes(rest.x, np.tile(rest.x, len(model.delays)), rest.u, 0.0, model.parameters)
+        rows = np.vstack([rows, finite(np.hstack(slopes))[binds]])
+    return rows[:, np.append(problem.present, np.ones(len(rest.u), bool))]
 
 
 def _adjoint(matrices: Array) -> Array:
     return matrices.conj().transpose(0, 2, 1)
 
 
-def _hessian(equations: Equations) -> Numeric:
-    costates = casadi.SX.sym("costates", equations.x.numel())
+def _hessian(model: Model) -> Numeric:
+    (value, inputs), equations = hamiltonian(model), model.equations
     by = casadi.vertcat(equations.x, casadi.vec(equations.past), equations.u)
-    hessian = casadi.hessian(equations.profit + casadi.dot(costates, equations.rates), by)[0]
-    return Numeric([*equations.inputs, costates], [hessian])
+    return Numeric(inputs, [casadi.hessian(value, by)[0]])

@@ -1,32 +1,44 @@
 """Trajectories for the solver to start from."""
 
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 
 from planner.errors import NoAnswerError
-from planner.paths.mesh import graded, long_time, longest_step
+from planner.paths.mesh import (
+    among,
+    at_decision,
+    constraint_times,
+    graded,
+    long_time,
+    longest_step,
+    merged,
+    with_fixed_times,
+)
 from planner.paths.problem import Problem, Trajectory
 from planner.paths.radau import RADAU, STAGES, Piecewise, by_interval, times_within
+from planner.results import Array
 
 
 def first_guess(problem: Problem, horizon: float | None) -> Trajectory:
     """Return a smooth approach to the anchor, on a mesh that is fine only near the ends."""
     model, anchor = problem.model, problem.anchor
     rate = 1 / long_time(model, 1)
+    ends = [0.0, *(time for time in constraint_times(model).tolist() if time < (horizon or np.inf))]
+    stretches = [
+        _between(problem, start, end) for start, end in pairwise([*ends, horizon] if horizon else ends)
+    ]
     if horizon is None:
-        nodes = graded(
-            0.3 / rate, longest_step(model), long_time(model, 25) + 4 * model.delays.max(initial=0)
-        )
+        length = long_time(model, 25) + 4 * model.delays.max(initial=0)
+        later = ends[-1] + graded(0.3 / rate, longest_step(model), length)
         if problem.pulsing:
             cycling = graded(
                 min(0.3 / rate, problem.cycle / 16), problem.cycle / 16, problem.damping_from + 10 / rate
             )
-            nodes = np.r_[cycling, cycling[-1] + nodes[1:]]
-    else:
-        longest = min(longest_step(model), horizon / (8 if anchor else 24), problem.cycle / 16)
-        half = graded(min(0.4 / rate, horizon / 24), longest, horizon / 2)
-        nodes = np.r_[half, horizon - half[-2::-1]]
+            later = np.r_[ends[-1] + cycling, cycling[-1] + later[1:]]
+        stretches.append(np.r_[later[:-1], at_decision(model, later[-1])])
+    nodes, fixed = with_fixed_times(model, merged(*(stretch.tolist() for stretch in stretches)))
     goal = anchor.x if anchor else np.maximum(model.initial, model.minimum)
     fading = np.exp(-rate * times_within(nodes, RADAU.points))[..., None]
     stocks = goal + (model.initial - goal) * fading
@@ -36,10 +48,20 @@ def first_guess(problem: Problem, horizon: float | None) -> Trajectory:
         controls=np.tile(controls, (len(nodes) - 1, 1)),
         adjoints=Piecewise(nodes, np.zeros_like(stocks) + problem.rest_adjoints),
         movable=np.zeros(len(nodes), bool),
+        fixed=among(nodes, fixed.tolist()),
+        multipliers=np.zeros((len(nodes) - 1, problem.limited.count)),
         pinned=np.zeros((len(nodes) - 1, len(controls)), bool),
         floor_from=np.zeros(len(goal), int),
         floor_price=np.zeros((len(nodes) - 1, len(goal))),
     )
+
+
+def _between(problem: Problem, start: float, end: float) -> Array:
+    """Return nodes that are close together at both ends."""
+    model, length = problem.model, end - start
+    longest = min(longest_step(model), length / (8 if problem.anchor else 24), problem.cycle / 16)
+    half = graded(min(long_time(model, 0.4), length / 24), longest, length / 2)
+    return np.r_[start + half, end - half[-2::-1]]
 
 
 def unfished_guess(problem: Problem, guess: Trajectory) -> Trajectory:
@@ -48,10 +70,14 @@ def unfished_guess(problem: Problem, guess: Trajectory) -> Trajectory:
     from planner.dynamics.simulation.simulate import simulate
 
     model, times = problem.model, times_within(guess.nodes, STAGES).ravel()
+    least = np.clip(0.0, model.lower, model.upper)
     try:
-        course = simulate(model, times[-1], constant_rule(model, model.lower), times=times, tolerance=1e-6)
+        course = simulate(model, times[-1], constant_rule(model, least), times=times, tolerance=1e-6)
     except NoAnswerError:
         return guess
     levels = by_interval(np.vstack([model.initial, course.x.T]))
-    stocks = replace(guess.stocks, values=np.maximum(levels, 1e-12 * problem.stock_scale))
-    return replace(guess, stocks=stocks, controls=np.zeros_like(guess.controls) + model.lower)
+    stocks = replace(
+        guess.stocks,
+        values=np.where(model.population, np.maximum(levels, 1e-12 * problem.stock_scale), levels),
+    )
+    return replace(guess, stocks=stocks, controls=np.zeros_like(guess.controls) + least)

@@ -1,13 +1,13 @@
-"""The current-value Hamiltonian H = profit + costates · rates, and its derivatives."""
+"""The current-value Hamiltonian H = profit + costates · rates + multipliers · limited quantities."""
 
 from typing import NamedTuple
 
 import casadi
 import numpy as np
 
-from planner.model.equations import Equations
 from planner.model.model import Model
 from planner.model.numeric import Numeric, finite
+from planner.paths.limited import limited
 from planner.paths.radau import Piecewise
 from planner.results import Array
 
@@ -19,34 +19,55 @@ class Slopes(NamedTuple):
     curvature: Array  # the second derivative by each control
 
 
-def hamiltonian_slopes(equations: Equations) -> Numeric:
-    """(x, past, u, t, p, costates) -> Slopes."""
+def hamiltonian(model: Model) -> tuple[casadi.SX, list[casadi.SX]]:
+    """Return it, and its inputs: x, past, u, t, p, costates, multipliers."""
+    equations, quantities = model.equations, limited(model)
+    costates, multipliers = (
+        casadi.SX.sym("costates", equations.x.numel()),
+        casadi.SX.sym("mu", quantities.count),
+    )
+    value = (
+        equations.profit
+        + casadi.dot(costates, equations.rates)
+        + casadi.dot(multipliers, quantities.symbolic)
+    )
+    return value, [*equations.inputs, costates, multipliers]
+
+
+def hamiltonian_slopes(model: Model) -> Numeric:
+    """(x, past, u, t, p, costates, multipliers) -> Slopes."""
+    equations = model.equations
 
     def build() -> Numeric:
-        costates = casadi.SX.sym("costates", equations.x.numel())
-        hamiltonian = equations.profit + casadi.dot(costates, equations.rates)
+        value, inputs = hamiltonian(model)
         by = (equations.x, casadi.vec(equations.past), equations.u)
-        slopes = [casadi.gradient(hamiltonian, symbols) for symbols in by]
+        slopes = [casadi.gradient(value, symbols) for symbols in by]
         curvature = casadi.diag(casadi.jacobian(slopes[2], equations.u))
-        return Numeric([*equations.inputs, costates], [*slopes, curvature])
+        return Numeric(inputs, [*slopes, curvature])
 
-    return equations.kept("hamiltonian slopes", build)
+    return equations.kept(("hamiltonian slopes", limited(model)), build)
 
 
-def slopes_at_rest(model: Model, x: Array, u: Array, costates: Array) -> Slopes:
+def slopes_at_rest(model: Model, x: Array, u: Array, costates: Array, multipliers: Array) -> Slopes:
     x = model.off_zero(x)
     past = np.tile(x, len(model.delays))
-    columns = hamiltonian_slopes(model.equations)(x, past, u, 0.0, model.parameters, costates)
+    columns = hamiltonian_slopes(model)(x, past, u, 0.0, model.parameters, costates, multipliers)
     return Slopes(*(column.ravel() for column in columns))
 
 
 def slopes_along(
-    model: Model, times: Array, stocks: Array, history: Piecewise, controls: Array, costates: Array
+    model: Model,
+    times: Array,
+    stocks: Array,
+    history: Piecewise,
+    controls: Array,
+    costates: Array,
+    multipliers: Array,
 ) -> Slopes:
     """Return the slopes by interval and time within it. Where one does not exist it is 0."""
     past = history.delayed(times, model.delays)
-    at = (stocks, past, controls[:, None], times[..., None], model.parameters, costates)
-    return Slopes(*map(finite, hamiltonian_slopes(model.equations).over(*at)))
+    at = (stocks, past, controls[:, None], times[..., None], model.parameters, costates, multipliers[:, None])
+    return Slopes(*map(finite, hamiltonian_slopes(model).over(*at)))
 
 
 def discounted_past(model: Model, by_past: Array) -> Array:

@@ -23,7 +23,9 @@ def distances(audit: Audit) -> Array:
     """Return how far each stage strays from the anchor, in units of the tolerance for rest."""
     anchor = audit.problem.anchor
     assert anchor is not None
-    allowed = np.minimum(LANDING * audit.largest, np.where(anchor.x > 0, 1e-3 * anchor.x, np.inf))
+    allowed = np.minimum(
+        LANDING * audit.largest, np.where(audit.model.population & (anchor.x > 0), 1e-3 * anchor.x, np.inf)
+    )
     return np.asarray((np.abs(audit.trajectory.stocks.values - anchor.x) / allowed).max(2))
 
 
@@ -56,7 +58,7 @@ class Landing:
         close = distances(audit)[-1].max() < NEARLY_THERE
         if (
             close
-            and (audit.along_floor[-1].any() or len(self.misses) > 3)
+            and (audit.along_limit[-1].any() or len(self.misses) > 3)
             and (landed := _forced(audit, guess))
         ):
             return landed
@@ -95,7 +97,7 @@ def _steered(audit: Audit) -> Problem:
 def _later_end(audit: Audit, stalled: bool) -> float:
     """Extrapolate the approach so far to the time at which it will be complete."""
     nodes, missed = audit.trajectory.nodes, miss(audit)
-    most = 0.7 if audit.along_floor[-1].any() else 1.5
+    most = 0.7 if audit.along_limit[-1].any() else 1.5
     if stalled:
         return float(nodes[-1] * (1 + most))
     earlier = distances(audit)[nodes[1:] > nodes[-1] / 2].max()

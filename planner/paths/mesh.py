@@ -46,17 +46,53 @@ def graded(first: float, longest: float, length: float) -> Array:
     return np.array(nodes) * (length / nodes[-1])
 
 
+def constraint_times(model: Model) -> Array:
+    """Return the times after the start at which a constraint begins or ends."""
+    return merged(time for item in model.relations for time in (item.start, item.end) if 0 < time < np.inf)
+
+
+def with_fixed_times(model: Model, nodes: Array) -> tuple[Array, Array]:
+    """Return nodes as fine as these that include each decision's and constraint's time, and those times."""
+    times, interval = constraint_times(model), model.management.interval
+    times = times[(times > nodes[0]) & (times <= nodes[-1])]
+    if not interval:
+        return nodes, times
+    first, last = round(nodes[0] / interval), min(np.ceil(nodes[-1] / interval - 1e-9), 2 * MAX_INTERVALS)
+    decisions = interval * np.arange(first + 1, last)
+    apart = np.abs(decisions[:, None] - times).min(1, initial=np.inf) > 1e-9 * interval
+    times = merged(times.tolist(), decisions[apart].tolist())
+    ends = merged([nodes[0], nodes[-1]], times.tolist())
+    counts = np.diff(np.interp(ends, nodes, np.arange(len(nodes))))
+    return split(ends, np.maximum(np.round(counts), 1).astype(int)), times
+
+
+def at_decision(model: Model, time: float) -> float:
+    """Round a time up to the next at which the controls may change."""
+    interval = model.management.interval
+    return float(np.ceil(time / interval - 1e-9) * interval) if interval else time
+
+
+def lengthened(model: Model, trajectory: Trajectory, end: float, longest: float = np.inf) -> Trajectory:
+    """Add intervals up to `end`, in which everything stays as it last was."""
+    nodes, step = trajectory.nodes, float(trajectory.steps[-4:].max())
+    end = at_decision(model, end)
+    more = nodes[-1] + graded(step, max(step, longest), end - nodes[-1])
+    more[-1] = end
+    more, times = with_fixed_times(model, more)
+    fixed = [*times, *nodes[-1:][: bool(model.management.interval)]]
+    longer = resampled(trajectory, np.r_[nodes, more[1:]], nodes[trajectory.movable], fixed)
+    longer.pinned[: len(trajectory.steps)] = trajectory.pinned
+    return longer
+
+
 def extended(problem: Problem, trajectory: Trajectory, end: float) -> Trajectory:
     """Lengthen the mesh to `end`. The new part rests at the anchor."""
-    nodes, anchor = trajectory.nodes, problem.anchor
+    anchor, longer = problem.anchor, lengthened(problem.model, trajectory, end, longest_step(problem.model))
     assert anchor is not None
-    step = float(trajectory.steps[-4:].max())
-    more = nodes[-1] + graded(step, max(step, longest_step(problem.model)), end - nodes[-1])[1:]
-    longer = resampled(trajectory, np.r_[nodes, more], nodes[trajectory.movable])
     old = len(trajectory.steps)
-    longer.pinned[:old] = trajectory.pinned
+    longer.multipliers[old:] = anchor.multipliers
     longer.controls[old:], longer.adjoints.values[old - 1 :] = anchor.u, problem.rest_adjoints
-    rest = np.where(anchor.x > 0, anchor.x, trajectory.stocks.values[-1, -1])
+    rest = np.where(problem.present, anchor.x, trajectory.stocks.values[-1, -1])
     longer.stocks.values[old:, 1:], longer.stocks.values[old + 1 :, 0] = rest, rest
     return longer
 
@@ -84,20 +120,28 @@ def among(nodes: Array, times: Iterable[float]) -> Array:
     return np.array([node in wanted for node in nodes.tolist()], bool)
 
 
-def resampled(trajectory: Trajectory, nodes: Array, movable: Array) -> Trajectory:
-    """Carry a trajectory over to new nodes, of which those at the times `movable` may move."""
+def resampled(
+    trajectory: Trajectory, nodes: Array, movable: Array, fixed: Iterable[float] = ()
+) -> Trajectory:
+    """Carry a trajectory over to new nodes, of which those at the times `movable` may move.
+
+    Its fixed nodes must be among the new ones. `fixed` are the times of further such nodes.
+    """
     times = times_within(nodes, RADAU.points)
     inside = times_within(nodes, np.clip(RADAU.points, 1e-9, 1 - 1e-9))  # costates can jump at a node
     source = locate(trajectory.nodes, (nodes[:-1] + nodes[1:]) / 2)[0]
     floor_from = np.abs(nodes[:, None] - trajectory.nodes[trajectory.floor_from]).argmin(0)
     free = among(nodes, movable)
     free[floor_from] = True
+    stays = among(nodes, (*trajectory.nodes[trajectory.fixed].tolist(), *fixed))
     free[[0, -1]] = False
     return Trajectory(
         stocks=replace(trajectory.stocks, nodes=nodes, values=trajectory.stocks(times)),
         controls=trajectory.controls[source],
         adjoints=Piecewise(nodes, trajectory.adjoints(inside)),
-        movable=free,
+        movable=free & ~stays,
+        fixed=stays,
+        multipliers=trajectory.multipliers[source],
         pinned=np.zeros_like(trajectory.pinned[source]),
         floor_from=floor_from,
         floor_price=trajectory.floor_price[source],

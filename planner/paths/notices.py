@@ -32,8 +32,12 @@ def path_notices(audit: Audit, checks: Mapping[str, Check], found: Search, end: 
             f"The stock '{name}' {fall}, below its floor of {floor:.4g}. It is rebuilt as fast as possible, "
             f"by t = {path.nodes[path.floor_from[i]]:.3g}, and the floor applies from then on.",
         )
+    for constraint in model.relations:
+        if not problem.endless and path.nodes[-1] < constraint.start < math.inf:
+            message = f"The constraint {constraint.describe()} begins after the horizon, so it has no effect."
+            yield Notice("constraint-unused", message)
     ends = not problem.endless and end == path.nodes[-1]
-    if ends and not model.scenario.economics.salvage and not _only_steers(audit):
+    if ends and model.population.any() and not model.scenario.economics.salvage and not _only_steers(audit):
         yield Notice(
             "end-effect",
             "Stocks left at the horizon are worth nothing to this plan, so it may run them down near the "
@@ -66,8 +70,6 @@ def path_notices(audit: Audit, checks: Mapping[str, Check], found: Search, end: 
 def _only_steers(audit: Audit) -> bool:
     """Tell whether catch itself earns nothing, as when the aim is to reach a level."""
     model = audit.model
-    x = audit.stocks[-1, -1]
-    return all(
-        model.flows(x, u)[2] <= model.flows(x, model.lower)[2]
-        for u in (model.upper, audit.trajectory.controls[-1])
-    )
+    x, (low, high) = audit.stocks[-1, -1], model.control_range
+    idle = model.flows(x, np.clip(0.0, low, high))[2]
+    return all(model.flows(x, u)[2] <= idle for u in (high, audit.trajectory.controls[-1]))

@@ -10,12 +10,14 @@ from planner.dynamics.steady.notices import extinction_notices
 from planner.errors import NoAnswerError, require_choice
 from planner.model.model import Model
 from planner.paths.arcs import Arc, find_arcs
+from planner.paths.binding import PathConstraint, path_constraints
 from planner.paths.carry import search_near
-from planner.paths.mesh import seasonal_span
+from planner.paths.managed import free_value, search_managed
+from planner.paths.mesh import at_decision, seasonal_span
 from planner.paths.notices import path_notices
 from planner.paths.rebuild import without_haste
 from planner.paths.rows import Rows, intervals_to_report
-from planner.paths.search import Leeway, Search, search
+from planner.paths.search import Leeway, Search
 from planner.paths.shortlist import no_steady_state, shortlist
 from planner.paths.steady.optimum import PresentValueOptimum, describe_rest
 from planner.paths.verification.audit import Audit
@@ -43,6 +45,8 @@ class OptimalPath(Result):
     checks: Mapping[str, Check]
     target: PresentValueOptimum | None
     rebuilt: Mapping[str, float]  # when each stock that starts below its floor reaches it
+    constraints: tuple[PathConstraint, ...]
+    free_value: float | None  # with [management]: the present value if controls could vary freely
     backend: str
     model: Model = field(metadata=INTERNAL, repr=False)
     solution: Search = field(metadata=INTERNAL, repr=False)
@@ -67,19 +71,19 @@ def optimal_path(
     horizon = _checked_horizon(model, horizon, settle)
     shown = None
     if horizon is None and model.equations.seasonal:
-        shown, horizon = seasonal_span(model)
+        shown, horizon = (at_decision(model, time) for time in seasonal_span(model))
     found = search_near(model, horizon, near.solution) if near else None
     if found is None:
         anchors = [] if model.equations.seasonal else shortlist(model)
         if horizon is None and not anchors:
             raise no_steady_state(model)
-        found = search(model, horizon, anchors, Leeway(settle, excused))
+        found = search_managed(model, horizon, anchors, Leeway(settle, excused))
     audit = found.best
     if backend == "pyomo":
         from planner.paths.pyomo_path import solve_again
 
         audit = solve_again(audit)
-    elif audit.trajectory.floor_from.any():
+    elif audit.trajectory.floor_from.any() and not model.management.interval:
         audit = Audit(audit.problem, without_haste(audit.problem, audit.trajectory))
     return _verified(audit, intervals_to_report(audit, shown), found, backend)
 
@@ -127,6 +131,8 @@ def _verified(audit: Audit, count: int, found: Search, backend: str) -> OptimalP
         checks=checks,
         target=target,
         rebuilt={model.stock_names[i]: nodes[audit.trajectory.floor_from[i]] for i in low},
+        constraints=path_constraints(audit, count),
+        free_value=free_value(found.best),
         backend=backend,
         model=model,
         solution=found,

@@ -2,10 +2,12 @@
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from planner.model.model import Model
+from planner.paths.limited import Limited, limited, limited_at_rest, limited_scales
 from planner.paths.radau import Piecewise
 from planner.paths.steady.stationary import Rest
 from planner.results import Array
@@ -13,6 +15,19 @@ from planner.results import Array
 LANDING = 2e-6  # a stock this close to its steady level, against its largest, is at rest
 # A stock in logarithms counts as no smaller than this, or the second derivatives of its rate would overflow.
 LEAST_SHARE = 1e-60
+
+
+class ChangeLimit(NamedTuple):
+    """By control, how `max_change` applies. What is closed may reopen at any level, which no smooth row
+    can say, so the closure at the start is chosen before each solve."""
+
+    reference: Array  # what the first decision is compared with
+    signs: Array  # of what is set, which a limited change cannot alter; 0 if it is not limited
+    closed_until: Array
+
+    def closed(self, nodes: Array) -> Array:
+        """Mark, by interval and control, where the closure holds."""
+        return np.asarray((nodes[:-1] + nodes[1:])[:, None] / 2 < self.closed_until)
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +42,7 @@ class Problem:
     damping_from: float = -np.inf
     excused: Array | bool = False  # stocks that may dip below their floor first, as if they started there
     cycle: float = np.inf  # the period of the cycles that the path may run through until then
+    change_limit: ChangeLimit | None = None
 
     @property
     def pulsing(self) -> bool:
@@ -37,23 +53,37 @@ class Problem:
     def logarithmic(self) -> Array:
         """Mark the stocks whose rate vanishes with them. They are solved for in logarithms, since a
         polynomial could reach zero, and so be rid of a species, which the true dynamics cannot."""
-        own = np.diagonal(self._near_zero(1e-30)[0], axis1=1, axis2=2)
-        vanishes = np.abs(own).max(0) < 1e-22 * self.stock_scale * self.model.scales.rate
-        return np.asarray(vanishes & (self.model.initial > 0))
+        return np.asarray(self.model.at_zero.proportional & (self.model.initial > 0))
 
     @cached_property
     def lowest_state(self) -> Array:
         """The bound that stands for zero. It leaves a hair of room, unless a logarithm or root forbids it."""
-        rates, _, profit = self._near_zero(-1e-8)
-        sane = np.isfinite(rates).all((0, 2)) & (np.abs(profit) < 1e5 * self.money).all((0, 2))
-        return np.where(self.logarithmic, -np.inf, np.where(sane, -1e-8, 0.0))
+        bounded = self.model.population & ~self.logarithmic
+        if not bounded.any():
+            return np.full(len(bounded), -np.inf)
+        # Where an inflow sets in, the polynomial undershoots zero until the mesh is refined there.
+        at_zero = self.model.at_zero
+        room = np.where((self.model.initial == 0) & ~at_zero.drained, -1e-2, -1e-8)
+        return np.where(bounded, room * at_zero.defined_below, -np.inf)
 
-    def _near_zero(self, share: float) -> list[Array]:
-        """Return the flows at either bound of the controls, each stock in turn at `share` of its scale."""
-        model, scale = self.model, self.stock_scale
-        levels = scale * np.where(np.eye(len(scale), dtype=bool), share, 0.83)
-        past, controls = np.tile(scale, len(model.delays)), np.array([[model.lower], [model.upper]])
-        return model.equations.flows.over(levels, past, controls, 0.37, model.parameters)
+    @cached_property
+    def limited(self) -> Limited:
+        return limited(self.model)
+
+    @cached_property
+    def limited_scale(self) -> Array:
+        return limited_scales(self.model)
+
+    @cached_property
+    def limited_at_rest(self) -> Array:
+        """The limited quantities at the anchor, scaled."""
+        assert self.anchor is not None
+        return np.asarray(limited_at_rest(self.model, self.anchor.x, self.anchor.u) / self.limited_scale)
+
+    @cached_property
+    def present(self) -> Array:
+        """Mark the states that the anchor has: all but its absent stocks."""
+        return ~self.model.absent(self.anchor.x) if self.anchor else np.zeros(len(self.stock_scale), bool)
 
     def encode(self, stocks: Array) -> Array:
         """Return the states that the solver works on: scaled stocks, or their logarithms."""
@@ -76,7 +106,7 @@ class Problem:
     @cached_property
     def rest_states(self) -> Array:
         anchor = self.anchor
-        return self.encode(anchor.x) * (anchor.x > 0) if anchor else np.zeros(len(self.stock_scale))
+        return self.encode(anchor.x) * self.present if anchor else np.zeros(len(self.stock_scale))
 
     @cached_property
     def rest_adjoints(self) -> Array:
@@ -85,8 +115,7 @@ class Problem:
 
     def away(self, stocks: Array) -> Array:
         """Return how far the states are from the anchor's, for the stocks that it has."""
-        assert self.anchor is not None
-        return np.asarray((self.encode(stocks) - self.rest_states) * (self.anchor.x > 0))
+        return np.asarray((self.encode(stocks) - self.rest_states) * self.present)
 
     def damping_onset(self, times: Array) -> Array:
         return np.asarray((1 + np.tanh(self.model.scales.rate * (times - self.damping_from))) / 2)
@@ -94,8 +123,10 @@ class Problem:
     @cached_property
     def stock_scale(self) -> Array:
         model = self.model
-        level = np.maximum(model.initial, model.minimum)
-        level = np.maximum(level, self.anchor.x if self.anchor else model.scales.stock)
+        level = np.maximum(
+            np.abs(model.initial), np.where(model.population, model.minimum, model.scales.stock)
+        )
+        level = np.maximum(level, np.abs(self.anchor.x) if self.anchor else model.scales.stock)
         return np.where(level > 0, level, model.scales.stock)
 
     @cached_property
@@ -126,6 +157,10 @@ class Problem:
         return self.money / max(self.model.scales.rate, self.model.discount_rate)
 
     @cached_property
+    def time_scale(self) -> float:
+        return self.worth / self.money
+
+    @cached_property
     def starts_low(self) -> Array:
         return np.asarray(self.model.initial < self.model.minimum * (1 - 1e-9)) | self.excused
 
@@ -141,9 +176,11 @@ class Trajectory:
     controls: Array
     adjoints: Piecewise
     movable: Array  # by node: whether the solver may move it, as it does a switching time
+    fixed: Array  # by node: whether it must stay, as a decision's time or the start of a constraint must
     pinned: Array  # by interval and control: whether it is held, as it is on an arc along a bound
     floor_from: Array  # by stock: the node from which its floor applies
     floor_price: Array  # by interval and stock: the floor's multiplier, per unit of state and time
+    multipliers: Array  # by interval: of the limited quantities, in current money per unit and time
     made_to_land: bool = False  # whether the end is bound to the anchor, not just drawn to it
     stuck: Array = field(default_factory=lambda: np.zeros(0, int))  # nodes that moved as far as they might
 
@@ -166,7 +203,9 @@ class Trajectory:
             adjoints=Piecewise(nodes, self.adjoints.values[first:last]),
             controls=self.controls[first:last],
             movable=self.movable[first : last + 1],
+            fixed=self.fixed[first : last + 1],
             pinned=self.pinned[first:last],
+            multipliers=self.multipliers[first:last],
             floor_from=np.maximum(self.floor_from - first, 0),
             floor_price=self.floor_price[first:last],
         )
@@ -184,5 +223,6 @@ class Trajectory:
             adjoints=Piecewise(nodes, joined(self.adjoints.values, part.adjoints.values)),
             controls=joined(self.controls, part.controls),
             floor_price=joined(self.floor_price, part.floor_price),
+            multipliers=joined(self.multipliers, part.multipliers),
             stuck=np.append(self.stuck[self.stuck <= first], first + part.stuck),
         )

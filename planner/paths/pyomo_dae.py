@@ -12,11 +12,15 @@ from pyomo import dae
 
 from planner.backends.pyomo_bridge import PYOMO
 from planner.errors import InputError
-from planner.model.flows import state_flows
+from planner.model.flows import Flows, state_flows
+from planner.model.management import sets_catch
+from planner.paths.decisions import decision_of
 from planner.paths.problem import Problem, Trajectory
 from planner.paths.radau import DEGREE, DERIVATIVE, RADAU, STAGES, WEIGHTS, times_within
+from planner.paths.transcription.constraint_rows import ROOM, ConstraintRows
 from planner.paths.transcription.stage import LANDING_PENALTY
 from planner.scenario.expression import TIME, evaluate
+from planner.scenario.schema import Relation
 
 
 def state_path(problem: Problem, guess: Trajectory, moving: bool = False) -> Any:
@@ -57,12 +61,13 @@ def _add_stocks(m: Any, problem: Problem, guess: Trajectory) -> None:
     )
     slopes = (DERIVATIVE @ guess.stocks.values).reshape(-1, len(scale)) / problem.stock_scale
     for i, name in enumerate(model.stock_names):
-        floor = model.minimum[i] / scale[name] * (1 - 1e-8) or max(problem.lowest_state[i], -1e-8)
+        zero = -1e-8 if problem.logarithmic[i] else problem.lowest_state[i]
+        floor = model.minimum[i] / scale[name] * (1 - ROOM) or zero
         for j, point in enumerate(m.point):
             m.scaled_stock[name, point].set_value(float(levels[j, i]))
             m.slope[name, point].set_value(float(slopes[max(j - 1, 0), i]))
             if point > 0:
-                m.scaled_stock[name, point].setlb(float(floor) if point > guess.floor_from[i] else 0.0)
+                m.scaled_stock[name, point].setlb(float(floor if point > guess.floor_from[i] else zero))
         m.scaled_stock[name, 0].fix()
 
 
@@ -78,8 +83,15 @@ def _add_controls(m: Any, problem: Problem, guess: Trajectory) -> None:
             control.set_value(float(guess.controls[i, k] / scale[name]), skip_validation=True)
             # Rebuilding as fast as possible is a rule, not a choice.
             control.fixed = (
-                bool(i < guess.floor_from.max() and guess.pinned[i, k]) or control.lb == control.ub
+                bool(i < guess.floor_from.max() and guess.pinned[i, k]) or model.lower[k] == model.upper[k]
             )
+            if problem.change_limit and problem.change_limit.closed(guess.nodes[i : i + 2])[0, k]:
+                control.fix(0.0)
+    m.held = pyo.Constraint(model.fleet_names, m.interval)  # until the next decision
+    for i in (np.flatnonzero(np.diff(decision_of(model, guess.nodes)) == 0) + 1).tolist():
+        for name in model.fleet_names:
+            if not m.scaled_control[name, i].fixed:
+                m.held[name, i] = m.scaled_control[name, i] == m.scaled_control[name, i - 1]
 
 
 def moved_nodes(m: Any, guess: Trajectory) -> list[Any]:
@@ -90,7 +102,7 @@ def moved_nodes(m: Any, guess: Trajectory) -> list[Any]:
 
 
 def _add_dynamics(m: Any, problem: Problem, guess: Trajectory) -> None:
-    model, terms, nodes = problem.model, [], moved_nodes(m, guess)
+    model, terms, quantities, nodes = problem.model, [], [], moved_nodes(m, guess)
     m.dynamics = pyo.Constraint(model.stock_names, m.point)
     m.catch, m.profit = pyo.Expression(model.stock_names, m.point), pyo.Expression(m.point)
     for j, point in enumerate(m.point):
@@ -112,8 +124,48 @@ def _add_dynamics(m: Any, problem: Problem, guess: Trajectory) -> None:
         if j:
             weight = step * float(WEIGHTS[(j - 1) % DEGREE]) * discount
             terms.append(weight * (m.profit[point] - _pull(problem, names, m.time[point])))
+            quantities += _limited(problem, names, flows, step)
+    _add_limits(m, constraint_rows(problem, guess), quantities)
     m.objective = pyo.Objective(expr=sum(terms) + discount * _left_at_end(problem, names), sense=pyo.maximize)
     m.scaling_factor[m.objective] = 1 / problem.worth
+
+
+def constraint_rows(problem: Problem, guess: Trajectory) -> ConstraintRows:
+    discount = np.maximum(problem.model.time.discount(times_within(guess.nodes, STAGES)), 1e-100)
+    return ConstraintRows(problem, guess, 0, len(guess.steps), discount)
+
+
+def stated_limit(relation: Relation, names: dict[str, Any]) -> Any:
+    """Return a relation's slack or, for a total, its integrand."""
+    greater, lesser = (evaluate(side.tree, names, PYOMO) for side in (relation.greater, relation.lesser))
+    return {None: greater - lesser, "greater": greater, "lesser": -lesser}[relation.total]
+
+
+def _limited(problem: Problem, names: dict[str, Any], flows: Flows, step: Any) -> list[Any]:
+    """Return a stage's limited quantities, as ConstraintRows expects them."""
+    model, quantities = problem.model, []
+    for constraint in model.relations:
+        length = step / problem.time_scale if constraint.relation.total else 1.0
+        quantities.append(stated_limit(constraint.relation, names) * length)
+    if problem.change_limit:
+        settings = zip(
+            sets_catch(model, model.management.sets), flows.fleet_catch, model.fleet_names, strict=True
+        )
+        quantities += [sum(catch) if by_catch else names[name] for by_catch, catch, name in settings]
+    return [value / scale for value, scale in zip(quantities, problem.limited_scale.tolist(), strict=True)]
+
+
+def _add_limits(m: Any, rows: ConstraintRows, quantities: list[Any]) -> None:
+    bodies: list[Any] = [0.0] * len(rows.lower)
+    for row, column, weight in zip(
+        *(a.tolist() for a in (rows.rows, rows.columns, rows.values)), strict=True
+    ):
+        bodies[row] = bodies[row] + weight * quantities[column]
+    m.limits = pyo.Constraint(range(len(bodies)))
+    for row, body in enumerate(bodies):
+        if not pyo.is_fixed(body):
+            m.limits[row] = (float(rows.lower[row]), body, float(rows.upper[row]))
+            m.scaling_factor[m.limits[row]] = 1.0
 
 
 def _pull(problem: Problem, names: dict[str, Any], time: float) -> Any:
@@ -122,7 +174,7 @@ def _pull(problem: Problem, names: dict[str, Any], time: float) -> Any:
     if not (anchor and any(problem.damping)):
         return 0.0
     away = 0.0
-    for i in np.flatnonzero(anchor.x):
+    for i in np.flatnonzero(problem.present):
         level, goal = names[model.stock_names[i]], float(anchor.x[i])
         gap = (
             pyo.log(level / goal)
@@ -142,7 +194,7 @@ def _left_at_end(problem: Problem, names: dict[str, Any]) -> Any:
     if not (problem.endless and anchor):
         return evaluate(salvage.tree, names, PYOMO) if salvage else 0.0
     left = problem.rest_profit / model.discount_rate if model.discount_rate else 0.0
-    sizes = np.where(anchor.x > 0, anchor.x, problem.stock_scale)
+    sizes = np.where(model.population & (anchor.x > 0), anchor.x, problem.stock_scale)
     for name, level, price, size in zip(
         model.stock_names, *(a.tolist() for a in (anchor.x, anchor.costates, sizes)), strict=True
     ):

@@ -8,30 +8,30 @@ import pyomo.environ as pyo
 
 from planner.backends.pyomo_bridge import solve_pyomo
 from planner.errors import NoAnswerError
-from planner.model.model import Model
-from planner.paths.mesh import resampled, split
-from planner.paths.optimal import optimal_path
+from planner.paths.mesh import at_decision, resampled, split
 from planner.paths.problem import LEAST_SHARE, Problem, Trajectory
-from planner.paths.pyomo_dae import moved_nodes, state_path
+from planner.paths.pyomo_dae import constraint_rows, moved_nodes, state_path
 from planner.paths.radau import DEGREE, DERIVATIVE, RADAU, WEIGHTS, Piecewise, by_interval
 from planner.paths.refinement.splitting import pieces_for_accuracy
 from planner.paths.rows import intervals_until_rest
 from planner.paths.transcription.collocation import snapped, windows
+from planner.paths.transcription.constraint_rows import per_multiplier
 from planner.paths.verification.audit import Audit
 from planner.results import Array
 
 _ROUNDS = 6
 
 
-def pyomo_path_model(model: Model, horizon: float | None = None) -> Any:
-    """Return the model on the optimal path's mesh, started at that path."""
-    return state_path(*_mesh_of(optimal_path(model, horizon).solution.best))
+def pyomo_path_model(audit: Audit) -> Any:
+    """Return the model on an optimal path's mesh, started at that path."""
+    return state_path(*_mesh_of(audit))
 
 
 def _mesh_of(audit: Audit) -> tuple[Problem, Trajectory]:
     count = len(audit.trajectory.steps)
     if audit.problem.endless:
-        count = min(intervals_until_rest(audit) + 2, count)
+        end = at_decision(audit.model, audit.trajectory.nodes[min(intervals_until_rest(audit) + 2, count)])
+        count = min(int(audit.trajectory.nodes.searchsorted(end * (1 - 1e-12))), count)
     return audit.problem, audit.trajectory.part(0, count)
 
 
@@ -55,6 +55,7 @@ def _solve(problem: Problem, guess: Trajectory) -> Trajectory:
     model, m = problem.model, state_path(problem, guess, moving=True)
     points, count = list(m.point), len(guess.steps)
     worth = np.zeros((count * DEGREE, len(model.stock_names)))
+    rows, multipliers = constraint_rows(problem, guess), guess.multipliers.copy()
     for first in windows(model, guess.nodes):
         _freeze_before(m, first, float(guess.nodes[first]))
         found = solve_pyomo(
@@ -65,6 +66,11 @@ def _solve(problem: Problem, guess: Trajectory) -> Trajectory:
             worth[j] = [
                 found.multipliers[m.dynamics[name, points[j + 1]]] * growth for name in model.stock_names
             ]
+        prices = [
+            found.multipliers.get(m.limits[k], 0.0) if k in m.limits else 0.0 for k in range(len(rows.lower))
+        ]
+        per_unit = per_multiplier(problem, guess.nodes[first:]) * problem.worth
+        multipliers[first:] = rows.by_interval(np.array(prices))[first:] / per_unit
     levels = np.array([[pyo.value(m.stock[name, point]) for name in model.stock_names] for point in points])
     stocks = by_interval(levels * model.possible)
     controls = np.array([[pyo.value(m.control[name, i]) for name in model.fleet_names] for i in m.interval])
@@ -79,6 +85,7 @@ def _solve(problem: Problem, guess: Trajectory) -> Trajectory:
             ),
         ),
         controls=controls,
+        multipliers=multipliers,
         adjoints=Piecewise(nodes, _costates(problem, nodes, worth) * problem.unit(stocks)),
     )
     return snapped(problem, solved)
@@ -95,6 +102,9 @@ def _freeze_before(m: Any, first: int, time: float) -> None:
         for (_, point), constraint in constraints.items():
             if point <= first:
                 constraint.deactivate()
+    for constraint in (*m.limits.values(), *m.held.values()):
+        if pyo.is_fixed(constraint.body):
+            constraint.deactivate()
 
 
 def _costates(problem: Problem, nodes: Array, multipliers: Array) -> Array:

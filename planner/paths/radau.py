@@ -38,6 +38,7 @@ STAGES = np.array(casadi.collocation_points(DEGREE, "radau"))
 WEIGHTS = Basis(STAGES).integrals()
 RADAU = Basis(np.r_[0.0, STAGES])  # an interval's start, then its stages
 DERIVATIVE = RADAU.slopes(STAGES)
+AT_START = Basis(STAGES).values(np.array(0.0))  # extrapolates from the stages to the interval's start
 
 
 def by_interval(points: Array) -> Array:

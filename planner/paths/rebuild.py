@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from planner.errors import NoAnswerError
-from planner.paths.mesh import graded, merged, resampled
+from planner.paths.conflict import ConflictError, find_conflict
+from planner.paths.mesh import at_decision, lengthened, merged, resampled
 from planner.paths.problem import Problem, Trajectory
 from planner.paths.radau import Piecewise, times_within
 from planner.paths.refinement.remesh import remeshed
@@ -16,26 +16,15 @@ from planner.results import Array
 _NUDGE = 0.05
 
 
-class FloorError(NoAnswerError):
-    """No control was found that reaches or keeps a floor."""
-
-    def __init__(self, message: str, stock: int = 0) -> None:
-        super().__init__(message)
-        self.stock = stock
-
-
 def require_growth_from_zero(problem: Problem) -> None:
     """Refuse a floor on a stock that is absent and that nothing brings in."""
     model = problem.model
-    levels = np.where(model.initial > 0, model.initial, problem.stock_scale)
-    for i in np.flatnonzero(problem.starts_low & (model.initial == 0)):
-        without = np.where(np.arange(len(levels)) == i, 0, levels)
-        if not any(model.flows(without, u, 0.37)[0][i] > 0 for u in (model.lower, model.upper)):
-            raise FloorError(
-                f"{model.scenario.origin}: stocks.{model.stock_names[i]}.minimum cannot be reached, since "
-                "the stock starts at 0 and cannot grow from there. Give it a positive initial level.",
-                int(i),
-            )
+    for i in np.flatnonzero(problem.starts_low & ~model.possible):
+        raise ConflictError(
+            f"{model.scenario.origin}: stocks.{model.stock_names[i]}.minimum cannot be reached, since "
+            "the stock starts at 0 and cannot grow from there. Give it a positive initial level.",
+            int(i),
+        )
 
 
 def rebuilding_guess(problem: Problem, guess: Trajectory) -> Trajectory:
@@ -51,24 +40,26 @@ def rebuilding_guess(problem: Problem, guess: Trajectory) -> Trajectory:
         below[times > 0.97 * times[-1]] &= below.all(0) | below[times <= 0.97 * times[-1]][-1]
         if not below[-1].any():
             break
-        end = guess.nodes[-1]
-        guess = resampled(
-            lifted, np.r_[guess.nodes, end + graded(guess.steps[-1], np.inf, 3 * end)[1:]], np.zeros(0)
-        )
+        guess = lengthened(problem.model, lifted, 4 * guess.nodes[-1])
     else:
         raise _floor_error(problem, lifted, int(np.flatnonzero(below[-1])[0]))
     last_below = np.where(below, np.arange(len(times))[:, None], -1).max(0)
     reached = np.where(
         last_below >= 0, times[last_below + 1], times[0] * (problem.model.initial < problem.model.minimum)
     )
+    reached = np.array([min(at_decision(problem.model, time), lifted.nodes[-1]) for time in reached])
+    if problem.model.management.interval:
+        reached = lifted.nodes[np.abs(lifted.nodes[:, None] - reached).argmin(0)]
     nodes = merged(lifted.nodes, reached)
     marked = replace(resampled(lifted, nodes, reached), floor_from=np.searchsorted(nodes, reached))
     return remeshed(marked, [], np.ones(len(nodes) - 1, int))
 
 
-def blame_floor(problem: Problem, guess: Trajectory) -> FloorError | None:
-    """After a failed solve, look for a floor that even a plan devoted to the floors breaks."""
-    floors = problem.model.minimum
+def explain_failure(problem: Problem, guess: Trajectory) -> ConflictError | None:
+    """After a failed solve, look for constraints that even a plan devoted to them breaks."""
+    floors = np.maximum(problem.model.minimum, 0)
+    if problem.limited.count:
+        return find_conflict(problem, float(guess.nodes[-1]))
     if not floors.any():
         return None
     try:
@@ -82,7 +73,7 @@ def blame_floor(problem: Problem, guess: Trajectory) -> FloorError | None:
     return _floor_error(problem, lifted, int(shortfall.argmax())) if shortfall.max() > 1e-3 else None
 
 
-def _floor_error(problem: Problem, lifted: Trajectory, stock: int) -> FloorError:
+def _floor_error(problem: Problem, lifted: Trajectory, stock: int) -> ConflictError:
     model, levels = problem.model, lifted.stocks.values[..., stock].ravel()
     name, floor = model.stock_names[stock], model.minimum[stock]
     if levels.max() < floor:
@@ -90,7 +81,7 @@ def _floor_error(problem: Problem, lifted: Trajectory, stock: int) -> FloorError
     else:
         lowest = levels[np.argmax(levels >= floor) :].min()
         outcome = f"cannot be kept: under the best plan found the stock still falls to {lowest:.6g}"
-    return FloorError(
+    return ConflictError(
         f"{model.scenario.origin}: stocks.{name}.minimum = {floor:g} {outcome}. "
         "Lower the minimum, or widen the fleets' bounds.",
         stock,

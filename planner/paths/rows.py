@@ -3,7 +3,7 @@
 import numpy as np
 
 from planner.paths.landing import distances
-from planner.paths.mesh import among, split
+from planner.paths.mesh import among, at_decision, constraint_times, split
 from planner.paths.radau import Basis, Piecewise, locate
 from planner.paths.refinement.switches import runs
 from planner.paths.verification.audit import Audit
@@ -29,9 +29,8 @@ def intervals_until_rest(audit: Audit) -> int:
     nodes, away = audit.trajectory.nodes, distances(audit) > 1
     moving = np.flatnonzero(away.any(1))
     count = max(int(moving[-1]) + 1 if moving.size else 1, int(audit.trajectory.floor_from.max()))
-    if audit.model.has_delay:
-        count = int(np.searchsorted(nodes, nodes[count] + audit.model.delays.max()))
-    return min(count, len(away))
+    end = max(nodes[count] + audit.model.delays.max(initial=0), constraint_times(audit.model).max(initial=0))
+    return min(int(nodes.searchsorted(at_decision(audit.model, end) * (1 - 1e-12))), len(away))
 
 
 class Rows:
@@ -47,7 +46,7 @@ class Rows:
         x = np.where(
             np.abs(x - model.minimum) < 3e-8 * np.where(model.minimum > 0, model.minimum, 0), model.minimum, x
         )
-        self.x, self.u = np.maximum(x, 0), path.controls[self.source]
+        self.x, self.u = np.where(model.population, np.maximum(x, 0), x), path.controls[self.source]
         self.x[0] = model.initial
         self.costates = self._costates(audit, count)
         if problem.endless and problem.anchor:
@@ -66,7 +65,7 @@ class Rows:
             again = replay(audit.model, lines, self.u[:-1], audit.problem.money, history)
             levels = again.stocks.values[1:]
             short = _CLEARANCE * audit.largest - levels[:, 1:].min(1)
-            short = np.where(levels.any(1) & ~audit.problem.logarithmic & (short > 0), short, 0)
+            short = np.where(levels.any(1) & np.isfinite(audit.problem.lowest_state) & (short > 0), short, 0)
             if not (tries_left and short.any()):
                 break
             self.x[1:-1] += 1.2 * short
@@ -77,7 +76,7 @@ class Rows:
         adjoints = path.adjoints(self.t)
         # Along a floor only each interval's mean is determined: the multiplier can sit at any stage.
         means, middles = audit.mean(audit.adjoints), path.nodes[:-1] + path.steps / 2
-        along = audit.along_floor[:count].max(1)
+        along = audit.along_limit[:count].max(1)
         for start, end in runs(along):
             inside = (self.source >= start) & (self.source < end)
             for stock in range(adjoints.shape[1]) if along[start] else ():

@@ -8,9 +8,9 @@ import numpy as np
 
 from planner.errors import NoAnswerError
 from planner.model.model import Model
+from planner.paths.conflict import ConflictError
 from planner.paths.cycles import Cycle, better_cycle
-from planner.paths.problem import Problem
-from planner.paths.rebuild import FloorError
+from planner.paths.problem import ChangeLimit, Problem
 from planner.paths.refinement.refine import MAX_SECONDS, BeatenError, refine
 from planner.paths.rivals import (
     arrives,
@@ -43,12 +43,13 @@ class Search:
 class Leeway(NamedTuple):
     settle: bool = False  # head straight for the steady state even where pulses would earn more
     excused: Array | bool = False  # stocks that may dip below their floor before it applies
+    change_limit: ChangeLimit | None = None
 
 
 def search(model: Model, horizon: float | None, anchors: list[Rest], leeway: Leeway) -> Search:
     """Sketch a path by way of each anchor, refine those that could be best, and return the best."""
     sketches, failures = _sketches(model, horizon, anchors, leeway)
-    incomplete = any(not isinstance(failure, FloorError) for failure in failures)
+    incomplete = any(not isinstance(failure, ConflictError) for failure in failures)
     finished: list[Audit] = []
     tried: list[Audit] = []
     unverified = -np.inf
@@ -64,7 +65,7 @@ def search(model: Model, horizon: float | None, anchors: list[Rest], leeway: Lee
             continue
         except NoAnswerError as error:
             failures.append(error)
-            if not isinstance(error, FloorError) and rough.defects.max() < 1e-2:
+            if not isinstance(error, ConflictError) and rough.defects.max() < 1e-2:
                 unverified = max(unverified, worth(rough) - _CLOSE_CALL * rough.value_scale)
     # A worse path must not pass for the optimum just because it could be verified.
     if not finished or max(map(worth, finished)) < unverified:
@@ -102,7 +103,9 @@ def _arrivals(sketches: list[Audit]) -> list[tuple[Rest, float]]:
 
 def _problem(model: Model, anchor: Rest | None, horizon: float | None, leeway: Leeway) -> Problem:
     """Where pulses beat the anchor, an endless path needs a push to come to rest."""
-    problem = Problem(model, anchor, endless=horizon is None, excused=leeway.excused)
+    problem = Problem(
+        model, anchor, horizon is None, excused=leeway.excused, change_limit=leeway.change_limit
+    )
     cycle = better_cycle(problem) if anchor else None
     if cycle is None:
         return problem
@@ -139,13 +142,15 @@ def _sketches(
         sketches.append(rough)
         if problem.endless and len(pending) < 2 * MAX_CANDIDATES and lingers(rough):
             found = plateaus(problem, rough.trajectory)
-            pending += [new for new in found if not any(old and same_state(new, old) for old in pending)]
+            pending += [
+                new for new in found if not any(old and same_state(model, new, old) for old in pending)
+            ]
     return in_order(quickest_to_rebuild(sketches)), failures
 
 
 def _failure(model: Model, failures: list[NoAnswerError]) -> NoAnswerError:
     for failure in failures:
-        if isinstance(failure, FloorError):
+        if isinstance(failure, ConflictError):
             return failure
     return NoAnswerError(
         f"{model.scenario.origin}: no optimal path could be verified: {failures[0]}. Check that the "

@@ -4,10 +4,11 @@ import numpy as np
 
 from planner.errors import NoAnswerError
 from planner.model.model import Model
+from planner.paths.conflict import ConflictError, require_possible_start
 from planner.paths.guess import first_guess
 from planner.paths.mesh import long_time
 from planner.paths.problem import Problem, Trajectory
-from planner.paths.rebuild import FloorError, blame_floor, require_growth_from_zero
+from planner.paths.rebuild import explain_failure, require_growth_from_zero
 from planner.paths.sketch import sketch
 from planner.paths.steady.candidates import (
     ENUMERATED_STOCKS,
@@ -37,7 +38,7 @@ def _explored(model: Model) -> list[Rest]:
     for length in (40, 200):
         try:
             found = plateaus(problem, sketch(problem, long_time(model, length), attempts=1).trajectory)
-        except FloorError:
+        except ConflictError:
             break
         except NoAnswerError:
             continue
@@ -59,7 +60,8 @@ def no_steady_state(model: Model) -> NoAnswerError:
     """Explain why nothing meets Pontryagin's conditions at rest."""
     problem = Problem(model, None, endless=False)
     require_growth_from_zero(problem)
-    return blame_floor(problem, first_guess(problem, long_time(model, 60))) or NoAnswerError(
+    require_possible_start(model)
+    return explain_failure(problem, first_guess(problem, long_time(model, 60))) or NoAnswerError(
         f"{model.scenario.origin}: no steady state within the bounds and floors meets Pontryagin's "
         "conditions. A stock may grow without limit, or cycle. Widen the fleets' bounds, or plan over a "
         "finite --horizon."

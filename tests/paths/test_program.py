@@ -20,7 +20,12 @@ def test_the_program_gives_ipopt_the_derivatives_of_its_own_functions(name, firs
     path = replace(path, movable=np.isin(np.arange(len(path.nodes)), [3, 6]))
     layout = Window(problem, path, first, 10).layout
     form = Form(
-        tuple(problem.logarithmic.tolist()), damped=True, lifting=True, vanishing=True, salvaged=False
+        tuple(problem.logarithmic.tolist()),
+        damped=True,
+        lifting=True,
+        vanishing=True,
+        salvaged=False,
+        limited=None,
     )
     solver = build_solver(build_stage(audit.model.equations, form), layout, "sketch")
 

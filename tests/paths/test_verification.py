@@ -53,4 +53,4 @@ def test_a_broken_floor_is_seen(solved):
 def test_a_steady_state_with_the_wrong_price_is_refused():
     right = planner.load("schaefer").optimize("present-value")
     with pytest.raises(planner.NoAnswerError, match="misses Pontryagin's conditions"):
-        describe_rest(right.model, Rest(right.x, right.u, right.x * 0 + 1.29))
+        describe_rest(right.model, Rest(right.x, right.u, right.x * 0 + 1.29, right.x[:0]))

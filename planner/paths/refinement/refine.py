@@ -7,7 +7,7 @@ import numpy as np
 from planner.errors import NoAnswerError
 from planner.paths.landing import Landing, miss
 from planner.paths.mesh import most_intervals, subdivided
-from planner.paths.rebuild import blame_floor
+from planner.paths.rebuild import explain_failure
 from planner.paths.refinement.convergence import judge
 from planner.paths.refinement.remesh import with_arcs
 from planner.paths.refinement.splitting import (
@@ -94,7 +94,7 @@ def _next(audit: Audit, hunt: Hunt, landing: Landing, pieces: Array, insist: boo
         later = Audit(problem, polish(problem, guess, insist))
     except SolveError as error:
         cause = NoAnswerError(_why_not(audit)) if landing.misses and miss(audit) > 1 else error
-        raise (blame_floor(problem, guess) if insist else None) or cause from None
+        raise (explain_failure(problem, guess) if insist else None) or cause from None
     if hunt.switches is not None and worth(later) < _at_worst(audit):
         hunt.give_up()
         return _next(audit, hunt, landing, pieces, insist)

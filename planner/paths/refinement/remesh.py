@@ -32,6 +32,7 @@ def remeshed(
         if min(abs(time - kink) for time in (*marked, nodes[-1])) > 0.05 * step and kink < nodes[-1]:
             marked.append(kink)
     nodes = merged(nodes[~former].tolist(), marked)
+    marked += trajectory.nodes[trajectory.fixed].tolist()
     return resampled(trajectory, _with_room(nodes, among(nodes, marked)), movable)
 
 

@@ -10,6 +10,7 @@ from planner.results import Array
 # What refinement aims at. The limits that an answer must meet (checks.py) are wider.
 DEFECT = 2e-6
 DIP = 2e-4
+MISS = 7e-4  # of a constraint that a constant control cannot follow. It falls only like the step.
 VALUE_ERROR = 3e-6
 GAIN = 5e-6
 
@@ -24,7 +25,8 @@ def pieces_for_accuracy(audit: Audit) -> Array:
         audit.defects > DEFECT, np.minimum((3 * audit.defects / DEFECT) ** (1 / order), 4), 1
     )
     for_dips = np.where(audit.dips > DIP, np.minimum(np.sqrt(4 * audit.dips / DIP), 8), 1)
-    pieces = np.ceil(np.maximum(for_defects, for_dips)).astype(int)
+    for_misses = np.where(audit.misses > MISS, np.minimum(1.2 * audit.misses / MISS, 12), 1)
+    pieces = np.ceil(np.maximum(np.maximum(for_defects, for_dips), for_misses)).astype(int)
     return np.maximum(pieces, _shared_out(audit.value_errors, VALUE_ERROR, order - 1, most=4))
 
 
@@ -42,7 +44,7 @@ def pieces_for_value(gains: Array) -> Array:
 
 def pieces_for_optimality(audit: Audit) -> Array:
     """Halve each interval in which a control ought to move, even if that would gain next to nothing."""
-    return np.where(switching_residual(audit) > RESIDUAL, 2, 1)
+    return np.where((switching_residual(audit) > RESIDUAL) & (not audit.model.management.interval), 2, 1)
 
 
 def resolving_delays(nodes: Array, pieces: Array, delays: Array) -> Array:

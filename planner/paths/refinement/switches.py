@@ -15,6 +15,8 @@ from planner.paths.problem import Trajectory
 from planner.paths.verification.audit import FREE, LOWER, UPPER, Audit
 from planner.results import Array
 
+_SAME_TIME = 1e-3  # in typical times
+
 
 class Switch(NamedTuple):
     time: float
@@ -31,9 +33,15 @@ def runs(labels: Array) -> Iterator[tuple[int, int]]:
 
 
 def find_switches(audit: Audit) -> list[Switch]:
+    fixed = audit.trajectory.nodes[audit.trajectory.fixed]  # a control may jump there already
+
     def found(shared: set[float]) -> list[Switch]:
+        controls = (_Control(audit, k, shared) for k in np.flatnonzero(audit.switchable).tolist())
+        every = (switch for control in controls for switch in control.switches())
         return [
-            switch for k in range(audit.sides.shape[1]) for switch in _Control(audit, k, shared).switches()
+            switch
+            for switch in every
+            if not (np.abs(fixed - switch.time) < _SAME_TIME * audit.problem.time_scale).any()
         ]
 
     switches = found(set())

@@ -9,6 +9,7 @@ import numpy as np
 from planner.model.model import Model
 from planner.model.numeric import finite
 from planner.paths.hamiltonian import discounted_past, slopes_at_rest
+from planner.paths.limited import limited_at_rest
 from planner.paths.steady.stationary import Rest, solve_stationary
 from planner.results import Array
 
@@ -22,7 +23,7 @@ def find_candidates(model: Model, effort: int = 1) -> list[Rest]:
 
 def candidates_near(model: Model, x: Array, u: Array, costates: Array) -> list[Rest]:
     """Return the solutions near given rows, with each row's vanishing stocks both kept and dropped."""
-    small = np.maximum(x, 1e-8 * model.scales.stock)
+    small = np.where(model.population, np.maximum(x, 1e-8 * model.scales.stock), x)
     versions = [
         np.where((x < share * model.scales.stock) & (model.minimum == 0), 0, small)
         for share in (0, 1e-5, 1e-2)
@@ -36,7 +37,7 @@ def distinct(model: Model, rests: list[Rest]) -> list[Rest]:
     """Keep one of each state, most profitable first."""
     kept: list[Rest] = []
     for rest in rests:
-        if not any(same_state(rest, other) for other in kept) and _is_defined(model, rest):
+        if not any(same_state(model, rest, other) for other in kept) and _is_defined(model, rest):
             kept.append(_holding_down(model, rest))
     return sorted(kept, key=lambda rest: -model.flows(rest.x, rest.u)[2])
 
@@ -49,47 +50,49 @@ def _is_defined(model: Model, rest: Rest) -> bool:
 
 def _holding_down(model: Model, rest: Rest) -> Rest:
     """Raise the controls that cost nothing at rest, where that keeps an absent stock from returning."""
-    if rest.x.all():
+    absent, (_, highest) = model.absent(rest.x), model.control_range
+    if not absent.any():
         return rest
     rates, _, profit = model.flows(rest.x, rest.u)
     for k in range(len(rest.u)):
-        raised = replace(rest, u=np.where(np.arange(len(rest.u)) == k, model.upper, rest.u))
+        raised = replace(rest, u=np.where(np.arange(len(rest.u)) == k, highest, rest.u))
         new_rates, _, new_profit = model.flows(rest.x, raised.u)
         if (
             new_profit == profit
             and (new_rates == rates).all()
+            and (limited_at_rest(model, rest.x, raised.u) >= limited_at_rest(model, rest.x, rest.u)).all()
             and _invasion(model, raised) < _invasion(model, rest)
         ):
-            by_stock, by_past, _, _ = slopes_at_rest(model, rest.x, raised.u, rest.costates)
+            by_stock, by_past, _, _ = slopes_at_rest(model, rest.x, raised.u, rest.costates, rest.multipliers)
             now, past, _ = model.jacobians(model.off_zero(rest.x), raised.u)
             growth = now + sum(
                 a * b for a, b in zip(np.exp(-model.discount_rate * model.delays), past, strict=True)
             )
             excess = by_stock + discounted_past(model, by_past) - model.discount_rate * rest.costates
             change = np.linalg.lstsq(
-                model.discount_rate * np.eye(len(rates)) - growth.T, excess * (rest.x == 0), rcond=None
+                model.discount_rate * np.eye(len(rates)) - growth.T, excess * absent, rcond=None
             )[0]
-            rest = replace(raised, costates=rest.costates + change * (rest.x == 0))
+            rest = replace(raised, costates=rest.costates + change * absent)
     return rest
 
 
-def same_state(first: Rest, second: Rest) -> bool:
-    return bool((np.abs(first.x - second.x) <= 1e-5 * second.x).all())
+def same_state(model: Model, first: Rest, second: Rest) -> bool:
+    size = np.where(model.population, second.x, model.scales.stock)
+    return bool((np.abs(first.x - second.x) <= 1e-5 * size).all())
 
 
 def approachable(model: Model, rest: Rest) -> bool:
     """Tell whether the stocks absent at `rest` can vanish, and those present can appear."""
-    for i in np.flatnonzero((model.initial == 0) & (rest.x > 0)):
-        if model.flows(np.where(model.initial == 0, 0, rest.x), rest.u)[0][i] == 0:
-            return False
+    if (~model.possible & (rest.x > 0)).any():
+        return False
     return _invasion(model, rest) <= 1e-9
 
 
 def _invasion(model: Model, rest: Rest) -> float:
     """Return the fastest growth, against the typical rate, of absent stocks that no quota can remove."""
-    vanished = (rest.x == 0) & (model.initial > 0)
+    vanished = model.absent(rest.x) & (model.initial > 0)
     if vanished.any():
-        vanished &= model.flows(rest.x, model.upper)[0] >= 0
+        vanished &= model.flows(rest.x, model.control_range[1])[0] >= 0
     if not vanished.any():
         return -np.inf
     now, past, _ = model.jacobians(model.off_zero(rest.x), rest.u)
@@ -110,12 +113,16 @@ def _starts(model: Model, effort: int) -> tuple[Array, Array, Array]:
     draw = random.Random(effort).random  # numpy's generator takes longer to load than this search to run
     shares, efforts = np.split(np.array([[draw() for _ in range(n + m)] for _ in present]), [n], axis=1)
     x = scales.stock * np.where(wide, 10.0 ** (3.5 * shares - 2.5), 0.1 + 1.7 * shares)
-    usual = np.clip(1.2 * scales.control * efforts, model.lower, model.upper)
-    u = np.where(wide, model.lower + efforts * (model.upper - model.lower), usual)
+    low, high = model.control_range
+    # What may be negative is so in every third start.
+    signs = np.where(np.arange(len(x))[:, None] % 3 == 2, -1, 1)
+    x *= np.where(model.population, 1, signs)
+    usual = np.clip(1.2 * scales.control * efforts * np.where(low < 0, signs, 1), low, high)
+    u = np.where(wide, low + efforts * (high - low), usual)
     scarcity = np.resize([1.0, 1.0, 0.0, 0.4, 1.0], len(x))  # a stock that is not scarce has no price
     # Fleets often idle where stocks are absent, and that corner is hard to reach from inside.
     idle = np.cumsum(counts) - 1
-    u[idle], scarcity[idle] = model.lower, 0.0
+    u[idle], scarcity[idle] = np.clip(0.0, low, high), 0.0
     return np.maximum(x, model.minimum) * present, u, scarcity[:, None] * _prices(model)
 
 

@@ -8,12 +8,12 @@ from planner.dynamics.steady.point import Point, make_point
 from planner.errors import NoAnswerError, require_choice
 from planner.model.model import Model
 from planner.paths.cycles import Cycle, better_cycle
-from planner.paths.hamiltonian import discounted_past, slopes_at_rest
+from planner.paths.hamiltonian import slopes_at_rest
 from planner.paths.problem import Problem
 from planner.paths.search import rank
 from planner.paths.shortlist import no_steady_state, shortlist
 from planner.paths.steady.rest_check import rest_residual
-from planner.paths.steady.stationary import Rest
+from planner.paths.steady.stationary import Rest, floor_prices, rest_prices
 from planner.results import Notice, Record
 
 _VERIFIED = 1e-7  # what central differences can confirm
@@ -27,6 +27,16 @@ class Binding(Record):
     kind: str  # floor, min or max
     name: str
     level: float
+    price: float
+
+
+@dataclass(frozen=True, eq=False)
+class RestConstraint(Record):
+    """A constraint at rest, priced like a Binding. An equality's price is of raising its right side."""
+
+    name: str
+    relation: str
+    binding: bool
     price: float
 
 
@@ -47,6 +57,7 @@ class PresentValueOptimum(Point):
     objective: str
     shadow_prices: Mapping[str, float]
     binding: tuple[Binding, ...]
+    constraints: tuple[RestConstraint, ...]
     alternatives: tuple[Alternative, ...]
     residual: float  # of Pontryagin's conditions, by finite differences
 
@@ -103,6 +114,7 @@ def describe_rest(
         objective="present-value",
         shadow_prices=model.by_stock(rest.costates),
         binding=tuple(_binding(model, rest)),
+        constraints=tuple(_constraints(model, rest)),
         alternatives=tuple(
             Alternative(model.by_stock(r.x), model.by_fleet(r.u), model.flows(r.x, r.u)[2], value)
             for r, value in others
@@ -111,13 +123,18 @@ def describe_rest(
     )
 
 
+def _constraints(model: Model, rest: Rest) -> Iterator[RestConstraint]:
+    for constraint, price in zip(model.constraints, rest_prices(model, rest), strict=True):
+        equal = constraint.relation.equal and constraint.lasting
+        yield RestConstraint(
+            constraint.name, constraint.relation.text, bool(equal or price), -price if equal else price
+        )
+
+
 def _binding(model: Model, rest: Rest) -> Iterator[Binding]:
-    slopes, scales = slopes_at_rest(model, rest.x, rest.u, rest.costates), model.scales
-    floor_prices = (
-        model.discount_rate * rest.costates - slopes.by_stock - discounted_past(model, slopes.by_past)
-    )
-    for name, level, floor, price in zip(model.stock_names, rest.x, model.minimum, floor_prices, strict=True):
-        if level == floor and price * level > 1e-8 * scales.money:
+    slopes, scales = slopes_at_rest(model, rest.x, rest.u, rest.costates, rest.multipliers), model.scales
+    for name, floor, price in zip(model.stock_names, model.minimum, floor_prices(model, rest), strict=True):
+        if price:
             yield Binding("floor", name, floor, price)
     for k, name in enumerate(model.fleet_names):
         if abs(slopes.by_control[k]) * scales.control[k] > 1e-8 * scales.money:

@@ -5,6 +5,7 @@ import numpy as np
 from planner.model.model import Model
 from planner.model.numeric import finite
 from planner.paths.hamiltonian import discounted_past
+from planner.paths.limited import held_at_rest, limited, limited_at_rest
 from planner.paths.problem import Problem
 from planner.paths.steady.stationary import Rest
 from planner.results import Array
@@ -14,7 +15,10 @@ _STEP = 1e-6
 
 def rest_residual(model: Model, rest: Rest) -> float:
     """Return the largest miss, in typical units."""
-    problem, size = Problem(model, rest, endless=True), np.where(rest.x > 0, rest.x, model.scales.stock)
+    problem, size = (
+        Problem(model, rest, endless=True),
+        np.where(model.population & (rest.x > 0), rest.x, model.scales.stock),
+    )
     by_stock, by_past, by_control = _slopes(model, rest, size)
     now, past, _ = model.jacobians(model.off_zero(rest.x), rest.u)
     speeds = np.maximum(np.abs(finite(now + sum(past)) * size).max(1) / size, model.scales.rate)
@@ -22,7 +26,10 @@ def rest_residual(model: Model, rest: Rest) -> float:
     floor_price = model.discount_rate * rest.costates - by_stock - discounted_past(model, by_past)
     floor_price *= size / money
     push = by_control * model.scales.control / money
+    slack = limited_at_rest(model, rest.x, rest.u) / problem.limited_scale * held_at_rest(model)
+    price, equal = rest.multipliers * problem.limited_scale / money, problem.limited.equal
     faults = [
+        np.abs(np.where(equal, slack, np.minimum(slack, price))),
         np.abs(model.flows(rest.x, rest.u)[0]) / np.minimum(size, 1e3 * model.scales.stock) / speeds,
         np.where(rest.x > model.minimum, np.abs(floor_price), -floor_price),
         np.where(rest.u < model.upper, push, 0),
@@ -38,8 +45,10 @@ def _slopes(model: Model, rest: Rest, size: Array) -> list[Array]:
     at = np.append(np.tile(rest.x, copies), rest.u)
     steps = _STEP * np.append(np.tile(size, copies), model.scales.control)
     points = at + np.array([0, -1, 1, 2, 4])[:, None, None] * np.diag(steps)
-    rates, _, profit = model.equations.flows.over(*np.split(points, parts, axis=2), 0.0, model.parameters)
-    here, below, *above = profit[..., 0] + rates @ rest.costates
+    inputs = (*np.split(points, parts, axis=2), 0.0, model.parameters)
+    rates, _, profit = model.equations.flows.over(*inputs)
+    limits = limited(model).values.over(*inputs)[0] @ rest.multipliers if rest.multipliers.any() else 0.0
+    here, below, *above = profit[..., 0] + rates @ rest.costates + limits
     # Where nothing lies below, as for a power of a stock at zero, the slopes from above converge like a
     # power of the step. Aitken's extrapolation finds their limit.
     near, middle, far = ((value - here) / length for value, length in zip(above, (1, 2, 4), strict=True))

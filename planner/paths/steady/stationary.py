@@ -1,8 +1,13 @@
 """Pontryagin's conditions at rest, as equations that many starts can be solved from at once.
 
-Bounds and floors enter through the Fischer-Burmeister function, which is zero exactly where
-both arguments are non-negative and one is zero. Stocks are solved for in logarithms and costates
-as the value of the whole stock, so that a nearly extinct stock is as easy as any other.
+With H the Hamiltonian of hamiltonian.py, they are
+
+    rates = 0,    δλ − ∂H/∂x = the floors' prices,    ∂H/∂u = the bounds' prices,
+
+and each price or multiplier is zero unless its limit binds. Those pairs enter through the
+Fischer–Burmeister function (Fischer 1992, Optimization 24), which is zero exactly where both arguments
+are non-negative and one is zero. Stocks are solved for in logarithms and their costates as the value of
+the whole stock, so that a nearly extinct stock is as easy as any other.
 """
 
 import math
@@ -11,15 +16,17 @@ from dataclasses import dataclass
 import casadi
 import numpy as np
 
-from planner.model.equations import Equations
+from planner.model.equations import column
 from planner.model.model import Model
 from planner.model.numeric import Numeric
 from planner.model.scales import TRACE
 from planner.numerics.newton import Settings, solve
-from planner.paths.hamiltonian import hamiltonian_slopes
+from planner.paths.hamiltonian import discounted_past, hamiltonian_slopes, slopes_at_rest
+from planner.paths.limited import held_at_rest, limited, limited_scales
 from planner.results import Array
 
 _RUNAWAY = np.log(1e9)  # a stock this far from its scale is a limit that the iteration is running to
+_FAR = 100.0  # a bound further than this many scales counts as that far, so an absent one needs no case
 _SOLVED = 1e-11  # of the scaled conditions: a hundred times what the iteration aims for
 # The steps are damped, since the conditions are singular wherever a control has no effect or two fleets
 # can stand in for each other.
@@ -28,30 +35,33 @@ _SETTINGS = Settings(1e-13, iterations=80, damping=0.03, longest_step=3.0, patie
 
 @dataclass(frozen=True, eq=False)
 class Rest:
-    """A steady state with its current-value costates."""
+    """A steady state with its current-value costates, and the multipliers of its limited quantities."""
 
     x: Array
     u: Array
     costates: Array
+    multipliers: Array
 
 
 def solve_stationary(model: Model, x: Array, u: Array, costates: Array) -> list[Rest]:
     """Solve from each row of the arguments. A stock that starts at zero is held there."""
     scales, count = model.scales, x.shape[1]
-    absent = x == 0
-    size = np.where(absent, scales.stock, x)
+    absent, population, sizes = model.absent(x), model.population, limited_scales(model)
+    size = np.where(absent | ~population, scales.stock, x)
     worth = scales.money / scales.rate
-    start = np.hstack([np.log(size / scales.stock), u / scales.control, costates * size / worth])
+    states = np.where(population, np.log(size / scales.stock), x / size)
+    start = np.hstack([states, u / scales.control, costates * size / worth, np.zeros((len(x), len(sizes)))])
     numbers = np.concatenate(
         [
-            *(scales.stock, model.minimum, _taken_at_zero(model)),
+            *(scales.stock, model.minimum, model.at_zero.drained),
+            *(sizes, held_at_rest(model)),
             *(scales.control, model.lower, model.upper),
             np.exp(-model.discount_rate * model.delays),
             [scales.money, scales.rate, model.discount_rate],
             model.parameters,
         ]
     )
-    conditions = model.equations.kept("stationary conditions", lambda: _conditions(model.equations))
+    conditions = model.equations.kept(("stationary conditions", limited(model)), lambda: _conditions(model))
 
     def system(points: Array, rows: Array) -> tuple[Array, Array]:
         padded = np.arange(4 ** math.ceil(math.log(len(rows), 4))) % len(rows)  # few sizes, few buffers
@@ -61,51 +71,69 @@ def solve_stationary(model: Model, x: Array, u: Array, costates: Array) -> list[
 
     unknowns, residuals, _ = solve(system, start, _SETTINGS)
     solved = residuals < _SOLVED
-    logs, controls, values = np.split(unknowns, [count, count + u.shape[1]], axis=1)
-    solved &= np.where(absent, logs > -1e-9, np.abs(logs) < _RUNAWAY).all(1)
-    size = scales.stock * np.exp(np.where(absent | ~solved[:, None], 0.0, logs))
-    levels = np.where(absent, 0.0, size)
+    states, controls, values, prices = np.split(unknowns, np.cumsum([count, u.shape[1], count]), axis=1)
+    solved &= np.where(
+        absent, states > -1e-9, np.abs(states) < np.where(population, _RUNAWAY, np.exp(_RUNAWAY))
+    ).all(1)
+    size = scales.stock * np.exp(np.where(absent | ~population | ~solved[:, None], 0.0, states))
+    levels = np.where(absent, 0.0, np.where(population, size, size * states * (np.abs(states) > _SOLVED)))
     levels = np.where(levels < model.minimum * (1 + 1e-9), model.minimum, levels)
     controls = model.onto_bounds(controls * scales.control, 1e-9 * scales.control)
-    return [Rest(levels[i], controls[i], values[i] * worth / size[i]) for i in np.flatnonzero(solved)]
+    prices = prices * (np.abs(prices) > _SOLVED) * scales.money / sizes
+    return [
+        Rest(levels[i], controls[i], values[i] * worth / size[i], prices[i]) for i in np.flatnonzero(solved)
+    ]
 
 
-def _taken_at_zero(model: Model) -> Array:
-    """Mark the stocks that a catch could push below zero, so that zero acts as a floor."""
-    levels = model.scales.stock[:, None] * (1 - np.eye(len(model.stock_names)))
-    past = np.tile(levels, (len(model.delays), 1))
-    rates = model.equations.flows.columns(levels, past, model.upper, 0.0, model.parameters)[0]
-    return np.asarray(np.diag(rates) < 0, float)
+def floor_prices(model: Model, rest: Rest) -> Array:
+    """Return by state the profit per unit time that a floor one unit lower would add."""
+    slopes = slopes_at_rest(model, rest.x, rest.u, rest.costates, rest.multipliers)
+    prices = model.discount_rate * rest.costates - slopes.by_stock - discounted_past(model, slopes.by_past)
+    return np.where((rest.x == model.minimum) & (prices * rest.x > 1e-8 * model.scales.money), prices, 0.0)
 
 
-def _conditions(equations: Equations) -> Numeric:
+def rest_prices(model: Model, rest: Rest) -> Array:
+    """Return the same for each of the model's constraints."""
+    return np.append(rest.multipliers[: len(model.relations)], floor_prices(model, rest)[model.minimum > 0])
+
+
+def _conditions(model: Model) -> Numeric:
+    equations, quantities, population = model.equations, limited(model), model.population.astype(float)
     n, m, delays = equations.x.numel(), equations.u.numel(), len(equations.delays)
-    logs, values, absent, stock, floor, taken = (casadi.SX.sym("a", n) for _ in range(6))
+    states, values, absent, stock, floor, drained = (casadi.SX.sym("a", n) for _ in range(6))
     controls, control, lower, upper = (casadi.SX.sym("b", m) for _ in range(4))
+    prices, sizes, held = (casadi.SX.sym("k", quantities.count) for _ in range(3))
     money, rate, discount = (casadi.SX.sym("c") for _ in range(3))
     factors = casadi.SX.sym("factors", delays)
 
-    size = stock * casadi.exp(logs * (1 - absent))
-    x, u, costates = size * (1 - absent + TRACE * absent), controls * control, values * money / rate / size
+    size = stock * casadi.exp(states * population * (1 - absent))
+    x = size * (population * (1 - absent + TRACE * absent) + (1 - population) * states)
+    u, costates = controls * control, values * money / rate / size
     at = (x, casadi.repmat(x, 1, delays) if delays else equations.past, u, 0, equations.p)
-    rates = equations.flows.function(*at)[0]
-    by_stock, by_past, by_control, _ = hamiltonian_slopes(equations).function(*at, costates)
+    rates, slack = equations.flows.function(*at)[0], quantities.values.function(*at) / sizes
+    by_stock, by_past, by_control, _ = hamiltonian_slopes(model).function(
+        *at, costates, prices * money / sizes
+    )
     if delays:
         by_stock += casadi.reshape(by_past, n, delays) @ factors
 
     floor_price = (discount * costates - by_stock) * size / money
-    room = logs - casadi.log(casadi.fmax(floor / stock, 1e-300))
+    room = states - casadi.log(casadi.fmax(floor / stock, 1e-300))
     when_present = casadi.if_else(floor > 0, -_complementary(room, floor_price), floor_price)
-    at_upper = _complementary(upper / control - controls, by_control * control / money)
+    at_upper = _complementary(casadi.fmin(upper / control - controls, _FAR), by_control * control / money)
+    kept = [
+        slack[k] if equal else _complementary(slack[k], prices[k]) for k, equal in enumerate(quantities.equal)
+    ]
     residual = casadi.vertcat(
         rates / size / rate,
         # An absent stock's unused logarithm stands in for the price of its floor at zero.
-        casadi.if_else(absent, floor_price - taken * logs, when_present),
-        _complementary(controls - lower / control, at_upper),
+        casadi.if_else(absent, floor_price - drained * states, when_present),
+        _complementary(casadi.fmin(controls - lower / control, _FAR), at_upper),
+        casadi.if_else(held, column(kept), prices),
     )
-    unknowns = casadi.vertcat(logs, controls, values)
-    numbers = [stock, floor, taken, control, lower, upper, factors, money, rate, discount, equations.p]
-    inputs = [unknowns, absent, casadi.vertcat(*numbers)]
+    unknowns = casadi.vertcat(states, controls, values, prices)
+    numbers = [stock, floor, drained, sizes, held, control, lower, upper, factors, money, rate, discount]
+    inputs = [unknowns, absent, casadi.vertcat(*numbers, equations.p)]
     return Numeric(inputs, [residual, casadi.jacobian(residual, unknowns)])
 
 

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from planner.model.model import Model
+from planner.paths.decisions import decision_starts
 from planner.paths.problem import Problem, Trajectory
 from planner.paths.transcription.window import HASTE, SolveError, Window
 from planner.results import Array
@@ -26,10 +27,13 @@ def solve(
         raise SolveError("the plan lasts far longer than discounting lets the solver see")
     if lift is not None or len(firsts) == 1:
         return Window(problem, guess, 0, count).solve(options, haste, lift)
+    starts = np.append(decision_starts(problem.model, guess.nodes), count)
     for first in firsts:
         last = int(guess.nodes.searchsorted(guess.nodes[first] + 2 * WINDOW / problem.model.discount_rate))
         # Rebuilding is not discounted, so every window before its end must see that end.
-        last = min(max(last, int(guess.floor_from.max()) + 2), count)
+        last = max(last, int(guess.floor_from.max()) + 2)
+        # A total is shared out over the whole plan.
+        last = count if problem.limited.summed.any() else int(starts[starts.searchsorted(min(last, count))])
         guess = guess.with_part(first, Window(problem, guess, first, last).solve(options, haste, lift))
     return guess
 
@@ -53,6 +57,10 @@ def snapped(problem: Problem, trajectory: Trajectory) -> Trajectory:
 def windows(model: Model, nodes: Array) -> list[int]:
     """Return the intervals from which to solve, each within the reach of discounting from the last."""
     reach, firsts = WINDOW / model.discount_rate if model.discount_rate else np.inf, [0]
-    while nodes[-1] - nodes[firsts[-1]] > 1.3 * reach and firsts[-1] < len(nodes) - 2:
-        firsts.append(max(firsts[-1] + 1, int(np.searchsorted(nodes, nodes[firsts[-1]] + reach)) - 1))
-    return firsts
+    if nodes[-1] - nodes[0] <= 1.3 * reach:
+        return firsts
+    starts = decision_starts(model, nodes)
+    times = nodes[starts]
+    while nodes[-1] - times[firsts[-1]] > 1.3 * reach and firsts[-1] < len(times) - 1:
+        firsts.append(max(firsts[-1] + 1, int(times.searchsorted(times[firsts[-1]] + reach)) - 1))
+    return starts[firsts].tolist()

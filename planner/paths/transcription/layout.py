@@ -33,18 +33,26 @@ class Layout:
     """
 
     def __init__(
-        self, equations: Equations, nodes: Array, motion: Motion, history: Piecewise | None, delays: Array
+        self,
+        equations: Equations,
+        nodes: Array,
+        motion: Motion,
+        history: Piecewise | None,
+        delays: Array,
+        decisions: Array,
     ) -> None:
-        """`history` holds the whole path's states, if there are delays. All times are scaled."""
+        """`history` holds the whole path's states, if there are delays. All times are scaled.
+
+        `decisions` numbers the intervals from 0, alike where they share their controls.
+        """
         sizes, intervals = Inputs.sizes(equations), len(nodes) - 1
         self.nodes, self.motion, self.history, self.delays = nodes, motion, history, delays
         self.stages = intervals * DEGREE
         self.points = np.arange((self.stages + 1) * sizes.states).reshape(-1, sizes.states)
         self.stocks = by_interval(self.points)
-        self.controls = self.points.size + np.arange(intervals * sizes.controls).reshape(intervals, -1)
-        self.shifts = self.points.size + self.controls.size + np.arange(len(motion.switches))
-        self.size = self.points.size + self.controls.size + self.shifts.size
-
+        self.controls = self.points.size + decisions[:, None] * sizes.controls + np.arange(sizes.controls)
+        self.shifts = self.controls.max() + 1 + np.arange(len(motion.switches))
+        self.size = int(self.controls.max()) + 1 + self.shifts.size
         rows = np.arange(self.stages * sum(sizes)).reshape(intervals, DEGREE, -1)
         self._rows = Inputs(*(rows[..., a:b] for a, b in pairwise(accumulate(sizes, initial=0))))
         self.inputs = rows.size
@@ -71,7 +79,7 @@ class Layout:
             slope = history.slope(then) * (then > history.nodes[0])[..., None]
             entries += self._by_time(past, node, STAGES[:, None], slope)
             entries += self._by_time(past, source[..., None], position[..., None], -slope * inside)
-        return _sparse((self.inputs + self.penalised, self.size), entries)
+        return sparse((self.inputs + self.penalised, self.size), entries)
 
     def offset(self, last_states: Array) -> Array:
         """The penalty on the last states is centred on `last_states`."""
@@ -102,7 +110,7 @@ class Layout:
         ]
 
 
-def _sparse(shape: tuple[int, int], entries: list[Entries]) -> casadi.DM:
+def sparse(shape: tuple[int, int], entries: list[Entries]) -> casadi.DM:
     """Repeated entries add up, and zeros are left out."""
     places, values = [], []
     for rows, columns, value in entries:

@@ -23,9 +23,12 @@ class Motion:
             return
         if len(model.delays):
             marks, leader = np.arange(count), _leaders_of_kinks(nodes, self.switches, model.delays)
+            leader[mesh.fixed] = -1
         else:
-            marks = np.concatenate([[0], self.switches, [count - 1]])
-            leader = np.append(np.arange(-1, len(self.switches)), -1)
+            marks = np.r_[0, np.flatnonzero((mesh.movable | mesh.fixed)[1:-1]) + 1, count - 1]
+            leader = np.full(count, -1)
+            leader[self.switches] = np.arange(len(self.switches))
+            leader = leader[marks]
         before = np.minimum(np.searchsorted(marks, np.arange(count), side="right") - 1, len(marks) - 2)
         gaps = np.diff(nodes[marks])
         position = (nodes - nodes[marks[before]]) / gaps[before]

@@ -57,13 +57,20 @@ OPTIONS: dict[str, dict[str, Any]] = {
 }
 
 
-def build_solver(stage: Stage, layout: Layout, options: str) -> Any:
+def build_solver(stage: Stage, layout: Layout, options: str, mixing: casadi.Sparsity | None = None) -> Any:
     """Build IPOPT. Its parameters are the layout's offset, each stage's weights, the stages' Numbers,
-    and for the penalised quantities their prices, then their stiffnesses."""
+    and for the penalised quantities their prices, then their stiffnesses.
+
+    With `mixing`, the constraints are a matrix of that pattern times the stages' outputs. Its nonzeros are
+    the last parameters.
+    """
     count, penalised = layout.stages, layout.penalised
     sizes = [layout.inputs + penalised, 2 * count, stage.cost.nnz_in(2), penalised, penalised]
+    sizes.append(mixing.nnz() if mixing is not None else 0)
     z, p = casadi.MX.sym("z", layout.size), casadi.MX.sym("p", sum(sizes))
-    offset, weights, numbers, price, stiffness = casadi.vertsplit(p, list(accumulate(sizes, initial=0)))
+    offset, weights, numbers, price, stiffness, mixed = casadi.vertsplit(
+        p, list(accumulate(sizes, initial=0))
+    )
     matrix = casadi.MX(layout.matrix())
     inputs, strain = casadi.vertsplit(casadi.mac(matrix, z, offset), [0, layout.inputs, sizes[0]])
     arguments, spread = [inputs.T, weights.T, numbers], matrix.T
@@ -83,9 +90,13 @@ def build_solver(stage: Stage, layout: Layout, options: str) -> Any:
     pattern.resize(g.numel(), sizes[0])
     jacobian = casadi.sparsity_cast(mapped(stage.jacobian), pattern) @ matrix
 
-    on_f, on_g = casadi.MX.sym("on_f"), casadi.MX.sym("on_g", g.numel())
+    on_f, on_g = casadi.MX.sym("on_f"), casadi.MX.sym("on_g", g.numel() if mixing is None else mixing.size1())
+    on_outputs = on_g
+    if mixing is not None:
+        mix = casadi.sparsity_cast(mixed, mixing)
+        g, jacobian, on_outputs = casadi.densify(mix @ g), mix @ jacobian, casadi.densify(mix.T @ on_g)
     pattern = casadi.diagcat(blocks(stage.hessian_pattern), casadi.Sparsity.diag(penalised))
-    curvature = casadi.vertcat(mapped(stage.hessian, on_f, on_g.T), on_f * stiffness)
+    curvature = casadi.vertcat(mapped(stage.hessian, on_f, on_outputs.T), on_f * stiffness)
     hessian = casadi.triu(spread @ (casadi.sparsity_cast(curvature, pattern) @ matrix))
 
     # IPOPT reads only the derivative from each of the first two, so their values are left empty.

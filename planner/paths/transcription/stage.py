@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import casadi
 
 from planner.model.equations import Equations, column
+from planner.paths.limited import Limited
 from planner.paths.problem import LEAST_SHARE
 
 LANDING_PENALTY = 100.0  # on the squared distance from the steady state at the end of an endless path
@@ -21,6 +22,7 @@ class Form(NamedTuple):
     lifting: bool
     vanishing: bool  # whether a stock in logarithms is to be gone at the end
     salvaged: bool
+    limited: Limited | None  # the quantities that follow the defects among a stage's outputs
 
 
 class Inputs(NamedTuple):
@@ -58,11 +60,14 @@ class Numbers(NamedTuple):
     vanishing: Any  # marks those stocks
     worth: Any
     parameters: Any
+    limited_scale: Any
 
     @classmethod
-    def sizes(cls, equations: Equations) -> "Numbers":
+    def sizes(cls, equations: Equations, limited: int) -> "Numbers":
         n, past, m, *_ = Inputs.sizes(equations)
-        return cls(n, n, m, 1, 1, 1, 1, 1 + 2 * n + past, n + m, n + m, 1, 1, n, n, 1, equations.p.numel())
+        return cls(
+            n, n, m, 1, 1, 1, 1, 1 + 2 * n + past, n + m, n + m, 1, 1, n, n, 1, equations.p.numel(), limited
+        )
 
 
 class Stage(NamedTuple):
@@ -80,7 +85,7 @@ class Stage(NamedTuple):
 
 def build_stage(equations: Equations, form: Form) -> Stage:
     inputs, input_parts = _symbols(Inputs.sizes(equations))
-    numbers, number_parts = _symbols(Numbers.sizes(equations))
+    numbers, number_parts = _symbols(Numbers.sizes(equations, form.limited.count if form.limited else 0))
     weights = casadi.SX.sym("weights", 2)
     defect, cost = _terms(equations, form, Inputs(*input_parts), Numbers(*number_parts), weights)
     on_cost, on_defect = casadi.SX.sym("on_cost"), casadi.SX.sym("on_defect", defect.numel())
@@ -110,7 +115,7 @@ def _symbols(sizes: tuple[int, ...]) -> tuple[casadi.SX, list[casadi.SX]]:
 def _terms(
     equations: Equations, form: Form, at: Inputs, c: Numbers, weights: casadi.SX
 ) -> tuple[casadi.SX, casadi.SX]:
-    """Return the stage's collocation defect and its cost."""
+    """Return the stage's collocation defects with its limited quantities, and its cost."""
     n, logs = len(form.logarithmic), form.logarithmic
 
     def where_logarithmic(then: casadi.SX, otherwise: casadi.SX) -> casadi.SX:
@@ -141,4 +146,9 @@ def _terms(
     if form.salvaged:
         salvage = equations.salvage_value.function(x, t, c.parameters)[0]
         cost -= casadi.if_else(weights[1] > 0, weights[1] * salvage / c.worth, 0)
-    return at.slopes - at.step * rates, cost
+    outputs = at.slopes - at.step * rates
+    if form.limited:
+        quantities = form.limited.values.function(x, past, u, t, c.parameters) / c.limited_scale
+        lengths = column([at.step if summed else 1 for summed in form.limited.summed])
+        outputs = casadi.vertcat(outputs, quantities * lengths)
+    return outputs, cost

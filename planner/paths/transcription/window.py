@@ -2,14 +2,17 @@
 
 from dataclasses import replace
 
+import casadi
 import numpy as np
 
 from planner.errors import NoAnswerError
 from planner.model.numeric import Numeric
+from planner.paths.decisions import decision_of
 from planner.paths.hamiltonian import discounted_past, slopes_along, slopes_at_rest
 from planner.paths.problem import LANDING, Problem, Trajectory
 from planner.paths.radau import DEGREE, DERIVATIVE, RADAU, STAGES, WEIGHTS, Piecewise, times_within
-from planner.paths.transcription.layout import Layout
+from planner.paths.transcription.constraint_rows import IMPOSED, ROOM, ConstraintRows, per_multiplier
+from planner.paths.transcription.layout import Layout, sparse
 from planner.paths.transcription.motion import Motion
 from planner.paths.transcription.program import build_solver
 from planner.paths.transcription.stage import LANDING_PENALTY, Form, Numbers, build_stage
@@ -19,9 +22,6 @@ HASTE = 1000.0  # the price of rebuilding later, against a typical flow of money
 SMOOTHING = 4e-6  # on changes of a control: too slight to cost value, but it settles ties against chatter
 # Likewise on a node's move, against drift where the value hardly depends on it. Many switches need more.
 INERTIA, INERTIA_OF_MANY = 1e-8, 2e-6
-# The stages at which floors are imposed. All four would tie one control down four times over, and the
-# end alone lets a stock sag in mid-interval.
-FLOORED = np.array([False, True, False, True])
 
 
 class SolveError(NoAnswerError):
@@ -38,12 +38,16 @@ class Window:
         model = problem.model
         self.problem, self.model, self.whole, self.first = problem, model, whole, first
         self.mesh, self.ends = whole.part(first, last), last == len(whole.steps)
-        self.time_scale, self.motion = problem.worth / problem.money, Motion(model, self.mesh)
+        self.time_scale, self.motion = problem.time_scale, Motion(model, self.mesh)
         history = None
         if len(model.delays):
             history = Piecewise(whole.nodes / self.time_scale, problem.encode(whole.stocks.values))
         nodes, delays = self.mesh.nodes / self.time_scale, model.delays / self.time_scale
-        self.layout = Layout(model.equations, nodes, self.motion, history, delays)
+        decisions = decision_of(model, self.mesh.nodes)
+        self.layout = Layout(model.equations, nodes, self.motion, history, delays, decisions - decisions[0])
+        self.discount = self._discount(self.mesh.nodes)
+        self.rows = ConstraintRows(problem, whole, first, last, self.discount[:, 1:])
+        self.defects = self.layout.stages * len(model.initial)
 
     def solve(self, options: str, haste: float, lift: Array | None) -> Trajectory:
         """Return the optimum of this stretch."""
@@ -51,7 +55,7 @@ class Window:
         start = self._pack(problem.encode(mesh.stocks.values), mesh.controls, 0.0)
         if not self.first:
             start[layout.points[0]] = problem.encode(self.model.initial)
-        discount = self._discount(mesh.nodes)
+        discount, (mixing, mixed) = self.discount, self._mixing()
         weights = np.zeros((len(mesh.steps), DEGREE, 2))
         weights[..., 0], weights[-1, -1, 1] = WEIGHTS, discount[-1, -1] * self.ends
         parameters = np.hstack(
@@ -60,21 +64,41 @@ class Window:
                 weights.ravel(),
                 *self._numbers(lift),
                 *self._penalties(discount, haste),
+                mixed,
             ]
         )
         if not (np.isfinite(start).all() and np.isfinite(parameters).all()):
             raise SolveError("the rates or the profit are not finite along the way")
         multipliers = self._multipliers(discount) if options == "warm" else (0.0, 0.0)
-        solver = self._solver(options, lift is not None)
-        z, _, _, on_bounds, on_defects, _ = solver(
-            start, parameters, *self._bounds(start, lift), 0.0, 0.0, *multipliers
+        solver = self._solver(options, lift is not None, mixing)
+        limits = (np.append(np.zeros(self.defects), side) for side in (self.rows.lower, self.rows.upper))
+        z, _, _, on_bounds, on_rows, _ = solver(
+            start, parameters, *self._bounds(start, lift), *limits, *multipliers
         )
         status = solver.stats()
         if not status["success"]:
             raise SolveError(f"IPOPT stopped with '{status['return_status'].replace('_', ' ').lower()}'")
-        return self._unpack(z[:, 0], on_bounds[:, 0], on_defects[:, 0])
+        return self._unpack(z[:, 0], on_bounds[:, 0], on_rows[:, 0])
 
-    def _solver(self, options: str, lifting: bool) -> Numeric:
+    def _mixing(self) -> tuple[casadi.Sparsity | None, Array]:
+        """Return the matrix from the stages' outputs to the constraints: the defects, then the rows."""
+        rows, states, quantities = self.rows, len(self.model.initial), self.problem.limited.count
+        if not quantities:
+            return None, np.zeros(0)
+        own, width = np.arange(self.defects), states + quantities
+        columns = np.append(
+            own // states * width + own % states,
+            rows.columns // quantities * width + states + rows.columns % quantities,
+        )
+        entries = (
+            np.append(own, self.defects + rows.rows),
+            columns,
+            np.append(np.ones(self.defects), rows.values),
+        )
+        matrix = sparse((self.defects + len(rows.lower), self.layout.stages * width), [entries])
+        return matrix.sparsity(), np.array(matrix.nonzeros())
+
+    def _solver(self, options: str, lifting: bool, mixing: casadi.Sparsity | None) -> Numeric:
         problem, equations = self.problem, self.model.equations
         form = Form(
             logarithmic=tuple(problem.logarithmic.tolist()),
@@ -82,15 +106,17 @@ class Window:
             lifting=lifting,
             vanishing=bool(problem.vanishing.any()),
             salvaged=not problem.endless and bool(self.model.scenario.economics.salvage),
+            limited=problem.limited if problem.limited.count else None,
         )
 
         def build() -> Numeric:
             stage = equations.kept(("path stage", form), lambda: build_stage(equations, form))
-            return Numeric.of(build_solver(stage, self.layout, options))
+            return Numeric.of(build_solver(stage, self.layout, options, mixing))
 
         if self.layout.history:  # the matrix then holds this trajectory's numbers
             return build()
-        return equations.kept(("path solver", form, self.motion.key, options), build)
+        pattern = (self.rows.rows.tobytes(), self.rows.columns.tobytes(), self.layout.controls.tobytes())
+        return equations.kept(("path solver", form, self.motion.key, pattern, options), build)
 
     def _pack(self, states: Array | float, controls: Array, shifts: Array | float) -> Array:
         z = np.empty(self.layout.size)
@@ -106,24 +132,29 @@ class Window:
         floored = (model.minimum > 0) & (True if lift is None else ~lift)
         if floored.any():
             stages = np.arange(1, len(layout.points))[:, None]
-            applies = floored & (stages >= DEGREE * mesh.floor_from) & FLOORED[(stages - 1) % DEGREE]
+            applies = floored & (stages >= DEGREE * mesh.floor_from) & IMPOSED[(stages - 1) % DEGREE]
             # A hair of room keeps the interior open where a stock can only just stay on its floor.
-            floors = problem.encode(model.minimum * (1 - 1e-8))
+            floors = problem.encode(model.minimum * (1 - ROOM))
             lower[layout.points[1:]] = np.where(applies, floors, problem.lowest_state)
         if mesh.made_to_land and self.ends and (anchor := problem.anchor):
             resting = layout.points[-1:]
             if model.has_delay:
                 resting = layout.stocks[mesh.nodes[1:] > mesh.nodes[-1] - model.delays.max()]
-            lower[resting] = np.maximum(lower[resting], problem.encode(anchor.x * (1 - LANDING / 4)))
-            upper[resting] = np.where(anchor.x > 0, problem.encode(anchor.x * (1 + LANDING / 4)), np.inf)
+            near = LANDING / 4 * np.where(model.population, anchor.x, problem.stock_scale)
+            lower[resting] = np.maximum(lower[resting], problem.encode(anchor.x - near))
+            upper[resting] = np.where(problem.present, problem.encode(anchor.x + near), np.inf)
         pinned = np.concatenate([layout.points[0], layout.controls[mesh.pinned]])
         lower[pinned] = upper[pinned] = start[pinned]
+        if problem.change_limit:
+            closed = layout.controls[problem.change_limit.closed(mesh.nodes)]
+            lower[closed] = upper[closed] = 0.0
         return lower, upper
 
     def _penalties(self, discount: Array, haste: float) -> tuple[Array, Array]:
         """Return the prices and the stiffnesses of the layout's penalised quantities."""
         problem, mesh, switches = self.problem, self.mesh, self.motion.switches
-        smoothing = np.repeat(SMOOTHING * discount[1:, 0] * ~mesh.movable[1:-1], len(problem.control_scale))
+        jumps = mesh.movable | mesh.fixed
+        smoothing = np.repeat(SMOOTHING * discount[1:, 0] * ~jumps[1:-1], len(problem.control_scale))
         gaps = np.minimum(mesh.steps[switches], mesh.steps[switches - 1]) / self.time_scale
         inertia = INERTIA if self.whole.movable.sum() <= 4 else INERTIA_OF_MANY
         inertia *= discount[switches, 0] / np.maximum(gaps, 1e-3) ** 2
@@ -147,11 +178,11 @@ class Window:
 
     def _numbers(self, lift: Array | None) -> Numbers:
         problem, model, anchor = self.problem, self.model, self.problem.anchor
-        present = anchor.x > 0 if anchor else np.zeros(len(model.initial))
+        present = problem.present
         by_past = np.zeros(len(model.initial) * len(model.delays))
         if anchor and problem.endless and len(model.delays):
             # What the last stretch leaves to the future through the delays is valued like the stocks.
-            by_past = slopes_at_rest(model, anchor.x, anchor.u, anchor.costates).by_past
+            by_past = slopes_at_rest(model, anchor.x, anchor.u, anchor.costates, anchor.multipliers).by_past
             by_past *= np.tile(problem.unit(anchor.x), len(model.delays))
         # Adding d/dt of the discounted value of the states at the anchor's prices changes no optimum,
         # but makes the anchor exactly stationary on any mesh.
@@ -169,16 +200,15 @@ class Window:
             decay=-model.discount_rate * self.time_scale,
             base_loss=at_rest / problem.money,
             prices=-gains / problem.money,
-            rest=np.append(
-                problem.rest_states, (anchor.u if anchor else model.lower) / problem.control_scale
-            ),
+            rest=np.append(problem.rest_states, (anchor.u if anchor else 0.0) / problem.control_scale),
             damping=np.concatenate(damping) / problem.money,
             damping_from=max(problem.damping_from, -1e3 / model.scales.rate),
             rate=model.scales.rate,
-            low_floor=model.minimum * (0 if lift is None else lift),
+            low_floor=np.where(False if lift is None else lift, model.minimum, 0.0),
             vanishing=problem.vanishing,
             worth=problem.worth,
             parameters=model.parameters,
+            limited_scale=problem.limited_scale,
         )
 
     def _discount(self, nodes: Array) -> Array:
@@ -193,19 +223,24 @@ class Window:
         stocks, adjoints = mesh.stocks.values[:, 1:], mesh.adjoints.values[:, 1:]
         times, costates = times_within(mesh.nodes, STAGES), adjoints / problem.unit(stocks)
         switching = slopes_along(
-            self.model, times, stocks, self.whole.stocks, mesh.controls, costates
+            self.model, times, stocks, self.whole.stocks, mesh.controls, costates, mesh.multipliers
         ).by_control
         on_bounds, steps = np.zeros(layout.size), mesh.steps[:, None]
-        on_bounds[layout.controls] = (weight * switching).sum(1) * steps * problem.control_scale
-        pressed = (FLOORED / (FLOORED @ WEIGHTS))[:, None] * (mesh.floor_price * steps)[:, None]
+        np.add.at(on_bounds, layout.controls, (weight * switching).sum(1) * steps * problem.control_scale)
+        pressed = (IMPOSED / (IMPOSED @ WEIGHTS))[:, None] * (mesh.floor_price * steps)[:, None]
         on_bounds[layout.stocks[:, 1:]] = -weight * pressed
-        return on_bounds, ((adjoints - problem.rest_adjoints) * weight).ravel()
+        on_rows = (
+            self.rows.multipliers(mesh.multipliers * per_multiplier(problem, mesh.nodes))
+            if self.rows.lower.size
+            else ()
+        )
+        return on_bounds, np.append((adjoints - problem.rest_adjoints) * weight, on_rows)
 
-    def _unpack(self, z: Array, on_bounds: Array, on_defects: Array) -> Trajectory:
+    def _unpack(self, z: Array, on_bounds: Array, on_rows: Array) -> Trajectory:
         problem, layout, mesh = self.problem, self.layout, self.mesh
         shifts = z[layout.shifts] * self.time_scale
         nodes = mesh.nodes + self.motion.of_nodes(shifts)
-        on_defects = on_defects.reshape(-1, DEGREE, len(problem.stock_scale))
+        on_defects = on_rows[: self.defects].reshape(-1, DEGREE, len(problem.stock_scale))
         at_start = -(DERIVATIVE[:, :1] * on_defects).sum(1, keepdims=True)
         weight = (self._discount(nodes) * np.append(1, WEIGHTS) / problem.worth)[..., None]
         adjoints = np.concatenate([at_start, on_defects], axis=1) / weight + problem.rest_adjoints
@@ -216,5 +251,6 @@ class Window:
             controls=z[layout.controls] * problem.control_scale,
             adjoints=Piecewise(nodes, adjoints),
             floor_price=pressure / weight[:, 1:].sum(1) / np.diff(nodes)[:, None],
+            multipliers=self.rows.by_interval(on_rows[self.defects :]) / per_multiplier(problem, nodes),
             stuck=self.motion.stuck(shifts),
         )

@@ -4,13 +4,20 @@ from functools import cached_property
 
 import numpy as np
 
+from planner.model.numeric import finite
+from planner.paths.decisions import decision_of, decision_starts, mean_by_decision
 from planner.paths.hamiltonian import Slopes, slopes_along
 from planner.paths.problem import Problem, Trajectory
-from planner.paths.radau import STAGES, WEIGHTS, times_within
+from planner.paths.radau import STAGES, WEIGHTS, Piecewise, times_within
+from planner.paths.steady.stationary import rest_prices
+from planner.paths.verification.feasibility import Feasibility
 from planner.paths.verification.replay import SAMPLE_WEIGHTS, SAMPLES, replay
 from planner.results import Array
 
 LOWER, FREE, UPPER = -1, 0, 1
+_TOUCHING = 1e-4  # the slack, as a share of the limit, that the solver's barrier and the mesh may leave
+_ALONG = 3e-3  # likewise at the ends of an interval in which a constant control follows a limit
+_PRICED = 1e-4  # the least multiplier, in typical flows of money, that the barrier alone cannot explain
 
 
 class Audit:
@@ -21,7 +28,7 @@ class Audit:
         self.replay = replay(self.model, trajectory.stocks, trajectory.controls, problem.money)
         self.times = times_within(trajectory.nodes, SAMPLES.points)
         self.discount = np.exp(-self.model.discount_rate * trajectory.nodes[:-1])
-        largest = trajectory.stocks.at_nodes.max(0)
+        largest = np.abs(trajectory.stocks.at_nodes).max(0)
         self.largest = np.where(largest > 1e-7 * problem.stock_scale, largest, problem.stock_scale)
         self.replayed = np.isfinite(self.replay.stocks.values).all((1, 2)) & np.isfinite(self.replay.values)
         own = trajectory.stocks.within(SAMPLES.points)
@@ -43,13 +50,105 @@ class Audit:
     def floors(self) -> Array:
         """By interval and stock: the floor in force."""
         in_force = np.arange(len(self.times))[:, None] >= self.trajectory.floor_from
-        return np.where(in_force, self.model.minimum, 0.0)
+        return np.where(in_force | ~self.model.population, self.model.minimum, 0.0)
+
+    @cached_property
+    def feasibility(self) -> Feasibility:
+        states = Piecewise(self.trajectory.nodes, self.stocks, SAMPLES)
+        return Feasibility(self.model, states, self.trajectory.controls, self.problem.endless)
+
+    @cached_property
+    def _on_means(self) -> Array:
+        """By relation: whether it is imposed on each interval's mean, so that it is missed at the ends."""
+        quantities, count = self.problem.limited, len(self.model.relations)
+        return ~quantities.on_states_alone[:count] & (not self.model.management.interval)
+
+    @cached_property
+    def misses(self) -> Array:
+        """How far the replay misses the relations that are imposed on means."""
+        return (
+            self.feasibility.misses[:, self._on_means].max(1, initial=0)
+            if self.model.relations
+            else np.zeros(1)
+        )
+
+    @cached_property
+    def touching(self) -> Array:
+        """By interval and relation: whether it leaves no slack somewhere in the interval."""
+        if not self.model.relations:
+            return np.zeros((len(self.times), 0), bool)
+        return np.asarray(
+            np.minimum(self.feasibility.slack.min(1), self.feasibility.totals_slack) <= _TOUCHING
+        )
+
+    @cached_property
+    def along(self) -> Array:
+        """By interval and relation: whether the path keeps to it throughout."""
+        if not self.touching.any():
+            return self.touching
+        ends = np.abs(self.feasibility.slack[:, [0, -1]]).max(1)
+        return np.where(
+            self._on_means, self.touching & np.isfinite(ends), (ends <= _ALONG) & self.touching.any(0)
+        )
+
+    def _states_in(self, relations: Array) -> Array:
+        """Turn marks on the relations that limit states alone into marks on those states."""
+        quantities, count = self.problem.limited, relations.shape[1]
+        return np.asarray(relations @ (quantities.on_states * quantities.on_states_alone[:, None])[:count])
+
+    @cached_property
+    def on_limit(self) -> Array:
+        """By interval and state: whether it touches a floor or another limit, whose price can make its
+        costate jump."""
+        return np.asarray(self.on_floor | self._states_in(self.touching))
+
+    @cached_property
+    def along_limit(self) -> Array:
+        return np.asarray(self.along_floor | self._states_in(self.along))
+
+    @cached_property
+    def multipliers(self) -> Array:
+        """By interval and constraint, floors included: in current money per unit of slack and of time."""
+        path, floored = self.trajectory, self.model.minimum > 0
+        of_floors = (path.floor_price / self.problem.unit(self.model.minimum))[:, floored]
+        return np.hstack([path.multipliers[:, : len(self.model.relations)], of_floors])
+
+    @cached_property
+    def active(self) -> Array:
+        """By interval and constraint, floors included: whether it holds the path back."""
+        model, floored = self.model, self.model.minimum > 0
+        pressed = np.abs(self.multipliers) * model.constraint_scales > _PRICED * self.problem.money
+        touching = np.hstack([self.touching, self.on_floor[:, floored]])
+        equal = np.array([constraint.relation.equal for constraint in model.constraints], bool)
+        return np.asarray(
+            np.hstack([self.along, self.along_floor[:, floored]]) | (touching & (pressed | equal))
+        )
+
+    @cached_property
+    def constraint_prices(self) -> Array:
+        """By constraint: the present value of a unit of slack at all times, or for a total of one unit."""
+        model, path, anchor = self.model, self.trajectory, self.problem.anchor
+        discount = model.time.discount(times_within(path.nodes, STAGES)) @ WEIGHTS
+        prices = (path.steps * discount) @ self.multipliers
+        if self.problem.endless and anchor:
+            later = rest_prices(model, anchor)
+            prices += [
+                price and model.time.discount(path.nodes[-1]) * model.time.perpetuity(price)
+                for price in later
+            ]
+        summed = np.flatnonzero(self.problem.limited.summed)
+        prices[summed] = discount[0] * self.multipliers[0, summed]
+        return np.asarray(prices)
 
     @cached_property
     def dips(self) -> Array:
-        """How far the replay falls below a floor, as a share of it, or for zero of 1% of the stock."""
+        """How far the replay falls below a floor, as a share of it, or for zero of 1% of the stock. The
+        relations that are imposed at stages count too."""
         size = np.where(self.floors > 0, self.floors, self.largest / 100)
-        return np.asarray(np.maximum((self.floors - self.stocks.min(1)) / size, 0).max(1))
+        dips = np.maximum((self.floors - self.stocks.min(1)) / size, 0).max(1)
+        if self.model.relations:
+            dips = np.maximum(dips, self.feasibility.misses[:, ~self._on_means].max(1, initial=0))
+        return np.asarray(dips)
 
     @cached_property
     def on_floor(self) -> Array:
@@ -57,14 +156,15 @@ class Audit:
         lowest = self.trajectory.stocks.values.min(1)
         return np.asarray(
             lowest
-            <= self.floors * (1 + 1e-4) + 1e-7 * self.largest * (self.floors == 0) * ~self.problem.logarithmic
+            <= self.floors * (1 + _TOUCHING)
+            + 1e-7 * self.largest * (self.floors == 0) * ~self.problem.logarithmic
         )
 
     @cached_property
     def along_floor(self) -> Array:
         """By interval and stock: whether the stock keeps to a positive floor throughout."""
         ends = self.trajectory.stocks.values[:, [0, -1]].max(1)
-        return np.asarray((ends <= self.floors * 1.003) & self.on_floor.any(0) & (self.floors > 0))
+        return np.asarray((ends <= self.floors * (1 + _ALONG)) & self.on_floor.any(0) & (self.floors > 0))
 
     @cached_property
     def collocation_values(self) -> Array:
@@ -107,7 +207,9 @@ class Audit:
     def slopes(self) -> Slopes:
         """The Hamiltonian's derivatives along the replay, by interval and sample."""
         model, path = self.model, self.trajectory
-        slopes = slopes_along(model, self.times, self.stocks, path.stocks, path.controls, self.costates)
+        slopes = slopes_along(
+            model, self.times, self.stocks, path.stocks, path.controls, self.costates, path.multipliers
+        )
         problem, anchor = self.problem, self.problem.anchor
         if not (any(problem.damping) and anchor):
             return slopes
@@ -122,8 +224,50 @@ class Audit:
 
     @cached_property
     def push(self) -> Array:
-        """By interval and control: the mean switching function, in typical units."""
-        return np.asarray(self.mean(self.slopes.by_control) * self.problem.control_scale / self.problem.money)
+        """By interval and control: the switching function's mean over its decision, in typical units."""
+        model, nodes, means = self.model, self.trajectory.nodes, self.mean(self.slopes.by_control)
+        if model.management.interval:
+            decision = decision_of(model, nodes)
+            weights = self.trajectory.steps * (
+                model.time.discount(self.times - nodes[decision_starts(model, nodes)][decision, None])
+                @ SAMPLE_WEIGHTS
+            )
+            means = mean_by_decision(model, nodes, means, weights)[decision]
+        return np.asarray(means * self.problem.control_scale / self.problem.money)
+
+    @cached_property
+    def _tied(self) -> Array:
+        """By interval and relation: whether it binds the controls in the interval."""
+        quantities, count = self.problem.limited, len(self.model.relations)
+        return np.asarray(self.touching & ~(quantities.on_states_alone | quantities.summed)[:count])
+
+    @cached_property
+    def switching(self) -> Array:
+        """The switching function by interval, sample and control.
+
+        The program has one multiplier for each interval, where the true one varies so as to keep the
+        free controls' switching functions at zero. That variation is restored by least squares.
+        """
+        switching, model, path = self.slopes.by_control, self.model, self.trajectory
+        if not self._tied.any():
+            return switching
+        scale, middle = self.problem.control_scale, self.times[:, 4]
+        at = (self.stocks[:, 4], path.stocks.delayed(middle, model.delays), path.controls, middle[:, None])
+        slopes = finite(self.problem.limited.slopes.over(*at, model.parameters)[1]).reshape(
+            len(middle), len(scale), -1
+        )
+        slopes = slopes[..., : len(model.relations)] * self._tied[:, None] * scale[:, None]
+        weights = np.where(self.sides == FREE, 1.0, 1e-3)[..., None]
+        varying = ((switching - self.mean(switching)[:, None]) * scale).transpose(0, 2, 1)
+        explained = slopes @ np.linalg.pinv(weights * slopes) @ (weights * varying)
+        return np.asarray(switching - explained.transpose(0, 2, 1) / scale)
+
+    @cached_property
+    def switchable(self) -> Array:
+        """By control: whether its jumps get nodes of their own. Those of a control that a constraint ties
+        to others are found by splitting intervals, since holding them all would leave the row no unknown."""
+        tied = self._tied.any(0) @ self.problem.limited.on_controls[: len(self.model.relations)]
+        return np.asarray(~tied & (not self.model.management.interval))
 
     @cached_property
     def linear(self) -> Array:
@@ -149,7 +293,7 @@ class Audit:
 
     def _without_effect(self) -> Array:
         model, path, scale = self.model, self.trajectory, self.problem.control_scale
-        gone = (self.stocks[:, 0] / self.largest).min(1) < 1e-4
+        gone = np.asarray(((self.stocks[:, 0] < 1e-4 * self.largest) & model.population).any(1))
         if not gone.any():
             return np.zeros(path.controls.shape, bool)
         starts = path.nodes[:-1]
@@ -163,16 +307,20 @@ class Audit:
     @cached_property
     def held(self) -> Array:
         """By interval and control: whether a linear control is on a bound and belongs there."""
-        return np.asarray((self.sides != FREE) & (self.sides * self.push > -2e-5) & self.linear)
+        return np.asarray(
+            (self.sides != FREE) & (self.sides * self.push > -2e-5) & self.linear & self.switchable
+        )
 
     @cached_property
     def gains(self) -> Array:
         """An estimate of the value that a control free to vary within the interval would add."""
         path, model, scale = self.trajectory, self.model, self.problem.control_scale
-        switching, free = self.slopes.by_control, self.sides == FREE
+        if model.management.interval:
+            return np.zeros(len(self.times))
+        switching, free = self.switching, self.sides == FREE
 
         # Between its bounds, a control would follow the trend that its neighbours show.
-        smooth = free[1:] & free[:-1] & ~path.movable[1:-1, None]
+        smooth = free[1:] & free[:-1] & ~(path.movable | path.fixed)[1:-1, None]
         trend = np.abs(np.diff(path.controls, axis=0)) * smooth / (path.steps[1:] + path.steps[:-1])[:, None]
         edge = np.zeros((1, len(scale)))
         change = 2 * path.steps[:, None] * np.maximum(np.r_[edge, trend], np.r_[trend, edge])
@@ -186,12 +334,15 @@ class Audit:
         leaving = SAMPLE_WEIGHTS @ (wrong * np.minimum(wrong / stiffness, model.upper - model.lower))
 
         # Along a floor, a constant control leaves the stock bulging above it between nodes.
-        bulge = (
-            np.maximum(SAMPLE_WEIGHTS @ self.stocks - self.floors, 0)
-            * self.on_floor
-            / self.problem.unit(self.stocks[:, 0])
-        )
-        price = np.minimum(path.floor_price, np.r_[path.floor_price[1:], path.floor_price[-1:]])
+        bulge = np.where(self.on_floor, np.maximum(SAMPLE_WEIGHTS @ self.stocks - self.floors, 0), 0)
+        bulge, price = bulge / self.problem.unit(self.stocks[:, 0]), path.floor_price
+        if self.touching.any():
+            slack = SAMPLE_WEIGHTS @ self.feasibility.slack * self.feasibility.sizes
+            bulge = np.hstack(
+                [bulge, np.where(self.touching & ~self._on_means, np.maximum(finite(slack), 0), 0)]
+            )
+            price = np.hstack([price, path.multipliers[:, : len(model.relations)]])
+        price = np.minimum(price, np.r_[price[1:], price[-1:]])
         rate = np.where(free, inside, leaving).sum(1) / 2 + (bulge * np.maximum(price, 0)).sum(1)
         gains = rate * path.steps * self.discount / self.value_scale
         return np.where(self.rebuilding, gains * 1e-3, gains)

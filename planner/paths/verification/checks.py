@@ -8,6 +8,7 @@ from planner.errors import NoAnswerError
 from planner.paths.problem import Problem
 from planner.paths.rows import Rows
 from planner.paths.verification.audit import Audit
+from planner.paths.verification.feasibility import Feasibility
 from planner.paths.verification.residuals import (
     RESIDUAL,
     costate_residual,
@@ -17,7 +18,15 @@ from planner.paths.verification.residuals import (
 from planner.results import Record
 
 # A path that fails one of these is not reported.
-REQUIRED = {"step_error": 8e-6, "floor_dip": 5e-4, "value_error": 1e-5, "mesh_gain": 1e-4, "rest_drift": 1e-8}
+REQUIRED = {
+    "step_error": 8e-6,
+    "floor_dip": 5e-4,
+    "constraint_miss": 9e-4,
+    "excess_change": 1e-5,
+    "value_error": 1e-5,
+    "mesh_gain": 1e-4,
+    "rest_drift": 1e-8,
+}
 # One that fails these is reported with a warning.
 PONTRYAGIN = dict.fromkeys(("costate_residual", "switching_residual", "transversality_residual"), RESIDUAL)
 
@@ -38,7 +47,7 @@ def check_path(
     """
     model, problem = audit.model, audit.problem
     again = rows.replay
-    largest = np.where(rows.x.max(0) > 0, rows.x.max(0), 1.0)
+    largest = np.where(rows.x.any(0), np.abs(rows.x).max(0), 1.0)
     floors = audit.floors[rows.source[:-1]]
     value = float(again.values.sum())
     found = {
@@ -49,6 +58,11 @@ def check_path(
         "value_error": abs(value - audit.collocation_values[:count].sum()) / audit.value_scale,
         "mesh_gain": (audit.gains * ~audit.rebuilding)[:count].sum(),
     }
+    feasibility = Feasibility(model, again.stocks, rows.u[:-1], problem.endless)
+    if model.relations:
+        found["constraint_miss"] = feasibility.worst_miss()
+    if model.management.max_change:
+        found["excess_change"] = feasibility.excess_change()
     if problem.endless:
         drift = model.flows(rows.x[-1], rows.u[-1])[0]
         found["rest_drift"] = np.abs(drift / largest).max() / model.scales.rate

@@ -30,7 +30,7 @@ def costate_residual(audit: Audit) -> Array:
         expected -= (SAMPLE_WEIGHTS @ unit) * _later_effects(audit)
     residual = np.abs(np.diff(path.adjoints.at_nodes, axis=0) - expected) / _adjoint_scale(audit)
     # On a floor its multiplier enters the equation, and is whatever makes it hold.
-    touching = audit.on_floor | np.r_[audit.on_floor[1:], audit.on_floor[-1:]]
+    touching = audit.on_limit | np.r_[audit.on_limit[1:], audit.on_limit[-1:]]
     return np.asarray(np.where(touching, 0, residual).max(1) / np.maximum(1, model.scales.rate * path.steps))
 
 
@@ -51,12 +51,15 @@ def _later_effects(audit: Audit) -> Array:
 
 def switching_residual(audit: Audit) -> Array:
     """How far the switching function has the wrong sign on a bound, or is off zero between the bounds."""
-    switching = audit.slopes.by_control * audit.problem.control_scale / audit.problem.money
+    switching = audit.switching * audit.problem.control_scale / audit.problem.money
     # Beside a floor the costates are known only as means over an interval.
     worst = (-audit.sides[:, None] * switching).max(1)
-    wrong = np.where(audit.on_floor.any(1, keepdims=True), -audit.sides * audit.push, worst)
+    by_means = audit.on_limit.any(1, keepdims=True) | bool(audit.model.management.interval)
+    wrong = np.where(by_means, -audit.sides * audit.push, worst)
     residual = np.where(audit.sides == FREE, np.abs(audit.push), np.maximum(wrong, 0))
     residual *= ~audit.rebuilding[:, None] & (audit.model.lower < audit.model.upper)
+    if limit := audit.problem.change_limit:
+        residual *= ~limit.closed(audit.trajectory.nodes)
     return np.asarray(
         (residual / np.maximum(np.abs(audit.push[~audit.rebuilding]).max(0, initial=0), 1)).max(1)
     )
@@ -69,7 +72,7 @@ def transversality_residual(audit: Audit, count: int) -> float:
         # The very last steps may be forced onto the steady state, so take the best of those near it.
         near = np.r_[np.flatnonzero(distances(audit)[:count].max(1) < NEARLY_THERE), count - 1]
         ends = np.where(
-            audit.along_floor.any(1, keepdims=True), audit.mean(audit.adjoints), audit.adjoints[:, -1]
+            audit.along_limit.any(1, keepdims=True), audit.mean(audit.adjoints), audit.adjoints[:, -1]
         )
         gaps = (ends - problem.rest_adjoints)[near] * np.exp(
             -model.discount_rate * path.nodes[near + 1, None]
@@ -77,5 +80,5 @@ def transversality_residual(audit: Audit, count: int) -> float:
     else:
         x = path.stocks.values[-1, -1]
         gaps = audit.adjoints[-1:, -1] - problem.unit(x) * model.salvage_slopes(x, path.nodes[-1])
-    priced = audit.on_floor[count - 1 if problem.endless else -1 :].any(0)  # a floor adds its own price
+    priced = audit.on_limit[count - 1 if problem.endless else -1 :].any(0)  # a floor adds its own price
     return float((np.where(priced, 0, np.abs(gaps)) / _adjoint_scale(audit)).max(1).min())

@@ -29,12 +29,13 @@ def draw_path(axes: Sequence[Any], path: OptimalPath) -> None:
             ax.plot(
                 t, np.r_[values, values[-1]] / unit, drawstyle=style, color=colour(i), label=literal(label)
             )
-            if title == "Stock" and model.minimum[i]:
+            if title == "Stock" and model.minimum[i] > 0:
                 ax.axhline(model.minimum[i] / unit, color=colour(i), linestyle=":", linewidth=1)
         ax.set_ylabel(title + (", relative" if relative else ""))
         if len(series) <= _MAX_LEGEND:
             ax.legend(loc="upper left", bbox_to_anchor=(1, 1))
-    axes[0].set_ylim(bottom=0)
+    if all(levels.min() >= 0 for levels in path.stocks.values()):
+        axes[0].set_ylim(bottom=0)
     axes[1].axhline(0, color=GREY, linewidth=0.6, zorder=0)  # a control is read against no fishing
     axes[-1].set_xlim(0, end)
     axes[-1].set_xlabel(literal(f"Time ({model.scenario.time_unit})"))

@@ -2,17 +2,21 @@
 
 import math
 
+from planner.model.constraints import Kind
+from planner.paths.binding import PathConstraint
 from planner.paths.optimal import OptimalPath
 from planner.report.blocks import Block, Bullets, Cell, Figure, Heading, Paragraph, Table
 from planner.report.figures.path import draw_path
 from planner.report.labels import titled
 from planner.report.views import warning_block
-from planner.report.views.plan_words import plan_sentences
+from planner.report.views.plan_words import MOST_ARCS, plan_sentences
 from planner.report.words import duration, number
 
 _CHECKS = {
     "step_error": "Each step lands where an independent integrator does",
     "floor_dip": "No stock dips below its floor between steps",
+    "constraint_miss": "The constraints hold between steps",
+    "excess_change": "No decision changes by more than is allowed",
     "value_error": "The replayed value equals the optimiser's",
     "mesh_gain": "Finer steps would add no value",
     "rest_drift": "The last row is at rest",
@@ -34,6 +38,7 @@ def blocks(path: OptimalPath) -> list[Block]:
         Bullets(plan_sentences(path)),
         warning_block(path),
         Table(header, rows),
+        *constraint_blocks(path),
         figure(path),
         Heading("How it was checked"),
         check_table(path),
@@ -50,11 +55,49 @@ def value_sentence(path: OptimalPath) -> str:
     return f"The plan is worth {number(path.present_value, 5)}{span}, {basis}."
 
 
-def figure(path: OptimalPath) -> Figure:
-    floors = " Dotted lines are floors." if path.model.minimum.any() else ""
-    caption = (
-        f"The optimal path.{floors} A costate is the value of one more unit of a stock left in the water."
+def constraint_blocks(path: OptimalPath) -> list[Block]:
+    """Say where each constraint binds and at what price, and what deciding at intervals costs."""
+    sentences = [_binding_sentence(path, item) for item in path.constraints if item.binding]
+    if slack := [
+        f"'{item.name}'" for item in path.constraints if not item.binding and item.kind != Kind.FLOOR
+    ]:
+        sentences.append(f"These never bind: {', '.join(slack)}.")
+    if path.free_value is not None:
+        lost = max(path.free_value - path.present_value, 0.0)
+        share = f" ({number(100 * lost / abs(path.free_value), 2)}%)" if path.free_value else ""
+        sentences.append(
+            f"Controls free to change at any time would be worth {number(path.free_value, 5)}. Deciding as "
+            f"[management] says costs {number(lost, 2)}{share}."
+        )
+    return [Heading("What holds the plan back"), Bullets(sentences)] if sentences else []
+
+
+def _binding_sentence(path: OptimalPath, item: PathConstraint) -> str:
+    def period(start: float, end: float | None) -> str:
+        if end is None:
+            return f"from t = {number(start, 3)} on"
+        return (
+            f"at t = {number(start, 3)}"
+            if end == start
+            else f"from t = {number(start, 3)} to {number(end, 3)}"
+        )
+
+    periods = [period(*times) for times in item.periods]
+    if len(periods) > MOST_ARCS:
+        periods[3:] = [f"in {len(periods) - 3} later periods"]
+    when = " " + ", and ".join(periods) if periods else ""
+    equal = next(c.relation.equal for c in path.model.constraints if c.name == item.name)
+    effect = "Raising its right side" if equal else "Loosening it"
+    return (
+        f"'{item.name}' ({item.relation}) binds{when}. {effect} by one unit would "
+        f"{'add' if item.price >= 0 else 'take off'} about {number(abs(item.price), 3)} in present value."
     )
+
+
+def figure(path: OptimalPath) -> Figure:
+    floors = " Dotted lines are floors." if (path.model.minimum > 0).any() else ""
+    unit = "a stock left in the water" if path.model.protected.all() else "a stock or state"
+    caption = f"The optimal path.{floors} A costate is the value of one more unit of {unit}."
     return Figure(caption, lambda *axes: draw_path(axes, path), panels=3, stacked=True)
 
 

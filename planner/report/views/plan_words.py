@@ -30,17 +30,19 @@ def _step(model: Model, arc: Arc, only: bool) -> str:
     first, last = number(arc.first, 3), number(arc.last, 3)
     low, high = number(arc.lowest, 3), number(arc.highest, 3)
     bound = {"closed": "closed", "minimum": f"at its minimum of {last}", "full": f"at its maximum of {last}"}
+    steady = arc.kind in bound or arc.highest - arc.lowest <= 0.01 * abs(arc.last)
     if arc.kind in bound:
         action = bound[arc.kind]
-    elif arc.highest - arc.lowest <= 0.01 * abs(arc.last):
+    elif steady:
         action = f"hold at {last}"
     elif arc.highest - arc.lowest <= 1.15 * abs(arc.last - arc.first):
         action = f"{'raise' if arc.last > arc.first else 'lower'} from {first} to {last}"
     else:
         action = f"vary between {low} and {high}" + (f" and settle at {last}" if arc.end is None else "")
     if arc.end is not None:
-        steady = arc.kind in bound or action.startswith("hold")
         action += f" {'for' if steady else 'over'} {duration(arc.end - arc.start, model.scenario.time_unit)}"
-    elif only and not action.startswith(("raise", "lower", "vary")):
+    elif only and steady:
         action += " from now on"
+    if arc.constraint:
+        return f"{action}, as the constraint '{arc.constraint}' requires"
     return action + (f" to keep {model.label(arc.stock)} at its floor" if arc.stock else "")

@@ -11,6 +11,7 @@ from planner.report.words import number
 def blocks(optimum: PresentValueOptimum) -> list[Block]:
     model, unit = optimum.model, optimum.model.scenario.time_unit
     prices: list[list[Cell]] = [[model.label(name), price] for name, price in optimum.shadow_prices.items()]
+    where = " left in the water" if model.protected.all() else ""
     shown: list[Block] = [
         Paragraph(
             f"Discounted at {number(100 * model.discount_rate)}% per {unit}, the best steady state earns "
@@ -19,10 +20,10 @@ def blocks(optimum: PresentValueOptimum) -> list[Block]:
         ),
         *point.blocks(optimum),
         warning_block(optimum),
-        Table(["Stock", "Shadow price"], prices, note="The value of one more unit left in the water."),
+        Table(["Stock", "Shadow price"], prices, note=f"The value of one more unit{where}."),
         around_point("profit", {"present-value optimum": optimum}),
     ]
-    if optimum.binding:
+    if optimum.binding or any(item.binding for item in optimum.constraints):
         shown += [Heading("What holds it back"), binding_table(optimum)]
     if optimum.alternatives:
         rows: list[list[Cell]] = [
@@ -43,5 +44,7 @@ def binding_table(optimum: PresentValueOptimum) -> Table:
     rows: list[list[Cell]] = [
         [limit_text(model, limit.name, limit.kind, limit.level), limit.price] for limit in optimum.binding
     ]
+    relations = optimum.constraints[: len(model.relations)]  # the floors are listed already
+    rows += [[f"'{item.name}' ({item.relation})", item.price] for item in relations if item.binding]
     note = f"Price: the gain per {model.scenario.time_unit} for each unit that the limit gives way."
     return Table(["Limit", "Price"], rows, note=note)
