@@ -3,14 +3,15 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 
-import casadi
 import numpy as np
 
-from planner.advice.floors import below_floor
+from planner.advice.aims import has_aim
+from planner.advice.comparison.objections import broken_limits
+from planner.advice.comparison.rule_course import rule_course
+from planner.advice.ensemble.settings import default_years
 from planner.advice.policies.feedback import Feedback, find_feedback, holds_itself
 from planner.advice.reasons import reason
 from planner.dynamics.rules import Rule, constant_rule
-from planner.dynamics.simulation.simulate import simulate
 from planner.dynamics.steady.point import Point
 from planner.dynamics.steady.unfished import unfished_levels
 from planner.errors import NoAnswerError
@@ -38,7 +39,7 @@ class Plan:
 
     @property
     def exists(self) -> bool:
-        """Without fleets or prices there is nothing to recommend."""
+        """Without controls or an aim there is nothing to recommend."""
         return bool(self.path or self.rule)
 
     def noting(self, code: str, message: str) -> "Plan":
@@ -50,16 +51,21 @@ def without_stability(notices: Iterable[Notice]) -> tuple[Notice, ...]:
     return tuple(notice for notice in notices if notice.code not in ("unstable", "marginal"))
 
 
-def has_prices(model: Model) -> bool:
-    """Tell whether the scenario says what fishing is for."""
-    if not model.fleet_names or model.scenario.economics.profit:
-        return bool(model.fleet_names)
-    equations = model.equations
-    return not casadi.substitute(equations.price, equations.p, casadi.SX(model.parameters)).is_zero()
+def pest_notices(model: Model) -> list[Notice]:
+    return [
+        Notice(
+            "pest-assumed",
+            f"The stock '{model.label(name)}' earns nothing and lowers the profit, so it is taken for a "
+            "pest: it gets no precautionary floor, and its loss is no fault. If that is wrong, give it "
+            "protect = true.",
+        )
+        for name, assumed in model.by_stock(model.assumed_pests & model.population).items()
+        if assumed
+    ]
 
 
 def recommended_plan(model: Model) -> Plan:
-    if not has_prices(model):
+    if not has_aim(model):
         return Plan(model, {})
     model.require_controls()
     plan, failure = _within_floors(model)
@@ -90,7 +96,7 @@ def _not_held(model: Model, target: Point | None) -> NoAnswerError:
         )
     else:
         problem = (
-            "the optimal steady state is unstable, and no rule within the fleets' bounds was found that "
+            "the optimal steady state is unstable, and no rule within the controls' bounds was found that "
             "holds it. Widen the bounds, or see `planner path` for the unstable optimum."
         )
     return NoAnswerError(f"{model.scenario.origin}: {problem}")
@@ -99,11 +105,13 @@ def _not_held(model: Model, target: Point | None) -> NoAnswerError:
 def _within_floors(model: Model) -> tuple[Plan, NoAnswerError | None]:
     """Find the path under precautionary floors, giving way on those that no plan can keep."""
     unfished = unfished_levels(model)
-    added = np.where((model.minimum == 0) & np.isfinite(unfished), PRECAUTIONARY_SHARE * unfished, 0.0)
+    added = np.where(
+        model.protected & (model.minimum == 0) & np.isfinite(unfished), PRECAUTIONARY_SHARE * unfished, 0.0
+    )
     excused = np.zeros(len(added), bool)
-    notices: list[Notice] = []
+    notices = pest_notices(model)
     while True:
-        floored = model.with_floors(np.maximum(model.minimum, added))
+        floored = model.with_floors(np.where(added > 0, added, model.minimum))
         floors = {name: floor for name, floor in model.by_stock(added).items() if floor}
         plan = Plan(floored, floors, notices=tuple(notices))
         try:
@@ -148,17 +156,16 @@ def _held(plan: Plan, target: Point) -> Plan | None:
 
 
 def _reaches(plan: Plan) -> bool:
-    """Tell whether the rule alone leads from today's stocks to the target, within the floors."""
-    assert plan.target is not None
+    """Tell whether the rule alone leads from today's stocks to the target, within the constraints."""
+    assert plan.target and plan.rule
     model, target = plan.model, plan.target
-    rate, decay = model.scales.rate, -target.eigenvalues[0].real
     try:
-        levels = simulate(model, min(15 / decay + 50 / rate, 1e4 / rate), plan.rule).x.T
+        course = rule_course(model, plan.rule, target, default_years(model))
     except NoAnswerError:
         return False
-    broken = (np.maximum.accumulate(levels) >= model.minimum) & below_floor(levels, model.minimum)
-    arrived = np.abs(levels[-1] - target.x) <= 0.01 * np.maximum(target.x, 1e-3 * model.scales.stock)
-    return bool(arrived.all() and not broken.any())
+    size = np.maximum(np.abs(target.x), np.where(model.population, 1e-3, 1.0) * model.scales.stock)
+    arrived = np.abs(course.closing - target.x) <= 0.01 * size
+    return bool(arrived.all()) and not any(broken_limits(model, course))
 
 
 def _second_best(plan: Plan, cause: NoAnswerError) -> Plan:

@@ -3,6 +3,11 @@
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
+
+class Figures(str):
+    """A number that is already written out, such as "+12%". Tables align it as a number."""
+
+
 Cell = str | float | int | bool | None
 
 
@@ -13,6 +18,7 @@ class Heading(NamedTuple):
 class Paragraph(NamedTuple):
     text: str
     lead: bool = False  # the sentence to read if only one is read
+    note: bool = False  # in small print
 
 
 class Bullets(NamedTuple):
@@ -26,6 +32,9 @@ class Table(NamedTuple):
     highlight: int | None = None  # the row to stress
     note: str = ""
 
+    def holds_text(self, column: int) -> bool:
+        return any(isinstance(row[column], str) and not isinstance(row[column], Figures) for row in self.rows)
+
 
 class Figure(NamedTuple):
     """`draw` takes one Axes for each of the `panels`, and is called only where figures are shown."""
@@ -38,4 +47,10 @@ class Figure(NamedTuple):
     direct: bool = False  # in HTML, write the SVG without matplotlib if it can be
 
 
-Block = Heading | Paragraph | Bullets | Table | Figure
+class Contents(NamedTuple):
+    """Ends a first page that prints on its own sheet, and lists the headings that follow."""
+
+    text: str = "Contents"
+
+
+Block = Contents | Heading | Paragraph | Bullets | Table | Figure

@@ -3,10 +3,10 @@
 import base64
 import contextlib
 import html
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
-from planner.report.blocks import Block, Bullets, Figure, Heading, Paragraph, Table
+from planner.report.blocks import Block, Bullets, Contents, Figure, Heading, Paragraph, Table
 from planner.report.words import cell_text, printable
 
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
@@ -14,7 +14,7 @@ _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 
 def render_fragment(blocks: Iterable[Block]) -> str:
     style = Path(__file__).with_name("style.css").read_text(encoding="utf-8")
-    return f'<style>{style}</style>\n<div class="planner">\n' + "\n".join(map(_block, blocks)) + "\n</div>"
+    return f'<style>{style}</style>\n<div class="planner">\n' + "\n".join(_body(list(blocks))) + "\n</div>"
 
 
 def render_page(title: str, blocks: Iterable[Block]) -> str:
@@ -31,11 +31,26 @@ def _text(text: str) -> str:
     return html.escape(printable(text))
 
 
+def _body(blocks: list[Block]) -> Iterator[str]:
+    cut = next((k for k, block in enumerate(blocks) if isinstance(block, Contents)), None)
+    if cut is None:
+        yield from map(_block, blocks)
+        return
+    yield from ("<section class=sheet>", *map(_block, blocks[:cut]), "</section>")
+    rest = blocks[cut + 1 :]
+    headings = {k: _text(block.text) for k, block in enumerate(rest) if isinstance(block, Heading)}
+    links = "".join(f'<li><a href="#part-{k}">{text}</a></li>' for k, text in headings.items())
+    yield f"<nav>{_block(blocks[cut])}<ol>{links}</ol></nav>"
+    for k, block in enumerate(rest):
+        yield f'<h2 id="part-{k}">{headings[k]}</h2>' if k in headings else _block(block)
+
+
 def _block(block: Block) -> str:
-    if isinstance(block, Heading):
+    if isinstance(block, Heading | Contents):
         return f"<h2>{_text(block.text)}</h2>"
     if isinstance(block, Paragraph):
-        return f"{'<p class=lead>' if block.lead else '<p>'}{_text(block.text)}</p>"
+        kind = " class=lead" if block.lead else " class=note" if block.note else ""
+        return f"<p{kind}>{_text(block.text)}</p>"
     if isinstance(block, Bullets):
         items = "".join(f"<li>{_text(item)}</li>" for item in block.items)
         return f"{'<ul class=warning>' if block.warning else '<ul>'}{items}</ul>" if items else ""
@@ -63,10 +78,7 @@ def _svg(figure: Figure) -> bytes:
 
 
 def _table(table: Table) -> str:
-    kinds = [
-        " class=text" if any(isinstance(row[i], str) for row in table.rows) else ""
-        for i in range(len(table.header))
-    ]
+    kinds = [" class=text" if table.holds_text(i) else "" for i in range(len(table.header))]
     head = "".join(f"<th{kind}>{_text(name)}</th>" for name, kind in zip(table.header, kinds, strict=True))
     body = ""
     for i, row in enumerate(table.rows):

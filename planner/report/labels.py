@@ -6,15 +6,20 @@ from planner.model.model import Model
 from planner.report.words import capitalised, listing, number
 
 
+def unit_of(model: Model, name: str) -> str:
+    return (model.scenario.states.get(name) or model.scenario.controls[name]).unit
+
+
 def titled(model: Model, name: str) -> str:
     """Return a stock's or a fleet's label, with its unit if it has one."""
-    unit = (model.scenario.states.get(name) or model.scenario.controls[name]).unit
+    unit = unit_of(model, name)
     return f"{model.label(name)} ({unit})" if unit else model.label(name)
 
 
-def opening(model: Model, name: str) -> str:
+def opening(model: Model, name: str, with_unit: bool = True) -> str:
     """Return the same to start a sentence with. A bare name keeps its case."""
-    return titled(model, name) if model.label(name) == name else capitalised(titled(model, name))
+    text = titled(model, name) if with_unit else model.label(name)
+    return text if model.label(name) == name else capitalised(text)
 
 
 def levels_text(model: Model, levels: Mapping[str, float], digits: int = 4) -> str:

@@ -39,7 +39,9 @@ def quantities(model: Model, measure: str, rows: Iterable[Row], most: int = 4) -
     listed = [Quantity(measure.replace("_", " "), measure)]
     if any(row["stocks"] for row in rows):
         listed += [Quantity(model.label(name), "controls", name) for name in model.fleet_names[:most]]
-        listed += [Quantity(model.label(name), "stocks", name) for name in model.stock_names[:most]]
+        listed += [
+            Quantity(model.label(name), "stocks", name) for name in list(model.scenario.named_states)[:most]
+        ]
     return listed
 
 

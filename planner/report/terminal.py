@@ -9,7 +9,18 @@ from collections.abc import Iterable
 from planner.report.blocks import Block, Bullets, Heading, Paragraph, Table
 from planner.report.words import cell_text, printable
 
-_SPELLED = {"─": "-", "−": "-", "–": "-", "≤": "<=", "≥": ">=", "±": "+/-", "→": "->", "∞": "inf", "·": "*"}
+_SPELLED = {
+    "─": "-",
+    "−": "-",
+    "–": "-",
+    "≤": "<=",
+    "≥": ">=",
+    "±": "+/-",
+    "→": "->",
+    "∞": "inf",
+    "·": "*",
+    "×": "x",
+}
 
 
 def render_text(blocks: Iterable[Block]) -> str:
@@ -69,7 +80,7 @@ def _table(table: Table) -> str:
     rows = [[_showable(cell_text(cell)) for cell in row] for row in (table.header, *table.rows)]
     columns = range(len(table.header))
     widths = [max(_width(row[i]) for row in rows) for i in columns]
-    textual = [any(isinstance(row[i], str) for row in table.rows) for i in columns]
+    textual = [table.holds_text(i) for i in columns]
     rows.insert(1, [_rule() * width for width in widths])
 
     def padded(text: str, i: int) -> str:

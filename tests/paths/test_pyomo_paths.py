@@ -3,11 +3,11 @@ import pytest
 from replaying import replayed_value
 
 import planner
-from planner.advice.recommend_plan import has_prices
+from planner.advice.aims import has_aim
 from planner.scenario.bundled import bundled_files
 
 MODELS = {name: planner.load(name)._model for name in bundled_files()}
-PLANNED = [name for name, model in MODELS.items() if has_prices(model) and not model.has_delay]
+PLANNED = [name for name, model in MODELS.items() if has_aim(model) and not model.has_delay]
 HORIZONS = {"seasonal": 20, "predator-prey-one-fleet": 10}  # these never come to rest by themselves
 
 

@@ -5,13 +5,16 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from planner.advice.aims import has_aim
+from planner.advice.comparison.errors import Errors, has_errors
+from planner.advice.comparison.objections import Flaw, Objection
 from planner.advice.comparison.performance import Performance, measure
 from planner.advice.ensemble.settings import Settings
 from planner.advice.ensemble.valuation import endless
 from planner.advice.floors import below_floor
 from planner.advice.policies.candidates import PRECAUTIONARY, Candidates, Known
 from planner.advice.reasons import reason
-from planner.advice.recommend_plan import Plan, has_prices
+from planner.advice.recommend_plan import Plan, pest_notices
 from planner.advice.risk.rebuilding import GRACE
 from planner.errors import NoAnswerError, PlannerError
 from planner.model.model import Model
@@ -41,17 +44,18 @@ def compare_policies(
 ) -> Comparison:
     """`known` optima are not solved again. With a `plan`, that is the policy `optimal`."""
     candidates, settings = Candidates(model, known, plan), Settings().completed(model)
-    goals = _rebuilding_goals(candidates)
+    goals, errors = _rebuilding_goals(candidates), Errors(model) if has_errors(model) else None
 
     def follow(name: str) -> Performance:
         try:
-            return measure(model, candidates.course(name, settings.span), goals, settings)
+            row = measure(model, candidates.course(name, settings.span), goals, settings)
+            return errors.applied(candidates[name], row) if errors else row
         except PlannerError as error:
             return Performance(error=reason(model, error))
 
     rows = {name: follow(name) for name in candidates.select(names)}
     # The plan of `run` differs from the optimal path only by the floors that it adds.
-    may_differ = names is None and plan is None and not model.minimum.all()
+    may_differ = names is None and plan is None and (model.protected & (model.minimum == 0)).any()
     if may_differ and rows[candidates.unused_name("optimal")].ruled_out:
         fallback = candidates.unused_name(PRECAUTIONARY)
         rows[fallback] = follow(fallback)
@@ -67,14 +71,14 @@ def compare_policies(
         rebuild_to={name: goal for name, goal in model.by_stock(goals).items() if goal},
         years=settings.span,
         model=model,
-        warnings=tuple(_notices(model, ranked)),
+        warnings=(*pest_notices(model), *_notices(model, ranked)),
     )
 
 
 def _rebuilding_goals(candidates: Candidates) -> Array:
     """Return the floor for a stock that starts below it, nearly Bmsy for one below that, and else 0."""
     model, msy = candidates.model, candidates.msy()
-    healthy = REBUILT_SHARE * msy.x if msy else np.zeros_like(model.initial)
+    healthy = REBUILT_SHARE * np.where(model.protected, msy.x, 0.0) if msy else np.zeros_like(model.initial)
     depleted = below_floor(model.initial, model.minimum)
     return np.where(depleted, model.minimum, healthy * below_floor(model.initial, healthy))
 
@@ -95,7 +99,7 @@ def _without_laggards(model: Model, rows: Mapping[str, Performance]) -> dict[str
                 f"it leaves {model.label(stock)} below the floor until t = {known[name]:.3g}, "
                 f"where {quickest:.3g} is possible"
             )
-            judged[name] = replace(judged[name], ruled_out=(*judged[name].ruled_out, slow))
+            judged[name] = judged[name].objected(Objection(Flaw.SLOW, slow))
     return judged
 
 
@@ -135,7 +139,7 @@ def _notices(model: Model, ranked: Mapping[str, Performance]) -> list[Notice]:
         )
         for name in _depleted(model)
     ]
-    if model.fleet_names and not has_prices(model):
+    if model.fleet_names and not has_aim(model):
         message = "No stock has a price, so fishing earns nothing and the ranking says little. Add one."
         notices.append(Notice("no-prices", message))
     if deadly := [name for name, row in ranked.items() if row.extinctions]:

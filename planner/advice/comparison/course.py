@@ -50,6 +50,7 @@ class Course:
     stable: bool | None  # None where seasons or a horizon leave no steady state to judge
     emptied: Mapping[str, float]  # when a quota took a stock to zero
     converged: bool = True
+    verified: bool = False  # it is an optimal path, whose replay has checked the constraints
 
     def score(self, model: Model) -> float:
         """Return the value by which policies are ranked."""

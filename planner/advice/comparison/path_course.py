@@ -36,4 +36,4 @@ def path_course(model: Model, path: OptimalPath, stable: bool | None) -> Course:
         lasting = series.mean(t[-1] / 2, t[-1], smooth=True)
         closing, rate = lasting.stocks, model.discount_rate
         value += math.exp(-rate * t[-1]) * lasting.profit / rate if rate else 0.0
-    return Course(series, levels.min(1), lasting, closing, value, stable, {})
+    return Course(series, levels.min(1), lasting, closing, value, stable, {}, verified=True)

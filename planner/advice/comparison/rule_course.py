@@ -7,12 +7,15 @@ import numpy as np
 
 from planner.advice.comparison.course import Course, Rates, Series
 from planner.advice.comparison.rest import resting_state
+from planner.advice.ensemble.policy import Policy, state_rule
+from planner.advice.ensemble.settings import Settings
+from planner.advice.risk.course import managed_course
+from planner.dynamics.breaches import constraint_times
 from planner.dynamics.rules import Rule
 from planner.dynamics.simulation import integration
 from planner.dynamics.steady.point import Point
 from planner.errors import NoAnswerError
 from planner.model.model import Model
-from planner.model.scales import TRACE
 
 TOLERANCE = 1e-8
 STEPS_PER_SEASON = 32  # at least, since a longer step could pass over a short opening unseen
@@ -24,8 +27,14 @@ APPROXIMATE = 1e-3  # of the present value
 _STRETCHES = ((0.3, 0.65), (0.65, 1.0))  # an earlier and a later one, as shares of a run
 
 
-def rule_course(model: Model, rule: Rule, aim: Point | None, years: float) -> Course:
-    """The course covers at least `years`, or the scenario's horizon. The rule may `aim` at a state."""
+def rule_course(model: Model, rule: Rule, aim: Point | None, years: float, closure: bool = False) -> Course:
+    """Follow a rule as [management] says, without its errors, for at least `years` or to the horizon.
+
+    The rule may `aim` at a state. A `closure` takes effect at once, whatever the limit on change.
+    """
+    years = model.horizon or max(years, 2 * constraint_times(model).max(initial=0))
+    if Settings().completed(model).decision_step:
+        return managed_course(model, Policy(state_rule(model, rule.symbolic(model)), exempt=closure), years)
     timed = bool(casadi.depends_on(rule.symbolic(model), model.equations.t))
     season = min(model.shortest_period, years / 50 if timed else math.inf)
     run = integration.Integration(model, rule, TOLERANCE, season / STEPS_PER_SEASON)
@@ -63,13 +72,13 @@ def _emptied(model: Model, trace: integration.Course) -> dict[str, float]:
 
 def _to_horizon(model: Model, trace: integration.Course) -> Course:
     series, end, closing = _series(model, trace), trace.t[-1], trace.x[-1]
-    salvage = model.salvage(np.maximum(closing, TRACE * model.scales.stock), end)
+    salvage = model.salvage(model.off_zero(closing), end)
     return Course(
         series=series,
         lowest=trace.x.min(0),
         lasting=series.mean(0, end),
         closing=closing,
-        present_value=trace.present_value + math.exp(-model.discount_rate * end) * salvage,
+        present_value=trace.present_value + model.time.discount(end) * salvage,
         stable=None,
         emptied=_emptied(model, trace),
     )
@@ -81,6 +90,7 @@ def _for_ever(
     """Return the course that a trace suggests, and whether a longer one would show the same."""
     series, emptied, end = _series(model, trace), _emptied(model, trace), trace.t[-1]
     earlier, lasting = (series.mean(start * end, stop * end, smooth=True) for start, stop in _STRETCHES)
+    lost = any(model.by_stock(model.protected)[name] for name in emptied)
     rest = None if emptied else resting_state(model, rule, series, aim)
     plain, doubt = _repeats(model, series, earlier, lasting), abs(lasting.profit - earlier.profit)
     stable = None if model.equations.seasonal_rates or timed else False
@@ -88,8 +98,7 @@ def _for_ever(
         stable, plain = rest.stable, rest.reached
         if not (model.equations.seasonal or timed):
             doubt, lasting = abs(rest.rates.profit - series.profit[-1]), rest.rates
-    rate = model.discount_rate
-    weight = math.exp(-rate * end) / rate if rate else 0.0
+    weight = model.time.discount(end) * model.time.perpetuity(1.0) if model.discount_rate else 0.0
     value = trace.present_value + weight * lasting.profit
     size = abs(value) + 1e-3 * model.scales.money / model.scales.rate
     course = Course(
@@ -98,7 +107,7 @@ def _for_ever(
         lasting=lasting,
         closing=lasting.stocks,
         present_value=value,
-        stable=False if emptied else stable,
+        stable=False if lost else None if emptied else stable,
         emptied=emptied,
         converged=weight * doubt <= APPROXIMATE * size,
     )
@@ -107,7 +116,7 @@ def _for_ever(
 
 def _repeats(model: Model, series: Series, earlier: Rates, later: Rates) -> bool:
     """Whether the stocks have the same means, and swing as widely, in the two stretches."""
-    share, slack = series.t / series.t[-1], REPEATS * later.stocks + 1e-9 * model.scales.stock
+    share, slack = series.t / series.t[-1], REPEATS * np.abs(later.stocks) + 1e-9 * model.scales.stock
     first, second = (
         np.ptp(series.stocks[:, (share >= start) & (share <= stop)], axis=1) for start, stop in _STRETCHES
     )

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from planner.advice.aims import harvested, landed
 from planner.advice.comparison.course import Course
 from planner.advice.comparison.path_course import path_arrays, path_course
 from planner.advice.comparison.rest import holds
@@ -58,7 +59,7 @@ class Candidate:
     def course(self, model: Model, years: float) -> Course:
         """Return what happens at the nominal parameters."""
         if self.path is None:
-            return rule_course(model, self.rule, self.point, years)
+            return rule_course(model, self.rule, self.point, years, self.closure)
         held = None if self.point is None or model.horizon else holds(model, self.rule, self.point)
         return path_course(model, self.path, held)
 
@@ -77,7 +78,9 @@ def plan_candidate(plan: Plan) -> Candidate:
         return Candidate(plan.rule, plan.target, plan.path)
     if plan.path:
         return Candidate(_last_controls(plan.model, plan.path), plan.target, plan.path)
-    raise NoAnswerError(f"{plan.model.scenario.origin}: has no harvest plan. Give it fleets and prices.")
+    raise NoAnswerError(
+        f"{plan.model.scenario.origin}: has no harvest plan. Give it fleets and prices, or a profit."
+    )
 
 
 def _last_controls(model: Model, path: OptimalPath) -> Rule:
@@ -101,21 +104,27 @@ class Candidates:
         return self.unused_name(f"{name} (built-in)") if name in self.model.scenario.policies else name
 
     def offered(self) -> list[str]:
-        """Return every name that may be asked for. All but the last are compared by default."""
+        """Return every name that may be asked for."""
         return [*self._built_in, *self.model.scenario.policies, self.unused_name(PRECAUTIONARY)]
 
     def select(self, names: Sequence[str] | None) -> list[str]:
         if names is None:
-            return self.offered()[:-1]
+            return [*filter(self._suits, self._built_in), *self.model.scenario.policies]
         if not names:
             raise InputError("policies: name at least one, or leave the list out for all.")
         for name in names:
             require_choice("policy", name, self.offered())
         return list(dict.fromkeys(names))
 
+    def _suits(self, name: str) -> bool:
+        """Nobody seeks the largest yield of a pest, and a tax cannot be closed or left to open access."""
+        model, kind = self.model, self._built_in[name]
+        needs = {"no_fishing": model.fishing, "msy": landed(model), "open_access": harvested(model)}
+        return not model.fleet_names or kind not in needs or bool(needs[kind].any())
+
     def msy(self) -> Point | None:
         try:
-            return self._optimum("msy")
+            return self._optimum("msy") if landed(self.model).any() else None
         except PlannerError:
             return None
 
@@ -138,7 +147,7 @@ class Candidates:
             return Candidate(current_rule(model))
         if kind in _OBJECTIVES:
             point = self._optimum(_OBJECTIVES[kind])
-            collapsed = (point.x <= loss_levels(model)) & (model.initial > 0)
+            collapsed = (point.x <= loss_levels(model)) & (model.initial > 0) & model.population
             if kind == "open_access" and (collapsed.any() or not point.stable):
                 return Candidate(FreeEntry(name, {}, balance=point.u))
             return Candidate(constant_rule(model, point.u, name), point)

@@ -1,12 +1,15 @@
 """A rule that holds a target which constant controls would not."""
 
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from planner.advice.comparison.rule_course import rule_course
+from planner.advice.ensemble.settings import Settings
 from planner.dynamics.rules import Rule, constant_rule, expression_rule
 from planner.dynamics.simulation.simulate import simulate
+from planner.dynamics.steady.newton import absent
 from planner.dynamics.steady.point import Point
 from planner.dynamics.steady.stability import Stability, assess_stability
 from planner.errors import NoAnswerError
@@ -16,6 +19,7 @@ from planner.results import INTERNAL, Array, Record, significant
 SHOCKS = (0.1, 0.02)  # tried in turn, as shares of each stock
 RECOVERED = 0.05  # of the shock
 SHOCKED_ALONE = 3  # stocks that are also pushed one at a time
+WEIGHTS = (1, 0.03, 30, 1e-3)  # of the states against the controls, in the regulators
 MOST_SIMULATED = 4  # of the rules that are stable
 
 
@@ -31,23 +35,30 @@ class Feedback(Record):
     stability: Stability = field(metadata=INTERNAL)
 
 
+def decay_rate(model: Model, eigenvalues: Sequence[complex]) -> float:
+    """Return how fast the slowest small disturbance fades."""
+    return -float(model.time.growth_rates(np.array(eigenvalues)).max())
+
+
 def holds_itself(point: Point) -> bool:
-    return point.stable and point.eigenvalues[0].real <= -point.model.stability_margin * (1 - 1e-6)
+    return point.stable and decay_rate(point.model, point.eigenvalues) >= point.model.stability_margin * (
+        1 - 1e-6
+    )
 
 
 def find_feedback(model: Model, target: Point) -> Feedback | None:
     """Return the simplest rule found that is stable at the target and brings the stocks back after shocks."""
-    if not target.x.any():
+    if absent(model, target.x).all():
         return None  # no stock is left to hold
     stable = []
     for gain in _gains(model, target):
         stability = assess_stability(model, target.x, target.u, gain=gain)
-        if stability.stable and stability.eigenvalues[0].real <= -model.stability_margin:
+        if stability.stable and decay_rate(model, stability.eigenvalues) >= model.stability_margin:
             stable.append((gain, stability))
     for shock in SHOCKS:
         for gain, stability in stable[:MOST_SIMULATED]:
             rule = _rule(model, target, gain)
-            times = _recovery_times(model, target, rule, shock, -stability.eigenvalues[0].real)
+            times = _recovery_times(model, target, rule, shock, decay_rate(model, stability.eigenvalues))
             if times is not None:
                 rows = [{name: g for name, g in model.by_stock(row).items() if g} for row in gain]
                 return Feedback(model.by_fleet(rows), shock, max(times), len(times), rule, stability)
@@ -56,24 +67,41 @@ def find_feedback(model: Model, target: Point) -> Feedback | None:
 
 def _gains(model: Model, target: Point) -> Iterator[Array]:
     """Yield matrices du/dx, the simplest first. Controls on a bound can move only one way, so come last."""
-    size = np.where(target.x > 0, target.x, model.scales.stock)
+    size = _sizes(model, target)
     now, past, by_control = model.jacobians(target.x, target.u)
     rate, control = model.scales.rate, model.scales.control
     a = np.nan_to_num(now + sum(past)) * size / size[:, None] / rate
     b = np.nan_to_num(by_control) * control / size[:, None] / rate
     inside = (target.u > model.lower) & (target.u < model.upper)
-    margin = model.stability_margin / rate
+    margin, interval = model.stability_margin / rate, model.management.interval
     for used in (inside, *([model.lower < model.upper] if not inside.all() else [])):
         acting = b * used
         if not acting.any():
             continue
         scaled: list[Array | None] = [_own_stock(acting, strength + margin) for strength in (0.5, 2.0)]
-        scaled += [
-            _regulator(a + 1.05 * margin * np.eye(len(a)), acting, weight) for weight in (1, 0.03, 30, 1e-3)
-        ]
+        shifted = a + 1.05 * margin * np.eye(len(a))
+        held = _over_interval(shifted, acting, interval * rate) if interval else None
+        scaled += [_regulator(held or (shifted, acting), weight, bool(held)) for weight in WEIGHTS]
         for gain in scaled:
-            if gain is not None:
+            if gain is not None and (
+                not held or np.abs(np.linalg.eigvals(held[0] + held[1] @ gain)).max() < 1
+            ):
                 yield _rounded(gain * (np.abs(gain) > 1e-6 * np.abs(gain).max()) * control[:, None] / size)
+
+
+def _sizes(model: Model, target: Point) -> Array:
+    """Return what shocks are shares of: a stock's level, and at least any other state's scale."""
+    return np.where(
+        model.population & (target.x > 0), target.x, np.maximum(np.abs(target.x), model.scales.stock)
+    )
+
+
+def _over_interval(a: Array, b: Array, length: float) -> tuple[Array, Array]:
+    """Return the map from one decision to the next of dx/dt = a x + b u, with u held in between."""
+    from scipy.linalg import expm
+
+    step = expm(np.block([[a, b], [np.zeros((b.shape[1], sum(b.shape)))]]) * length)[: len(a)]
+    return np.nan_to_num(step[:, : len(a)]), np.nan_to_num(step[:, len(a) :])
 
 
 def _own_stock(b: Array, strength: float) -> Array:
@@ -84,12 +112,21 @@ def _own_stock(b: Array, strength: float) -> Array:
     return gain
 
 
-def _regulator(a: Array, b: Array, weight: float) -> Array | None:
-    """Return the linear-quadratic regulator, with `weight` on the stocks against the controls."""
-    from scipy.linalg import solve_continuous_are
+def _regulator(system: tuple[Array, Array], weight: float, stepped: bool) -> Array | None:
+    """Return the gain that minimises the integral, or sum, of weight·|x|² + |u|².
 
+    With P from Riccati's equation it is −bᵀP, and in steps −(I + bᵀP b)⁻¹ bᵀP a (Anderson and Moore 1990,
+    Optimal Control: Linear Quadratic Methods, chapter 3).
+    """
+    from scipy.linalg import solve_continuous_are, solve_discrete_are
+
+    a, b = system
+    q, r = weight * np.eye(len(a)), np.eye(b.shape[1])
     try:
-        return np.asarray(-b.T @ solve_continuous_are(a, b, weight * np.eye(len(a)), np.eye(b.shape[1])))
+        if not stepped:
+            return np.asarray(-b.T @ solve_continuous_are(a, b, q, r))
+        p = solve_discrete_are(a, b, q, r)
+        return np.asarray(-np.linalg.solve(r + b.T @ p @ b, b.T @ p @ a))
     except (np.linalg.LinAlgError, ValueError):
         return None
 
@@ -103,7 +140,7 @@ def _rule(model: Model, target: Point, gain: Array) -> Rule:
     texts = {}
     for fleet, level, row in zip(model.fleet_names, target.u, gain, strict=True):
         terms = (
-            f" {'-' if g < 0 else '+'} {abs(g):g}*({name} - {x:.9g})"
+            f" {'-' if g < 0 else '+'} {abs(g):g}*({name} {'+' if x < 0 else '-'} {abs(x):.9g})"
             for name, x, g in zip(model.stock_names, target.x, row, strict=True)
             if g
         )
@@ -114,19 +151,30 @@ def _rule(model: Model, target: Point, gain: Array) -> Rule:
 def _recovery_times(
     model: Model, target: Point, rule: Rule, shock: float, decay: float
 ) -> list[float] | None:
-    """Simulate shocks under the rule, with its bounds. Return None if one does not fade."""
-    count, present = len(target.x), target.x > 0
+    """Simulate shocks under the rule, with its bounds and [management]. Return None if one does not fade."""
+    count, present, size = len(target.x), ~absent(model, target.x), _sizes(model, target)
+    settled = model.with_values(target.controls).scenario
+    economics = replace(settled.economics, horizon=None, salvage=None)
+    settled = replace(settled, history=None, economics=economics)  # changes are limited from the target's
     alone = np.eye(count)[present][: SHOCKED_ALONE if count > 1 else 0]
     directions = np.vstack([np.ones(count), alone])
     until, times = min(20 / decay + 10 * model.delays.max(initial=0), 5000 / model.scales.rate), []
     for direction in (*-directions, *directions):
-        shocked = model.with_initial(target.x * (1 + shock * direction))
+        shocked = Model(settled, model.equations).with_initial(target.x + shock * direction * size * present)
         try:
-            run = simulate(shocked, until, rule, tolerance=1e-7)
+            t, levels = _followed(shocked, rule, until)
         except NoAnswerError:
             return None
-        away = np.abs(run.x[present].T / target.x[present] - 1).max(1) > RECOVERED * shock
-        if away[run.t > 0.75 * until].any():
+        away = (np.abs(levels.T - target.x) / size)[:, present].max(1) > RECOVERED * shock
+        if away[t > 0.75 * t[-1]].any():
             return None
-        times.append(float(run.t[np.flatnonzero(away).max(initial=-1) + 1]))
+        times.append(float(t[np.flatnonzero(away).max(initial=-1) + 1]))
     return times
+
+
+def _followed(model: Model, rule: Rule, until: float) -> tuple[Array, Array]:
+    if Settings().completed(model).decision_step:
+        series = rule_course(model, rule, None, until).series
+        return series.t, series.stocks
+    run = simulate(model, until, rule, tolerance=1e-7)
+    return run.t, run.x

@@ -5,7 +5,9 @@ from dataclasses import dataclass, field
 import casadi
 import numpy as np
 
+from planner.advice.ensemble.policy import within_bounds
 from planner.dynamics.rules import Rule
+from planner.model.equations import column
 from planner.model.model import Model
 from planner.results import Array
 
@@ -29,5 +31,10 @@ class FreeEntry(Rule):
         upper = np.where(
             np.isfinite(model.upper), model.upper, np.maximum(WITHOUT_MAXIMUM * usual, self.balance)
         )
-        wanted = margin / FULL_MARGIN * (upper - model.lower) + self.balance
-        return casadi.fmin(casadi.fmax(wanted, model.lower), upper)
+        wanted = (
+            margin / FULL_MARGIN * (upper - np.where(np.isfinite(model.lower), model.lower, 0.0))
+            + self.balance
+        )
+        entry = casadi.fmin(casadi.fmax(wanted, model.lower), upper).elements()
+        controls = (entry[k] if fishing else self.balance[k] for k, fishing in enumerate(model.fishing))
+        return within_bounds(model, column(list(controls)))

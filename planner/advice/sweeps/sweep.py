@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 
 from planner.advice.sweeps.variations import (
+    THROUGH_TIME,
     Row,
     check_objective,
     failed_notices,
@@ -43,7 +44,7 @@ def sweep(
     changes = [dict(zip(axes, values, strict=True)) for values in itertools.product(*axes.values())]
 
     def result(rows: Sequence[Row]) -> Sweep:
-        notices = (*_idle_notices(model, axes), *failed_notices(rows))
+        notices = (*_idle_notices(model, objective, axes), *failed_notices(rows))
         return Sweep(objective, measure_of(model, objective), axes, rows, model, warnings=notices)
 
     on_stop = (lambda rows: stopped(result(rows))) if stopped else None
@@ -69,9 +70,12 @@ def _axes(model: Model, grid: Mapping[str, Iterable[float]]) -> dict[str, list[f
     return axes
 
 
-def _idle_notices(model: Model, axes: Iterable[str]) -> list[Notice]:
+def _idle_notices(model: Model, objective: str, axes: Iterable[str]) -> list[Notice]:
+    """A limit on change ties a path to today's controls, and open access leaves all but fleets at them."""
+    tied = objective in THROUGH_TIME and model.management.max_change
+    idle = model.scenario.fleets if objective == "open-access" else () if tied else model.fleet_names
     return [
-        Notice("no-effect", f"{name} is a fleet's current level, on which no optimum depends.")
+        Notice("no-effect", f"{name} is a control's current level, on which no optimum depends.")
         for name in axes
-        if name in model.fleet_names
+        if name in idle
     ]

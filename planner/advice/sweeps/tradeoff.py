@@ -76,9 +76,14 @@ def tradeoff(
 
 def _stock_index(model: Model, stock: str | None) -> int:
     """Without a name, take the only stock, or else the only one with a floor."""
-    names = model.stock_names
+    names = tuple(model.scenario.stocks)
+    if not names:
+        raise InputError(
+            f"{model.scenario.origin}: has no stock, and so no floor. Name a state's min or max under "
+            "[parameters], and vary it with `planner sweep`."
+        )
     if stock is None:
-        chosen = [0] if len(names) == 1 else np.flatnonzero(model.minimum)
+        chosen = [0] if len(names) == 1 else np.flatnonzero(model.minimum > 0)
         if len(chosen) != 1:
             raise InputError(f"Name the stock whose floor is to vary (--stock). {suggest('', names)}")
         return int(chosen[0])

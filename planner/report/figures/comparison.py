@@ -24,7 +24,7 @@ def draw_courses(axes: Sequence[Any], comparison: Comparison, stocks: Sequence[s
             ax.plot(t, np.interp(t, course.series.t, levels), label=literal(name), **style)
         axes[-1].plot((t[1:] + t[:-1]) / 2, np.diff(course.caught_by(t)) / np.diff(t), **style)
     for name, floor, ax in zip(stocks, model.minimum, axes, strict=False):
-        if floor:
+        if floor > 0:
             ax.axhline(floor, color=GREY, linestyle=":", label="floor")
         ax.set_ylabel(literal(model.label(name)))
     axes[-1].set_ylabel("Catch")

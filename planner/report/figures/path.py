@@ -13,7 +13,7 @@ _MAX_LEGEND = 8
 
 
 def draw_path(axes: Sequence[Any], path: OptimalPath) -> None:
-    model, end = path.model, _shown_until(path)
+    model, end = path.model, shown_until(path)
     t = np.r_[path.t, max(end, path.t[-1])]
     panels = (
         ("Stock", path.stocks, "default"),
@@ -41,7 +41,7 @@ def draw_path(axes: Sequence[Any], path: OptimalPath) -> None:
     axes[-1].set_xlabel(literal(f"Time ({model.scenario.time_unit})"))
 
 
-def _shown_until(path: OptimalPath) -> float:
+def shown_until(path: OptimalPath) -> float:
     """End an endless path a little after it has come within sight of rest."""
     if path.horizon:
         return path.horizon

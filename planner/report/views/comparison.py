@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 
 from planner.advice.comparison.compare import Comparison
+from planner.advice.comparison.errors import DRAWS, has_errors
 from planner.advice.comparison.performance import Performance
 from planner.report.blocks import Block, Bullets, Cell, Figure, Paragraph, Table
 from planner.report.figures.comparison import draw_courses
@@ -25,6 +26,7 @@ def blocks(comparison: Comparison) -> list[Block]:
 def _table(comparison: Comparison) -> Table:
     """Return one row for each policy, with its value, its catch and its verdict."""
     model, valued = comparison.model, comparison.ranked_by == "present_value"
+    risky = any(row.risk for row in comparison.policies.values())
     rows: list[list[Cell]] = [
         [
             row.rank,
@@ -33,18 +35,23 @@ def _table(comparison: Comparison) -> Table:
             without_speck(row.yield_, model.scales.stock.max() * model.scales.rate),
             without_speck(row.profit, model.scales.money),
             None if row.catch_variability is None else chance(round(row.catch_variability, 3)),
+            *([chance(max(row.risk.values())) if row.risk else None] if risky else []),
             row.stable,
             _verdict(comparison, name, row),
         ]
         for name, row in comparison.policies.items()
     ]
     header = ["Rank", "Policy", *["Present value"] * valued, "Yield", "Profit"]
-    header += ["Catch variability", "Stable", "Verdict"]
+    header += ["Catch variability", *["Risk"] * risky, "Stable", "Verdict"]
     span = duration(comparison.years, model.scenario.time_unit)
     note = "Yield and profit are " + ("means up to the horizon" if model.horizon else "those of the long run")
-    return Table(
-        header, rows, 0 if comparison.recommended else None, f"{note}. Catch variability covers {span}."
-    )
+    note += f". Catch variability covers {span}."
+    if has_errors(model):
+        note += (
+            f" The value, the variability and the risk of falling below a floor come from {DRAWS} draws "
+            "of the errors under [management]. The rest, and the figure, are without errors."
+        )
+    return Table(header, rows, 0 if comparison.recommended else None, note)
 
 
 def _verdict(comparison: Comparison, name: str, row: Performance) -> str:
@@ -59,7 +66,7 @@ def _stock_table(comparison: Comparison) -> Table:
     """Return each policy's lowest level of each stock, and the time that it needs to rebuild."""
     model, goals = comparison.model, comparison.rebuild_to
     sizes = model.by_stock(model.scales.stock)
-    shown = sorted(model.stock_names, key=lambda name: name not in goals)[: 2 * MOST_STOCKS]
+    shown = sorted(sizes, key=lambda name: name not in goals)[: 2 * MOST_STOCKS]
     rebuilt = [name for name in shown if name in goals]
     rows: list[list[Cell]] = [
         [
@@ -94,7 +101,7 @@ def objections(comparison: Comparison, titles: Mapping[str, str] | None = None) 
 
 
 def _figure(comparison: Comparison) -> Figure:
-    stocks = comparison.model.stock_names[:MOST_STOCKS]
+    stocks = list(comparison.model.scenario.named_states)[:MOST_STOCKS]
 
     return Figure(
         "The stocks and the catch under each policy. Those ruled out are dashed.",
