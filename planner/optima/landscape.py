@@ -13,8 +13,10 @@ from planner.errors import NoAnswerError
 from planner.model.model import Model
 from planner.model.numeric import Numeric
 from planner.model.scales import TRACE
-from planner.optima.search.communities import communities, drift
+from planner.optima.search.communities import communities, follow_dynamics
 from planner.optima.statement.problem import require_steady
+from planner.optima.tolerances import VERIFIED
+from planner.optima.verified import slacks
 from planner.results import INTERNAL, Array, Record, Result
 
 MAX_SLICES = 6
@@ -34,7 +36,8 @@ class Section(Record):
     yield_: Array
     profit: Array
     stable: Array  # or on the edge
-    headroom: Array  # negative where a stock is below its minimum, or is lost although it lives when unfished
+    # Negative where a floor or an inequality is broken, or a protected stock is lost to fishing.
+    headroom: Array
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,14 +53,14 @@ def landscape(model: Model, around: Point, include: Iterable[Point] = ()) -> Lan
     require_steady(model)
     mapper = _Mapper(model, around)
     fleets = np.flatnonzero(model.upper > model.lower).tolist() or [0]
-    reach = np.max([point.u for point in (around, *include)], axis=0)
+    marked = np.array([point.u for point in (around, *include)]).T
     if len(fleets) == 2:
         count = 25 if model.has_delay else 41
-        sections = [mapper.section(fleets, [mapper.levels(j, reach[j], count) for j in fleets])]
+        sections = [mapper.section(fleets, [mapper.levels(j, marked[j], count) for j in fleets])]
     else:
-        busiest = sorted(fleets, key=lambda j: -around.u[j] / model.scales.control[j])[:MAX_SLICES]
+        busiest = sorted(fleets, key=lambda j: -abs(around.u[j]) / model.scales.control[j])[:MAX_SLICES]
         count = 201 if len(fleets) == 1 and not model.has_delay else 81
-        sections = [mapper.section([j], [mapper.levels(j, reach[j], count)]) for j in sorted(busiest)]
+        sections = [mapper.section([j], [mapper.levels(j, marked[j], count)]) for j in sorted(busiest)]
     return Landscape(tuple(sections), around)
 
 
@@ -66,12 +69,19 @@ class _Mapper:
         self.model, self.around = model, around
         self.unfished = unfished_levels(model)
         known = np.where(np.isfinite(self.unfished), self.unfished, 0)
-        self.sizes = np.max([model.scales.stock, around.x, known], axis=0)
+        self.sizes = np.max([model.scales.stock, np.abs(around.x), np.abs(known)], axis=0)
 
-    def levels(self, fleet: int, reach: float, count: int) -> Array:
-        """Span the control from its min to a little past where the stocks stop responding."""
-        model = self.model
+    def levels(self, fleet: int, marked: Array, count: int) -> Array:
+        """Span a fleet's control from its min to a little past where the stocks stop responding.
+
+        They may respond to any other control for ever, so that is spanned around the `marked` levels.
+        """
+        model, reach = self.model, marked.max()
         low, high = model.lower[fleet], model.upper[fleet]
+        if not model.fishing[fleet]:
+            width = max(np.abs(marked).max(), np.ptp(marked)) or model.scales.control[fleet]
+            return np.linspace(max(low, marked.min() - width), min(high, reach + width), count)
+        low = low if low > -np.inf else min(0.0, marked.min())
         trials = np.minimum(low + model.scales.control[fleet] * 1.2 ** np.arange(-12, 36), high)
         held = self._controls([fleet], [trials])
         alone = np.where(np.arange(held.shape[1]) == fleet, held, np.clip(0, model.lower, model.upper))
@@ -88,9 +98,12 @@ class _Mapper:
         _, catch, profit = self._evaluate(model.equations.flows, x, u)
         if model.has_delay:
             stable = self._stable_with_delay(x, u, shape)
-        least = np.maximum(model.minimum, extinction_levels(model))
-        least[(self.unfished == 0) & (model.minimum == 0)] = -np.inf
+        least = np.where(model.protected & (self.unfished != 0), extinction_levels(model), -np.inf)
+        least = np.maximum(least, np.where(model.minimum > 0, model.minimum, -np.inf))
         headroom = np.minimum((np.nan_to_num(x) - least) / self.sizes, 1).min(1)
+        for constraint, slack in slacks(model, x, u).items():
+            if not constraint.relation.equal:
+                headroom = np.fmin(headroom, slack + VERIFIED)
         found = np.where(np.isnan(x).any(1), np.nan, 1)
         arrays = (catch.sum(1) * found, profit[:, 0] * found, stable, headroom)
         names = tuple(model.fleet_names[j] for j in fleets)
@@ -103,20 +116,20 @@ class _Mapper:
         return u
 
     def _evaluate(self, function: Numeric, x: Array, u: Array) -> list[Array]:
-        model, x = self.model, np.maximum(x, TRACE * self.sizes)
+        model, x = self.model, np.maximum(x, np.where(self.model.population, TRACE * self.sizes, -np.inf))
         return function.over(x, np.tile(x, len(model.delays)), u, 0.0, model.parameters)
 
     def _steady_states(self, u: Array) -> tuple[Array, Array]:
         """Try further starts until a state is stable (delays aside). Return the stocks, and which are."""
         model = self.model
         x, ranks = np.full((len(u), len(self.sizes)), np.nan), np.full(len(u), _NONE)
-        near = np.maximum(self.around.x, 0.01 * self.sizes)
+        near = np.maximum(self.around.x, np.where(model.population, 0.01 * self.sizes, -np.inf))
         for start in (near, 1.5 * self.sizes, 0.02 * self.sizes):
             rows = np.flatnonzero(ranks != _STABLE)
             if not rows.size:
                 break
             starts = np.tile(start, (len(rows), 1))
-            starts = starts if start is near else drift(model, starts, u[rows])
+            starts = starts if start is near else follow_dynamics(model, starts, u[rows])
             found, solved = communities(model, starts, u[rows], self.sizes, _STEPS)
             rank = np.where(solved, self._rank(found, u[rows]), _NONE)
             better = rank < ranks[rows]
@@ -131,7 +144,12 @@ class _Mapper:
         growing = roots.real > 1e-9 * model.scales.rate
         rates = self._evaluate(model.equations.flows, x, u)[0]
         exhausted = ~(np.abs(rates) <= 1e-6 * model.scales.rate * self.sizes).all(1)  # a quota on nothing
-        cases = [exhausted, (growing & (roots.imag == 0)).any(1), growing.any(1), ~x.any(1)]
+        cases = [
+            exhausted,
+            (growing & (roots.imag == 0)).any(1),
+            growing.any(1),
+            ~x.any(1) & model.protected.all(),
+        ]
         return np.select(cases, [_NONE, _REPELLING, _CYCLING, _EMPTY], _STABLE)
 
     def _stable_with_delay(self, x: Array, u: Array, shape: list[int]) -> Array:

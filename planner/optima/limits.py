@@ -5,63 +5,121 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from planner.optima.search.global_search import Search
-from planner.optima.search.piece import STATIONARY, Candidate
+from planner.model.constraints import Constraint
+from planner.model.model import Model
+from planner.optima.search.global_search import GlobalSearch
+from planner.optima.search.piece import FeasiblePoint, Prices
+from planner.optima.search.plateaus import unattained
+from planner.optima.statement.constraints import bound_level, is_upper_bound
+from planner.optima.tolerances import STATIONARY, VERIFIED
+from planner.optima.verified import slacks
 from planner.results import Record
 
 
 @dataclass(frozen=True, eq=False)
 class Limit(Record):
-    """A constraint that binds, or that rules out a better peak elsewhere."""
+    """A limit that binds, or that rules out a better peak elsewhere."""
 
-    kind: str  # minimum (of a stock), min or max (of a fleet), or stability
-    name: str  # the stock or the fleet; empty for stability
-    level: float  # the floor, the bound or the stability margin
+    kind: str  # minimum (of a stock), min or max (of a control, if constant), stability, or constraint
+    name: str  # the stock, the control or the constraint; empty for stability
+    level: float | None  # the floor, the bound or the stability margin
     binding: bool  # the optimum lies on it
-    price: float  # the objective's gain per unit that it gives way
+    price: float  # the objective's gain per unit that it gives way, or that an equation's right side rises
     cost: float | None  # the gain if it were dropped altogether; None if not worked out, or endless
 
 
-def limits_of(search: Search, best: Candidate, totals: bool) -> list[Limit]:
-    """List the limits. `totals` also repeats the search without each floor, and without stability."""
-    limits = [*_floors(search, best, totals), *_fleet_bounds(search, best)]
+@dataclass(frozen=True, eq=False)
+class StatedLimit(Limit):
+    """An entry of [constraints], a state's bound, or a control's that varies. It is listed even if slack."""
+
+    text: str
+    equation: bool
+    lasting: bool  # it holds for ever; steady states obey no others
+
+
+def relation_limit(
+    model: Model, constraint: Constraint, binding: bool, price: float, cost: float | None
+) -> StatedLimit:
+    relation, level = constraint.relation, bound_level(model, constraint)
+    return StatedLimit(
+        "constraint",
+        constraint.name,
+        level,
+        binding,
+        price,
+        cost,
+        relation.text,
+        relation.equal,
+        constraint.lasting,
+    )
+
+
+def limits_of(search: GlobalSearch, best: FeasiblePoint, totals: bool) -> list[Limit]:
+    """List the limits. `totals` also repeats the search without each floor, constraint and stability."""
+    # The scenario's constraints may repeat a bound or each other, and then neither gains by giving way.
+    prices = best.prices(alone=bool(search.problem.constraints))
+    limits = [*_floors(search, best, prices, totals), *_control_bounds(search, prices)]
     if not search.problem.allow_unstable:
         limits.append(_stability(search, best, totals))
-    return [limit for limit in limits if limit.binding or limit.cost]
+    return [
+        *_relations(search, best, prices, totals),
+        *(limit for limit in limits if limit.binding or limit.cost),
+    ]
 
 
-def _floors(search: Search, best: Candidate, totals: bool) -> list[Limit]:
+def _relations(search: GlobalSearch, best: FeasiblePoint, prices: Prices, totals: bool) -> list[StatedLimit]:
+    problem, model, limits = search.problem, search.problem.model, []
+    room = slacks(model, *np.split(best.z, [problem.count]))
+    for constraint in model.relations:
+        binding, price, cost = constraint.lasting and bool(abs(room[constraint]) <= VERIFIED), 0.0, None
+        if binding and constraint in problem.constraints:
+            k = problem.constraints.index(constraint)
+            price = _significant(search, prices.rows[problem.count + k], problem.constraint_sizes[k])
+        elif binding:
+            i = model.stock_names.index(constraint.subject)
+            of_bounds = prices.upper if is_upper_bound(constraint) else prices.lower
+            price = _significant(search, of_bounds[i], search.typical[i])
+        if totals and constraint.lasting and (binding or search.exhaustive):
+            cost = _gain(search.relaxed(model.without([constraint.name]), problem.allow_unstable), best)
+        limits.append(relation_limit(model, constraint, binding, price, cost))
+    return limits
+
+
+def _significant(search: GlobalSearch, price: float, size: float) -> float:
+    return float(price) if abs(price) * size > STATIONARY * search.gain else 0.0
+
+
+def _floors(search: GlobalSearch, best: FeasiblePoint, prices: Prices, totals: bool) -> list[Limit]:
     model, limits = search.problem.model, []
     for i in np.flatnonzero(model.minimum > 0):
-        floor, cost = model.minimum[i], None
+        name, floor, cost = model.stock_names[i], model.minimum[i], None
         binding = bool(best.z[i] <= floor)
         if totals and (binding or search.exhaustive):
-            freed = model.with_floors(np.where(np.arange(len(model.minimum)) == i, 0.0, model.minimum))
+            freed = model.without([f"{name}.minimum"])
             cost = _gain(search.relaxed(freed, search.problem.allow_unstable), best)
-        limits.append(Limit("minimum", model.stock_names[i], floor, binding, best.lower_prices[i], cost))
+        limits.append(Limit("minimum", name, floor, binding, prices.lower[i], cost))
     return limits
 
 
-def _fleet_bounds(search: Search, best: Candidate) -> list[Limit]:
+def _control_bounds(search: GlobalSearch, prices: Prices) -> list[Limit]:
     model, n, limits = search.problem.model, search.problem.count, []
     for j, name in enumerate(model.fleet_names):
-        for kind, level, prices in (
-            ("min", model.lower[j], best.lower_prices),
-            ("max", model.upper[j], best.upper_prices),
+        for kind, level, of_bounds in (
+            ("min", model.lower[j], prices.lower),
+            ("max", model.upper[j], prices.upper),
         ):
-            if prices[n + j] * search.typical[n + j] > STATIONARY * search.gain:
-                limits.append(Limit(kind, name, level, True, prices[n + j], None))
+            if price := _significant(search, of_bounds[n + j], search.typical[n + j]):
+                limits.append(Limit(kind, name, level, True, price, None))
     return limits
 
 
-def _stability(search: Search, best: Candidate, totals: bool) -> Limit:
-    problem = search.problem
-    piece = best.piece
-    # Absent stocks' rows and the roots move with the margin; a kink is no constraint.
-    by_margin = np.concatenate([-np.ones(problem.count), 0 * piece.sides])
-    if piece.guarded:
-        by_margin = np.concatenate([by_margin, piece.roots.clearance(best.z, piece.paired).by_margin])
-    price = 0.0 - float((best.row_prices * best.tight) @ by_margin)
+def _stability(search: GlobalSearch, best: FeasiblePoint, totals: bool) -> Limit:
+    problem, piece = search.problem, best.piece
+    # Absent stocks' rows and the roots move with the margin; the constraints and the kinks do not.
+    by_margin = np.concatenate([-np.ones(problem.count), np.zeros(len(problem.constraints)), 0 * piece.sides])
+    if piece.stabilised:
+        by_margin = np.concatenate([by_margin, piece.roots.rows(best.z, piece.paired).by_margin])
+    price = 0.0 - float((best.prices().rows * best.tight) @ by_margin)
     binding = bool((best.tight & (by_margin != 0)).any())
     cost = _gain(search.relaxed(problem.model, allow_unstable=True), best) if totals else None
     if totals and cost is None:
@@ -69,8 +127,8 @@ def _stability(search: Search, best: Candidate, totals: bool) -> Limit:
     return Limit("stability", "", problem.model.stability_margin, binding, price, cost)
 
 
-def _gain(relaxed: Search, best: Candidate) -> float | None:
+def _gain(relaxed: GlobalSearch, best: FeasiblePoint) -> float | None:
     found = relaxed.best
-    if found and found.runaways.any():
-        return None
-    return found.value - best.value if found and found.beats(best) else 0.0
+    if not (found and found.beats(best)):
+        return 0.0
+    return found.value - best.value if unattained(found) is None else None

@@ -11,13 +11,15 @@ from pyomo.core.expr.calculus.derivatives import Modes, differentiate
 
 from planner.backends.pyomo_bridge import PYOMO, solve_pyomo
 from planner.model.model import Model
-from planner.optima.search.global_search import Search
+from planner.optima.refusals import no_steady_state
+from planner.optima.search.global_search import GlobalSearch
 from planner.optima.search.piece import Piece
-from planner.optima.search.plateaus import least_effort
-from planner.optima.search.solvers import solve_with_ipopt, solve_with_sqp
+from planner.optima.search.plateaus import break_ties
+from planner.optima.search.solvers import row_bounds, solve_with_ipopt, solve_with_sqp
 from planner.optima.statement.balance import Pieces, Stated
 from planner.optima.statement.functions import IPOPT_OPTIONS, balance_of
 from planner.optima.statement.problem import SteadyProblem, require_steady
+from planner.optima.tolerances import GONE
 from planner.results import Array
 from planner.scenario.expression import Algebra
 
@@ -33,11 +35,13 @@ def pyomo_static_model(model: Model, objective: str, allow_unstable: bool = Fals
     """State the whole problem, for every combination of species at once, started at its optimum."""
     require_steady(model)
     problem = SteadyProblem(model, objective, allow_unstable)
-    search, n = Search(problem, solve_with_ipopt).run(), problem.count
-    start = least_effort(search.best).z if search.best else problem.generic
+    search, n = GlobalSearch(problem, solve_with_ipopt).run(), problem.count
+    if search.best is None and model.relations:  # `_require` would drop one that no variable can mend
+        raise no_steady_state(search)
+    start = break_ties(search.best).z if search.best else problem.generic
     sizes = np.array([10.0 ** round(math.log10(size)) for size in np.maximum(search.typical, np.abs(start))])
-    least = np.maximum(model.minimum, 0 if problem.defined_at_zero() else 1e-9 * sizes[:n])
-    lower, upper = np.concatenate([least, model.lower]), np.concatenate([np.full(n, np.inf), model.upper])
+    least = np.where(problem.is_stock, 0 if problem.defined_at_zero() else GONE * sizes, -np.inf)
+    lower, upper = np.maximum(problem.lower, least), problem.upper
     m = pyo.ConcreteModel(name=objective)
     stated = _state(m, problem, np.clip(start, lower, upper), sizes, (lower, upper), _without_kinks(m))
     m.scaling_factor[m.objective] = 1 / search.gain
@@ -54,6 +58,13 @@ def pyomo_static_model(model: Model, objective: str, allow_unstable: bool = Fals
             _require(m.at_rest, name, 0, level * balance, 0)
             if not allow_unstable:  # binds only at a level of zero, since the balance is zero elsewhere
                 _require(m.no_invasion, name, -np.inf, balance - level, 0)
+    m.constraint = pyo.Constraint([constraint.name for constraint in problem.constraints])
+    for constraint, slack, size in zip(
+        problem.constraints, stated.slacks, problem.constraint_sizes, strict=True
+    ):
+        _require(m.constraint, constraint.name, 0, slack, 0 if constraint.relation.equal else np.inf)
+        if constraint.name in m.constraint:
+            m.scaling_factor[m.constraint[constraint.name]] = float(1 / size)
     if not allow_unstable and states_stability(model, n) and not problem.functions.kinks:
         _add_hurwitz(m, model, stated, sizes, [range(n)])
     elif not allow_unstable:
@@ -64,7 +75,7 @@ def pyomo_static_model(model: Model, objective: str, allow_unstable: bool = Fals
 def solve_with_pyomo(piece: Piece, start: Array) -> Array:
     """State one smooth piece in Pyomo and maximise on it."""
     problem, face = piece.problem, piece.face
-    if piece.guarded and not states_stability(problem.model, piece.roots.largest_group):
+    if piece.stabilised and not states_stability(problem.model, piece.roots.largest_group):
         return solve_with_sqp(piece, start)
     linear = piece.linearise(start)
     sizes, row_sizes, gain = piece.scales(start, linear)
@@ -74,9 +85,10 @@ def solve_with_pyomo(piece: Piece, start: Array) -> Array:
     m.scaling_factor[m.objective] = 1 / gain
     kinks = [pieces.conditions[problem.functions.kink_of_call.index(k)] for k in range(len(piece.sides))]
     m.rows = pyo.Constraint(range(len(row_sizes)))
-    for i, (row, size) in enumerate(zip([*stated.rows, *kinks], row_sizes, strict=False)):
-        _require(m.rows, i, linear.row_lower[i] / size, row / size, linear.row_upper[i] / size)
-    if piece.guarded:
+    row_lower, row_upper = row_bounds(piece, start, linear)
+    for i, (row, size) in enumerate(zip([*stated.rows, *stated.slacks, *kinks], row_sizes, strict=False)):
+        _require(m.rows, i, row_lower[i] / size, row / size, row_upper[i] / size)
+    if piece.stabilised:
         _add_hurwitz(m, problem.model, stated, sizes, piece.roots.groups)
     solve_pyomo(m, check=False, **IPOPT_OPTIONS)
     return np.array([level.value for level in (*m.scaled_stock.values(), *m.scaled_control.values())]) * sizes

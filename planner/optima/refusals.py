@@ -4,18 +4,24 @@ import numpy as np
 
 from planner.errors import NoAnswerError
 from planner.model.model import Model
-from planner.optima.search.global_search import Search
-from planner.optima.search.piece import Candidate
-from planner.optima.search.sampling import scatter
+from planner.optima.conflicts import conflict
+from planner.optima.search.global_search import GlobalSearch
+from planner.optima.search.multistart import trial_points
+from planner.optima.search.piece import FeasiblePoint
 from planner.optima.search.solvers import solve_with_ipopt
 from planner.optima.statement.problem import SteadyProblem
 
 
-def no_steady_state(search: Search) -> NoAnswerError:
-    """Find the cause by dropping the floors, and then stability, until steady states appear."""
+def no_steady_state(search: GlobalSearch) -> NoAnswerError:
+    """Find the cause by dropping constraints, floors and then stability, until steady states appear."""
     problem = search.problem
     model = problem.model
-    floors = _floors_at_fault(problem) if model.minimum.any() else None
+    if lasting := [constraint.name for constraint in model.relations if constraint.lasting]:
+        if names := conflict(model, problem.allow_unstable):
+            unstable = None if problem.allow_unstable else search.relaxed(model, allow_unstable=True).best
+            return in_conflict(model, names, unstable)
+        problem = SteadyProblem(model := model.without(lasting), problem.objective, problem.allow_unstable)
+    floors = _floors_at_fault(problem) if (model.minimum > 0).any() else None
     if floors:
         return NoAnswerError(f"{model.scenario.origin}: {floors}")
     if not problem.allow_unstable and search.relaxed(model, allow_unstable=True).best:
@@ -28,30 +34,52 @@ def no_steady_state(search: Search) -> NoAnswerError:
         return NoAnswerError(
             f"{model.scenario.origin}: {cause}, or pass --allow-unstable and hold the result by feedback."
         )
-    kept = " that keeps each stock's minimum" if model.minimum.any() else ""
+    kept = " that keeps each stock's minimum" if (model.minimum > 0).any() else ""
     return NoAnswerError(
         f"{model.scenario.origin}: no steady state{kept} was found within the fleets' bounds. "
         "Lower a fleet's min or raise its max, and check that the stocks' growth can stop."
     )
 
 
-def no_maximum(best: Candidate) -> NoAnswerError:
-    model, stock = best.piece.problem.model, int(best.runaways.argmax())
-    name = model.stock_names[stock]
-    if _grows(best.piece.problem, stock):
-        cause = (
-            f"there is no maximum, because the objective keeps rising as {model.label(name)} grows without "
-            "limit. Give the stock a carrying capacity."
-        )
+def in_conflict(model: Model, described: list[str], unstable: FeasiblePoint | None = None) -> NoAnswerError:
+    """`unstable` is a steady state that meets the constraints, but is not stable."""
+    *others, last = described
+    kind, remedy = (
+        "stable steady state" if unstable else "steady state",
+        "Loosen one of them" if others else "Loosen it",
+    )
+    if unstable and unstable.present.all():
+        remedy += ", or pass --allow-unstable and hold the result by feedback"
+    cause = (
+        f"constraints {', '.join(others)} and {last} cannot hold together"
+        if others
+        else f"constraint {last} cannot hold"
+    )
+    return NoAnswerError(f"{model.scenario.origin}: the {cause} in any {kind} that was found. {remedy}.")
+
+
+def no_maximum(problem: SteadyProblem, place: int, level: float) -> NoAnswerError:
+    """`place` is that in z of the variable that runs away, towards `level`."""
+    model, scenario = problem.model, problem.model.scenario
+    name = (*model.stock_names, *model.fleet_names)[place]
+    way, bound = ("grows", "max") if level > 0 else ("falls", "min")
+    cause = (
+        f"there is no maximum, because the objective keeps rising as {model.label(name)} {way} without limit."
+    )
+    if not problem.is_stock[place]:
+        table = (scenario.states.get(name) or scenario.controls[name]).table
+        return NoAnswerError(f"{scenario.origin}: {table}.{name}: {cause} Give it a {bound}, or a cost.")
+    if _grows(problem, place):
+        cause += " Give the stock a carrying capacity."
     else:
         cause = (
             f"is zero, so {model.label(name)} rests at any level, and no steady state is the best. "
             "Give the stock growth, or plan from its initial level with `planner path`."
         )
-    return NoAnswerError(f"{model.scenario.origin}: stocks.{name}.growth: {cause}")
+    return NoAnswerError(f"{scenario.origin}: stocks.{name}.growth: {cause}")
 
 
-def unverified(best: Candidate) -> NoAnswerError:
+def unverified(best: FeasiblePoint) -> NoAnswerError:
     model, controls = best.piece.problem.model, best.z[len(best.present) :]
     where = ", ".join(f"{name} = {level:.6g}" for name, level in model.by_fleet(controls).items())
     return NoAnswerError(
@@ -64,12 +92,12 @@ def unverified(best: Candidate) -> NoAnswerError:
 def _grows(problem: SteadyProblem, stock: int) -> bool:
     """Tell whether the stock changes by anything but its catch, at any of many trial points."""
     n = problem.count
-    flows = (problem.model.flows(z[:n], z[n:]) for z in scatter(problem, 32))
+    flows = (problem.model.flows(z[:n], z[n:]) for z in trial_points(problem, 32))
     return any(abs(rates[stock] + catch[stock]) > 0 for rates, catch, _ in flows)
 
 
 def _highest(model: Model, stock: int, allow_unstable: bool) -> float | None:
-    best = Search(SteadyProblem(model, stock, allow_unstable), solve_with_ipopt).run().best
+    best = GlobalSearch(SteadyProblem(model, stock, allow_unstable), solve_with_ipopt).run().best
     return best.value if best else None
 
 
@@ -78,7 +106,7 @@ def _floors_at_fault(problem: SteadyProblem) -> str | None:
     model, allow_unstable = problem.model, problem.allow_unstable
     kind = "steady" if allow_unstable else "stable steady"
     kept = np.zeros(problem.count)
-    for stock in np.flatnonzero(model.minimum).tolist():
+    for stock in np.flatnonzero(model.minimum > 0).tolist():
         name, floor = model.stock_names[stock], model.minimum[stock]
         highest = _highest(model.with_floors(kept), stock, allow_unstable)
         if highest is None:

@@ -7,14 +7,15 @@ from planner.dynamics.steady.point import Point
 from planner.errors import require_choice
 from planner.model.model import Model
 from planner.optima.limits import Limit, limits_of
+from planner.optima.notices import passing_constraint_notices, uncaught_notices, unpriced_notices
 from planner.optima.proof.gap import SKIPPED, Proof, default_time_limit, prove_best
 from planner.optima.refusals import no_maximum, no_steady_state, unverified
-from planner.optima.search.global_search import Search
-from planner.optima.search.piece import Candidate
-from planner.optima.search.plateaus import least_effort, other_peaks
+from planner.optima.search.global_search import GlobalSearch
+from planner.optima.search.piece import FeasiblePoint
+from planner.optima.search.plateaus import break_ties, other_peaks, unattained
 from planner.optima.search.solvers import Solver, solve_with_ipopt
 from planner.optima.statement.problem import SteadyProblem, require_steady
-from planner.optima.verified import imbalance, point_at, unpriced_notices
+from planner.optima.verified import imbalance, point_at, require_constraints
 from planner.results import Record
 
 OBJECTIVES = ("msy", "profit")
@@ -26,6 +27,7 @@ class StaticChecks(Record):
     imbalance: float  # the largest rate, against the flows that cancel in it
     optimality: float  # the scaled residual of the Karush–Kuhn–Tucker conditions
     every_combination: bool  # each combination of surviving species was searched
+    violation: float = 0.0  # the most by which a constraint is missed, against the size of its terms
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,9 +59,11 @@ def best_steady_state(
     limits = limits_of(search, best, totals=prove)
     point = point_at(model, best.z, best.present)
     stability_cost = next((limit.cost for limit in limits if limit.kind == "stability"), 0.0)
-    notices = (*steady_notices(point), *(unpriced_notices(model) if objective == "profit" else ()))
+    violation = require_constraints(model, best.z, model.relations)
+    notices = [*steady_notices(point), *passing_constraint_notices(model)]
+    notices += unpriced_notices(model) if objective == "profit" else uncaught_notices(model)
     return Optimum(
-        **{**point.point_fields(), "warnings": notices},
+        **{**point.point_fields(), "warnings": tuple(notices)},
         objective=objective,
         value=point.yield_ if objective == "msy" else point.profit,
         allow_unstable=allow_unstable,
@@ -67,11 +71,13 @@ def best_steady_state(
         constraints=tuple(limits),
         price_of_stability=stability_cost if prove and not allow_unstable else None,
         local_optima=tuple(point_at(model, other.z, other.present) for other in other_peaks(search, best)),
-        checks=StaticChecks(imbalance(model, best.z), best.optimality, search.exhaustive),
+        checks=StaticChecks(imbalance(model, best.z), best.optimality, search.exhaustive, violation),
     )
 
 
-def global_search(model: Model, objective: str, allow_unstable: bool, backend: str = "casadi") -> Search:
+def global_search(
+    model: Model, objective: str, allow_unstable: bool, backend: str = "casadi"
+) -> GlobalSearch:
     require_choice("objective", objective, OBJECTIVES)
     require_choice("backend", backend, BACKENDS)
     require_steady(model)
@@ -80,15 +86,16 @@ def global_search(model: Model, objective: str, allow_unstable: bool, backend: s
         from planner.optima.pyomo_static import solve_with_pyomo
 
         solver = solve_with_pyomo
-    return Search(SteadyProblem(model, objective, allow_unstable), solver).run()
+    return GlobalSearch(SteadyProblem(model, objective, allow_unstable), solver).run()
 
 
-def _verified_best(search: Search) -> Candidate:
+def _verified_best(search: GlobalSearch) -> FeasiblePoint:
     best = search.best
     if best is None:
         raise no_steady_state(search)
-    if best.runaways.any():
-        raise no_maximum(best)
+    best = break_ties(best)
+    if (endless := unattained(best)) is not None:
+        raise no_maximum(search.problem, endless, best.z[endless])
     if not best.optimal:
         raise unverified(best)
-    return least_effort(best)
+    return best

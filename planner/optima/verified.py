@@ -1,13 +1,16 @@
 """From a solver's numbers to a point, checked against the model as written."""
 
+from collections.abc import Collection
+
 import numpy as np
 
 from planner.dynamics.steady.point import Point, make_point
 from planner.errors import NoAnswerError
+from planner.model.constraints import Constraint
 from planner.model.model import Model
-from planner.results import Array, Notice
-
-AT_REST = 1e-7
+from planner.model.numeric import finite
+from planner.optima.tolerances import ROUNDING, VERIFIED
+from planner.results import Array
 
 
 def imbalance(model: Model, z: Array) -> float:
@@ -17,23 +20,57 @@ def imbalance(model: Model, z: Array) -> float:
     """
     x, u = np.split(z, [len(model.stock_names)])
     rates, catch, _ = model.flows(x, u)
-    now, past, _ = model.jacobians(x, u)
-    flows = sum(np.abs(matrix) for matrix in (now, *past)) @ x + np.abs(catch)
+    now, past, by_control = model.jacobians(x, u)
+    levels = np.where(model.population, x, np.maximum(np.abs(x), model.scales.stock))
+    flows = sum(np.abs(matrix) for matrix in (now, *past)) @ levels + np.abs(catch)
+    flows += np.abs(finite(by_control)) @ np.abs(u) * ~model.population
     return float(np.max(np.abs(rates) / (flows + 1e-6 * model.scales.rate * model.scales.stock)))
+
+
+def slacks(model: Model, x: Array, u: Array) -> dict[Constraint, Array]:
+    """Return the room that each relation leaves at rest, against the size of its terms. Negative if broken.
+
+    Leading axes of x and u hold many points. An equation is broken by either sign.
+    """
+    if not model.relations:
+        return {}
+    greater, lesser = (np.moveaxis(side, -1, 0) for side in model.sides(model.off_zero(x), u))
+    found = {}
+    for constraint, high, low, usual in zip(
+        model.relations, greater, lesser, model.constraint_scales, strict=False
+    ):
+        if constraint.lasting:
+            found[constraint] = (high - low) / (np.abs(high) + np.abs(low) + usual / 10)
+    return found
+
+
+def violations(model: Model, z: Array) -> dict[Constraint, float]:
+    """Return by how much each relation is missed at rest, on the same scale. NaN where it has no value."""
+    room = slacks(model, *np.split(z, [len(model.stock_names)]))
+    return {
+        c: float(np.abs(slack) if c.relation.equal else np.maximum(-slack, 0)) for c, slack in room.items()
+    }
+
+
+def require_constraints(model: Model, z: Array, among: Collection[Constraint]) -> float:
+    """Refuse a point that breaks one of these constraints. Return the largest miss."""
+    misses = {constraint: miss for constraint, miss in violations(model, z).items() if constraint in among}
+    for constraint, miss in misses.items():
+        if not miss <= VERIFIED:
+            raise NoAnswerError(
+                f"{model.scenario.origin}: the point found misses the constraint {constraint.describe()} by "
+                f"{miss:.1e} of its size. Check the constraint for a jump or a division by zero."
+            )
+    return max(misses.values(), default=0.0)
 
 
 def point_at(model: Model, z: Array, present: Array) -> Point:
     """Describe a steady state in which the absent stocks are at a trace, and refuse one that drifts."""
-    if not (drift := imbalance(model, z)) <= AT_REST:
+    if not (drift := imbalance(model, z)) <= VERIFIED:
         raise NoAnswerError(
             f"{model.scenario.origin}: the point found is not at rest (its rates miss by {drift:.1e}). "
             "Check the growth and catch expressions for jumps."
         )
-    return make_point(model, np.where(present, z[: len(present)], 0.0), z[len(present) :])
-
-
-def unpriced_notices(model: Model) -> list[Notice]:
-    scenario = model.scenario
-    if scenario.economics.profit or not all(f"stocks.{s}.price" in scenario.omitted for s in scenario.stocks):
-        return []
-    return [Notice("no-prices", "No stock has a price, so fishing earns nothing. Add price under a stock.")]
+    x, u = np.split(z, [len(present)])
+    speck = ~model.population & (np.abs(x) < ROUNDING * model.scales.stock)
+    return make_point(model, np.where(present & ~speck, x, 0.0), u)

@@ -1,4 +1,14 @@
-"""Entry and exit of fleets as a complementarity problem in the stocks and the controls."""
+"""Entry and exit of fleets as a complementarity problem in the states, the controls and some prices.
+
+Each state is at rest or absent. With R a fleet's rent per unit of its control u, and c ≥ 0 the constraints
+that contain a fleet,
+
+    R + μ·∂c/∂u = 0, or it presses u against a bound;    μ ≥ 0,  c ≥ 0,  μ·c = 0.
+
+Without constraints this is the bionomic equilibrium of Gordon (1954), J. Political Economy 62, 124–142. With
+them all fleets face the same price μ, as if the right to fish were traded: the normalised equilibrium of
+Rosen (1965), Econometrica 33, 520–534. A control that is not fishing stays at its current level.
+"""
 
 from dataclasses import dataclass
 
@@ -9,24 +19,24 @@ from planner.errors import NoAnswerError
 from planner.model.equations import column
 from planner.model.model import Model
 from planner.model.numeric import Numeric
-from planner.optima.search.communities import GONE, row_sizes
-from planner.optima.search.complementarity import come_to_rest
-from planner.optima.search.sampling import scatter
+from planner.optima.search.communities import row_sizes
+from planner.optima.search.multistart import equilibrate, trial_points
+from planner.optima.statement.constraints import row_constraints, scales_of
 from planner.optima.statement.functions import state_symbols
-from planner.optima.statement.problem import ABSENT, CEILING, SteadyProblem
+from planner.optima.statement.problem import Face, SteadyProblem
+from planner.optima.tolerances import ABSENT, CEILING, FIRST_BOAT, GONE, ROUNDING, SAME_POINT, VERIFIED
 from planner.results import Array
-
-_FIRST_BOAT = 1e-8  # an idle fleet's prospects are those of this share of its typical level
-_TOLERANCE = 1e-7
 
 
 @dataclass(frozen=True, eq=False)
-class Rest:
+class EntryEquilibrium:
     """A steady state at which no fleet wants to grow or shrink."""
 
     z: Array
+    prices: Array  # of the constraints that contain a fleet
     present: Array
     exhausted: Array  # stocks that a quota took to zero, whereupon the quota stopped
+    endless: Array  # fleets that only the search's own ceiling holds
     invadable: bool  # an absent stock would grow back
     saddle: bool  # unstable, however fast or slowly the fleets respond
     tempting: bool  # an idle fleet would profit at some larger level
@@ -37,27 +47,47 @@ class Rest:
 
 
 class Entry:
-    """`zoom` magnifies low levels of the stocks under a quota, where a cost like c/x finally bites."""
+    """The unknowns w are the states, the controls and the prices of the `constraints`.
+
+    `zoom` magnifies low levels of the stocks under a quota, where a cost like c/x finally bites.
+    """
 
     def __init__(self, model: Model, zoom: float = 1.0) -> None:
-        unfloored = model.with_floors(0 * model.minimum) if model.minimum.any() else model
-        self.model, self._problem = model, SteadyProblem(unfloored, "profit", allow_unstable=True)
-        if zoom != 1 and (without := self._problem.face(self._problem.per_head)):
-            self._problem.sizes /= np.where(without.free, 1.0, zoom)
-        self.idle, self.sizes = self._problem.idle, self._problem.sizes
-        n = self._count = self._problem.count
+        unfloored = model.with_floors(np.zeros(len(model.minimum))) if (model.minimum > 0).any() else model
+        problem = self._problem = SteadyProblem(unfloored, "profit", allow_unstable=True)
+        if zoom != 1 and (without := problem.face(problem.per_head | ~model.population)):
+            problem.sizes /= np.where(without.free, 1.0, zoom)
+        self.model, self.idle = model, problem.idle
+        n, sizes = problem.count, problem.sizes
+        self._count, self._controls = n, slice(n, len(sizes))
         self.by_contribution = _rent_is_contribution(model)
-        self._function = model.equations.kept("entry", lambda: _push_function(model, self.by_contribution))
-        self._lower = np.concatenate([ABSENT * self.sizes[:n], self.idle])
-        self._upper = np.concatenate([CEILING * self.sizes[:n], model.upper])
-        self._starts = scatter(self._problem, 24 + 8 * min(len(self.sizes), 10))
-        self._starts[0] = np.concatenate([np.maximum(model.initial, 1e-3 * self.sizes[:n]), self.idle])
-        rents = self._typical_rents()
-        self._upper[n:][rents == 0] = self.idle[rents == 0]  # a fleet that never earns or spends stays out
-        self._weights = 1 / np.concatenate([row_sizes(model, self.sizes[:n]), np.where(rents > 0, rents, 1)])
+        self._function = model.equations.kept("entry", lambda: _force_function(model, self.by_contribution))
+        self.constraints = tuple(problem.constraints[k] for k in _on_fleets(model))
+        equal = np.array([constraint.relation.equal for constraint in self.constraints], bool)
+        held = np.clip(model.current, model.lower, model.upper)
+        self._lower = np.concatenate(
+            [
+                np.where(model.population, ABSENT * sizes[:n], -np.inf),
+                np.where(model.fishing, self.idle, held),
+                np.where(equal, -np.inf, 0.0),
+            ]
+        )
+        most = np.where(model.fishing, problem.whole_face.upper[n:], held)
+        self._upper = np.concatenate([np.full(n, np.inf), most, np.full(len(equal), np.inf)])
+        self._starts = np.pad(trial_points(problem, 24 + 8 * min(len(sizes), 10)), ((0, 0), (0, len(equal))))
+        today = np.where(model.population, np.maximum(model.initial, 1e-3 * sizes[:n]), model.initial)
+        self._starts[0, : len(sizes)] = np.concatenate([today, self.idle])
+        self.sizes = sizes
+        rents, slack_sizes = self._typical_rents(), scales_of(model, self.constraints)
+        inert = model.fishing & (rents == 0)  # a fleet that never earns or spends stays out
+        self._upper[self._controls][inert] = self.idle[inert]
+        money = float((rents * sizes[n:]).max()) or 1.0
+        self.sizes = np.concatenate([sizes, money / slack_sizes])
+        rents = np.where(rents > 0, rents, money / sizes[n:])
+        self._weights = 1 / np.concatenate([row_sizes(model, sizes[:n]), rents, slack_sizes])
 
     def _typical_rents(self) -> Array:
-        rents = np.abs(self._evaluate(np.clip(self._starts, self._lower, self._upper))[0][:, self._count :])
+        rents = np.abs(self._evaluate(np.clip(self._starts, self._lower, self._upper))[0][:, self._controls])
         if not np.isfinite(rents).any(0).all():
             raise NoAnswerError(
                 f"{self.model.scenario.origin}: economics.profit: has no value when a fleet is idle, so that "
@@ -66,39 +96,42 @@ class Entry:
         rents = np.nan_to_num(rents, posinf=0)
         return np.where(np.median(rents, 0) > 0, np.median(rents, 0), rents.max(0))
 
-    def _evaluate(self, z: Array) -> tuple[Array, Array]:
-        """Return the balances and the rents per unit of control, and their derivatives."""
-        least = _FIRST_BOAT * self.sizes[self._count :]
-        push, slopes = self._function.over(z, least, self.model.parameters)
-        return push, slopes.reshape(len(z), z.shape[1], -1)
+    def _evaluate(self, w: Array) -> tuple[Array, Array]:
+        """Return the balances, each R + μ·∂c/∂u and each −c, and their derivatives."""
+        force, slopes = self._function.over(w, FIRST_BOAT * self.sizes[self._controls], self.model.parameters)
+        return force, slopes.reshape(len(w), w.shape[1], -1)
 
-    def _push(self, scaled: Array, _: Array | None = None) -> tuple[Array, Array]:
-        push, slopes = self._evaluate(scaled * self.sizes)
-        return push * self._weights, slopes * self.sizes * self._weights[:, None]
+    def _force(self, scaled: Array, _: Array | None = None) -> tuple[Array, Array]:
+        force, slopes = self._evaluate(scaled * self.sizes)
+        return force * self._weights, slopes * self.sizes * self._weights[:, None]
 
     def rents(self, z: Array) -> Array:
-        n = self._count
-        per_unit = self._evaluate(z[None])[0][0, n:]
-        return np.where(np.abs(per_unit) * self._weights[n:] > 1e-11, per_unit * z[n:], 0.0)
+        per_unit = self._evaluate(np.pad(z, (0, len(self.constraints)))[None])[0][0, self._controls]
+        return np.where(
+            np.abs(per_unit) * self._weights[self._controls] > GONE / 10, per_unit * z[self._controls], 0.0
+        )
 
-    def solutions(self) -> list[Rest]:
-        found = list(filter(None, map(self._describe, self._solve(self._starts, self._upper))))
+    def solutions(self) -> list[EntryEquilibrium]:
+        found = list(filter(None, map(self._describe, self._solve(self._starts, self._lower, self._upper))))
         return [found[k] for k in self._distinct([rest.z for rest in found])]
 
-    def _solve(self, starts: Array, upper: Array) -> list[Array]:
+    def _solve(self, starts: Array, lower: Array, upper: Array) -> list[Array]:
         n, sizes = self._count, self.sizes
-        scaled, solved = come_to_rest(self._push, starts / sizes, self._lower / sizes, upper / sizes)
-        points = scaled[solved & (scaled[:, :n] < CEILING / 1000).all(1)] * sizes
-        points = np.where(points - self._lower <= GONE * sizes, self._lower, points)
+        scaled, solved = equilibrate(self._force, starts / sizes, lower / sizes, upper / sizes)
+        points = scaled[solved & (np.abs(scaled[:, :n]) < CEILING / 1000).all(1)] * sizes
+        points = np.where(points - lower <= GONE * sizes, lower, points)
         points = np.where(upper - points <= GONE * sizes, upper, points)
-        points = points[np.argsort((points[:, n:] / sizes[n:]).sum(1))]
+        points = points[np.argsort((points / sizes)[:, self._controls].sum(1))]
         return [points[k] for k in self._distinct(list(points))]
 
     def _distinct(self, points: list[Array]) -> list[int]:
-        """Return the place of the first point with each set of stock levels."""
+        """Return the place of the first point with each set of levels of the states."""
+        n = self._count
 
         def same(a: Array, b: Array) -> bool:
-            return bool(np.all((np.abs(a - b) <= 1e-4 * (a + b) + 1e-7 * self.sizes)[: self._count]))
+            return bool(
+                np.all(np.abs(a - b)[:n] <= SAME_POINT * np.abs(a + b)[:n] + VERIFIED * self.sizes[:n])
+            )
 
         kept: list[int] = []
         for k, z in enumerate(points):
@@ -106,49 +139,61 @@ class Entry:
                 kept.append(k)
         return kept
 
-    def _describe(self, z: Array) -> Rest | None:
-        n = self._count
-        present = z[:n] > self._lower[:n]
+    def _present(self, w: Array) -> Array:
+        return np.asarray((w > self._lower)[: self._count])
+
+    def _bounds_on(self, face: Face) -> tuple[Array, Array]:
+        """Return the bounds on w, with the controls stopped that cannot work without the absent stocks."""
+        lower, upper, u = self._lower.copy(), self._upper.copy(), self._controls
+        lower[u], upper[u] = (np.where(face.free[u], bound[u], face.lower[u]) for bound in (lower, upper))
+        return lower, upper
+
+    def _describe(self, w: Array) -> EntryEquilibrium | None:
+        model, n, u, present = self.model, self._count, self._controls, self._present(w)
         face = self._problem.face(present)
         if face is None:
             return None
-        stopped = (face.upper < z)[n:]
-        rates = self.model.flows(z[:n], z[n:])[0]
-        exhausted = ~present & (rates < -GONE * self.model.scales.rate * self.sizes[:n])
-        if stopped.any():  # the other stocks must come to rest without those fleets
-            again = self._solve(np.vstack([z, self._starts]), np.minimum(self._upper, face.upper))
-            matching = [other for other in again if np.array_equal(other[:n] > self._lower[:n], present)]
+        lower, upper = self._bounds_on(face)
+        exhausted = ~present & (model.flows(w[:n], w[u])[0] < -GONE * model.scales.rate * self.sizes[:n])
+        if ((w < lower) | (w > upper)).any():  # the other stocks must come to rest without those fleets
+            again = self._solve(np.vstack([w, self._starts]), lower, upper)
+            matching = [other for other in again if np.array_equal(self._present(other), present)]
             if not matching:
                 return None
-            z = matching[0]
-        z = self._fill_costless(z, face.upper)
-        slopes = self._push(z[None] / self.sizes)[1][0]
-        inside = np.concatenate([present, ((z > self._lower) & (z < self._upper))[n:]])
-        now, past, _ = self.model.jacobians(z[:n], z[n:])
+            w = matching[0]
+        w = self._fill_costless(w, upper)
+        slopes = self._force(w[None] / self.sizes)[1][0]
+        inside = (w > self._lower) & (w < self._upper)
+        now, past, _ = model.jacobians(w[:n], w[u])
         returning = np.linalg.eigvals(np.nan_to_num(now + sum(past))[~present][:, ~present]).real
-        invadable = bool((returning > _TOLERANCE * self.model.scales.rate).any())
+        invadable = bool((returning > VERIFIED * model.scales.rate).any())
         saddle = np.linalg.det(-slopes[inside][:, inside]) < 0 or (invadable and not exhausted.any())
-        return Rest(z, present, exhausted, invadable, bool(saddle), self._tempting(z, face.upper))
+        endless = np.isinf(model.upper) & (w > CEILING / 1000 * self.sizes)[u]
+        z, prices = np.split(w, [u.stop])
+        return EntryEquilibrium(
+            z, prices, present, exhausted, endless, invadable, bool(saddle), self._tempting(w, upper)
+        )
 
-    def _fill_costless(self, z: Array, upper: Array) -> Array:
+    def _fill_costless(self, w: Array, upper: Array) -> Array:
         """Nothing makes a costless fleet leave once its stock is gone, so it ends at its max."""
-        n = self._count
-        present = z[:n] > self._lower[:n]
-        for j in n + np.flatnonzero((z[n:] > self.idle) & (not present.all())):
-            trial = np.where(np.arange(len(z)) == j, upper[j], z)
-            before, after = self._push(np.array([z, trial]) / self.sizes)[0]
-            unchanged = np.abs(after - before) < 1e-12
-            stocks_stay = np.where(present, unchanged[:n], after[:n] <= before[:n] + 1e-12)
-            if unchanged[n:].all() and stocks_stay.all():
-                z = trial
-        return z
+        n, u, present = self._count, self._controls, self._present(w)
+        for j in n + np.flatnonzero((w > self._lower)[u] & (not present.all())):
+            trial = np.where(np.arange(len(w)) == j, upper[j], w)
+            before, after = self._force(np.array([w, trial]) / self.sizes)[0]
+            unchanged = np.abs(after - before) < ROUNDING
+            stocks_stay = np.where(present, unchanged[:n], after[:n] <= before[:n] + ROUNDING)
+            allowed = unchanged[u.stop :] | ((after <= 0) & (w == 0) & (self._lower == 0))[u.stop :]
+            if unchanged[u].all() and stocks_stay.all() and allowed.all():
+                w = trial
+        return w
 
-    def _tempting(self, z: Array, upper: Array) -> bool:
-        n, shares = self._count, np.geomspace(1e-3, 1, 25)
-        for j in n + np.flatnonzero(((z <= self._lower) & (z < upper))[n:]):
-            trials = np.tile(z, (len(shares), 1))
-            trials[:, j] += shares * (upper[j] - z[j])
-            if (self._evaluate(trials)[0][:, j] * self._weights[j] > _TOLERANCE).any():
+    def _tempting(self, w: Array, upper: Array) -> bool:
+        n, u, shares = self._count, self._controls, np.geomspace(1e-3, 1, 25)
+        for j in n + np.flatnonzero(((w <= self._lower) & (w < upper))[u]):
+            trials, most = np.tile(w, (len(shares), 1)), min(upper[j], self.model.control_range[1][j - n])
+            trials[:, j] += shares * (most - w[j])
+            force = self._evaluate(trials)[0] * self._weights
+            if ((force[:, j] > VERIFIED) & (force[:, u.stop :] <= VERIFIED).all(1)).any():
                 return True
         return False
 
@@ -159,15 +204,30 @@ def _rent_is_contribution(model: Model) -> bool:
     return bool(model.scenario.economics.profit and (equations.revenue.is_zero() or equations.cost.is_zero()))
 
 
-def _push_function(model: Model, by_contribution: bool) -> Numeric:
+def _on_fleets(model: Model) -> list[int]:
+    """Return the places, among the constraints that are rows, of those that contain a fleet."""
+    equations, fleets = model.equations, model.equations.u[np.flatnonzero(model.fishing).tolist(), :]
+    places = (model.relations.index(constraint) for constraint in row_constraints(model))
+    return [
+        k
+        for k, i in enumerate(places)
+        if casadi.depends_on(equations.greater[i] - equations.lesser[i], fleets)
+    ]
+
+
+def _force_function(model: Model, by_contribution: bool) -> Numeric:
     equations, stated = model.equations, state_symbols(model)
     flows, least = stated.flows, casadi.SX.sym("least", equations.u.numel())
-    per_unit = []
+    slacks = column([stated.slacks[k] for k in _on_fleets(model)])
+    prices, per_unit = casadi.SX.sym("prices", slacks.numel()), []
     for j, control in enumerate(equations.u.elements()):
         rent = casadi.SX(flows.revenue[j] - flows.cost[j])
         if by_contribution:
             profit = casadi.SX(flows.profit)
             rent = profit - casadi.substitute(profit, control, casadi.SX(0))
-        per_unit.append(casadi.substitute(rent / control, control, casadi.fmax(control, least[j])))
-    z, push = casadi.vertcat(equations.x, equations.u), column([*stated.rows, *per_unit])
-    return Numeric([z, least, equations.p], [push, casadi.jacobian(push, z).T])
+        net = rent / control + casadi.gradient(casadi.dot(prices, slacks), control)
+        per_unit.append(
+            casadi.substitute(net, control, casadi.fmax(control, least[j])) if model.fishing[j] else 0
+        )
+    w, force = casadi.vertcat(equations.x, equations.u, prices), column([*stated.rows, *per_unit, -slacks])
+    return Numeric([w, least, equations.p], [force, casadi.jacobian(force, w).T])

@@ -3,16 +3,13 @@
 import math
 import time
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
-from planner.optima.search.global_search import Search
+from planner.optima.proof.bound import Bound
+from planner.optima.search.global_search import GlobalSearch
+from planner.optima.tolerances import PROVED
 from planner.results import Array, Record
 
-if TYPE_CHECKING:
-    from planner.optima.proof.scip_bound import Bound
-
-PROVED = 1e-5  # the largest gap that counts as the bound meeting the answer
-_AIM = 2e-6
+_AIM = PROVED / 5  # the gap at which bounding stops, so that rounding cannot undo the proof
 _FEW_VARIABLES = 3  # up to here interval arithmetic is quick enough to go first
 _FIRST_ROUNDS = 80  # in which it usually settles such a problem
 
@@ -33,16 +30,17 @@ def default_time_limit(stocks: int) -> float:
     return min(max(2.0, 1.5 * (stocks - 2)), 15.0)
 
 
-def prove_best(search: Search, seconds: float) -> Proof:
+def prove_best(search: GlobalSearch, seconds: float) -> Proof:
     """Bound the objective. A better point that the bounding meets is handed to the search first.
 
     Interval arithmetic holds for any model but suits only small ones. SCIP suits large ones, but only if they
     can be scaled for it.
     """
     from planner.optima.proof.interval_bound import interval_bound
-    from planner.optima.proof.scip_bound import upper_bound
 
     problem, deadline = search.problem, time.monotonic() + seconds
+    if (problem.lower > problem.upper).any():
+        return Proof(False, None, None, "no-bound")
     bounds: dict[str, Bound] = {}
 
     def enough(start: Array | None) -> float:
@@ -59,6 +57,8 @@ def prove_best(search: Search, seconds: float) -> Proof:
         bounds["intervals"] = interval_bound(problem, search.typical, enough, left() / 2, _FIRST_ROUNDS)
         if bounds["intervals"].value <= enough(None):
             return _judge(search, bounds)
+    from planner.optima.proof.scip_bound import upper_bound  # SCIP takes a while to load
+
     first = search.best
     size = _yardstick(search, first.value) if first else search.gain
     bound = upper_bound(
@@ -74,7 +74,7 @@ def prove_best(search: Search, seconds: float) -> Proof:
     return _judge(search, bounds)
 
 
-def _yardstick(search: Search, value: float) -> float:
+def _yardstick(search: GlobalSearch, value: float) -> float:
     if abs(value) >= 0.05 * search.gain:
         return abs(value)
     # An answer near zero has no size of its own.
@@ -82,12 +82,12 @@ def _yardstick(search: Search, value: float) -> float:
     return 0.05 * max(search.gain, problem.model.scales.money * (problem.objective == "profit"))
 
 
-def _gap(search: Search, bound: float) -> float:
+def _gap(search: GlobalSearch, bound: float) -> float:
     best = search.best
     return (bound - best.value) / _yardstick(search, best.value) if best else math.inf
 
 
-def _judge(search: Search, bounds: "dict[str, Bound]") -> Proof:
+def _judge(search: GlobalSearch, bounds: dict[str, Bound]) -> Proof:
     best, finished = search.best, all(bound.finished for bound in bounds.values())
     # A bound below a verified steady state is a wrong bound, not a proof.
     usable = {

@@ -1,7 +1,8 @@
 """An upper bound on a static optimum by interval branch and bound, on the model as written.
 
-A box of stocks and controls is dropped if a balance g cannot hold in it, or if the objective f cannot
-exceed the best value known. Where g = 0, f equals L = f + λ·g for any λ, and over a box Z with centre c
+A box of states and controls is dropped if a balance g or a constraint cannot hold in it, or if the objective
+f cannot exceed the best value known. Where g = 0, f equals L = f + λ·g for any λ, and over a box Z with
+centre c
 
     L(z) ≤ L(c) + max ∇L(Z)·(Z − c),
 
@@ -17,9 +18,10 @@ from typing import NamedTuple
 import numpy as np
 
 from planner.model.numeric import finite
+from planner.optima.proof.bound import Bound
 from planner.optima.proof.intervals import Enclosure, multiply
-from planner.optima.proof.scip_bound import Bound
-from planner.optima.statement.problem import CEILING, SteadyProblem
+from planner.optima.statement.problem import SteadyProblem
+from planner.optima.tolerances import NEGLIGIBLE
 from planner.results import Array
 
 _BATCH = 512  # boxes that are halved in one round, those with the highest bounds
@@ -57,17 +59,13 @@ def interval_bound(
     fresh = _Boxes(
         *map(np.array, zip(*((f.lower, f.upper, f.row_lower, f.row_upper) for f in faces), strict=True))
     )
-    reach = CEILING * problem.sizes
-    fresh = fresh._replace(
-        low=np.where(np.isfinite(fresh.low), fresh.low, np.minimum(fresh.high, 0) - reach),
-        high=np.where(np.isfinite(fresh.high), fresh.high, np.maximum(fresh.low, 0) + reach),
-    )
+    allowance = NEGLIGIBLE * np.concatenate([np.zeros(problem.count), problem.constraint_sizes])
     edges = fresh.only(np.array([0]))
     boxes, tops, axes = fresh.only(np.zeros(0, int)), np.zeros(0), np.zeros(0, int)
     inherited, dropped, done = np.full(len(faces), np.inf), -math.inf, 0
     while True:
         with np.errstate(all="ignore"):
-            top, axis = _examine(enclose, fresh, edges, sizes)
+            top, axis = _examine(enclose, fresh, edges, sizes, allowance)
         boxes, tops, axes = boxes.joined(fresh), np.r_[tops, np.minimum(top, inherited)], np.r_[axes, axis]
         done, best = done + 1, int(tops.argmax())
         stuck = axes[best] < 0 or len(tops) > _MOST_BOXES or done >= rounds
@@ -85,8 +83,13 @@ def interval_bound(
         boxes, tops, axes = boxes.only(kept), tops[kept], axes[kept]
 
 
-def _examine(enclose: Enclosure, boxes: _Boxes, edges: _Boxes, sizes: Array) -> tuple[Array, Array]:
-    """Return each box's bound, -inf if it holds no steady state, and the axis along which to halve it."""
+def _examine(
+    enclose: Enclosure, boxes: _Boxes, edges: _Boxes, sizes: Array, allowance: Array
+) -> tuple[Array, Array]:
+    """Return each box's bound, -inf if it holds no steady state, and the axis along which to halve it.
+
+    A row may miss by its `allowance`, which covers the trace that stands for an absent stock.
+    """
     count, width = boxes.low.shape
     centre, radius = (boxes.low + boxes.high) / 2, (boxes.high - boxes.low) / 2
     value, slope, rows, jacobian = enclose(np.vstack([boxes.low, centre]), np.vstack([boxes.high, centre]))
@@ -105,7 +108,9 @@ def _examine(enclose: Enclosure, boxes: _Boxes, edges: _Boxes, sizes: Array) -> 
         level = multiply((weights, weights), (at_centre[0], at_centre[1]))[1].sum(1)
         down, up = multiply((weights[:, :, None],) * 2, (changes[0], changes[1]))
         top = np.fmin(top, level + np.maximum(-down.sum(1), up.sum(1)).sum(1))
-    possible = ((low[:, 1:] <= boxes.row_high) & (high[:, 1:] >= boxes.row_low)).all(1)
+    possible = ((low[:, 1:] <= boxes.row_high + allowance) & (high[:, 1:] >= boxes.row_low - allowance)).all(
+        1
+    )
     return np.where(possible, top, -np.inf), _axis(smear, radius / np.maximum(np.abs(centre), sizes))
 
 

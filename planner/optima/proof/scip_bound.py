@@ -1,6 +1,6 @@
 """An upper bound on a static optimum, by SCIP's spatial branch and bound.
 
-The bound covers every steady state within the floors and the fleets' bounds: the stocks get no upper bound.
+The bound covers every steady state that meets the constraints. A variable without a bound is given none.
 Of stability it uses one necessary condition only, that no absent stock could grow back.
 """
 
@@ -8,7 +8,6 @@ import math
 import os
 import time
 from concurrent.futures import ThreadPoolExecutor, wait
-from dataclasses import dataclass
 from functools import cache
 from typing import Any
 
@@ -16,6 +15,7 @@ import numpy as np
 import pyscipopt
 
 from planner.model.constants import constant
+from planner.optima.proof.bound import Bound
 from planner.optima.proof.scip_algebra import SCIP, Restatement, Sized, require_scaled
 from planner.optima.statement.balance import Stated
 from planner.optima.statement.functions import balance_of
@@ -35,13 +35,6 @@ _SETTINGS = {
     "propagating/obbt/dualfeastol": _TOLERANCES[0],
 }
 _LARGEST_OBJECTIVE = 1e6  # its terms against the answer; beyond this the answer is lost in their tolerance
-
-
-@dataclass(frozen=True, eq=False)
-class Bound:
-    value: float  # inf if none was found, -inf if no steady state exists
-    finished: bool  # more time would not lower it
-    points: tuple[Array, ...] = ()  # good steady states that were met on the way
 
 
 def upper_bound(problem: SteadyProblem, sizes: Array, gain: float, enough: float, seconds: float) -> Bound:
@@ -142,8 +135,7 @@ def _state(
 ) -> list[Any]:
     scip, model, n = stating.scip, problem.model, problem.count
     limits = face or problem.whole_face
-    lower, upper = limits.lower.copy(), limits.upper.copy()
-    lower[:n], upper[:n] = model.minimum, math.inf
+    lower, upper = problem.lower, problem.upper
     z: list[Any] = [
         stating.variable(float(sizes[i]), lower[i], upper[i]) if free else float(limits.lower[i])
         for i, free in enumerate(limits.free)
@@ -160,6 +152,10 @@ def _state(
             scip.addConsSOS1([z[i].expression, decline])  # absent, or in balance
         else:
             scip.addCons(balance == 0 if limits.present[i] else balance <= limits.row_upper[i] / size)
+    for k, (slack, usual) in enumerate(zip(stated.slacks, problem.constraint_sizes, strict=True)):
+        if limits.row_lower[n + k] == 0:
+            scaled = _expression(slack, slack.size if isinstance(slack, Sized) else usual)
+            scip.addCons(scaled == 0 if limits.row_upper[n + k] == 0 else scaled >= 0)
     objective, earned = scip.addVar(lb=None), _without_catch(problem, stated)
     require_scaled(not isinstance(earned, Sized) or earned.size <= _LARGEST_OBJECTIVE * gain)
     scip.addCons(objective - _expression(earned, gain) <= 0)

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from planner.optima.search.piece import Candidate, Piece, candidate_at
+from planner.optima.search.piece import FeasiblePoint, Piece, feasible_point
 from planner.optima.search.solvers import Solver, solve_with_sqp
 from planner.results import Array
 
@@ -13,9 +13,9 @@ _MAX_MOVES = 60
 _NEARLY_LOST = 1e-3  # solvers stall this close to the point where two faces meet
 
 
-def climb(piece: Piece, start: Array, solver: Solver) -> Candidate | None:
+def climb(piece: Piece, start: Array, solver: Solver) -> FeasiblePoint | None:
     """Return the point reached, or None if no steady state was."""
-    best = _ascend(piece, start, solver)
+    best = ascend(piece, start, solver)
     for _ in range(_MAX_MOVES):
         best = best and _without_lost(best, solver)
         if best is None or not best.optimal:
@@ -28,16 +28,18 @@ def climb(piece: Piece, start: Array, solver: Solver) -> Candidate | None:
     return best and _at_todays_levels(best)
 
 
-def _ascend(piece: Piece, start: Array, solver: Solver) -> Candidate | None:
+def ascend(piece: Piece, start: Array, solver: Solver) -> FeasiblePoint | None:
     """Solve on one piece. If the point fails the test of an optimum, go on from it by other means."""
     start = np.clip(start, piece.face.lower, piece.face.upper)
-    if piece.face.free.sum() <= piece.face.present.sum() or not piece.linearise(start).slope.any():
-        unmoved = candidate_at(piece, start)
-        if unmoved or not piece.face.free.any():
+    equations = np.sum(piece.face.row_lower == piece.face.row_upper)
+    if piece.face.free.sum() <= equations or not piece.linearise(start).slope.any():
+        unmoved = feasible_point(piece, start)
+        if (unmoved and unmoved.optimal) or not piece.face.free.any():
             return unmoved
-    best = candidate_at(piece, start) if piece.guarded else None
+    # Constraints can leave a set without interior, in which IPOPT loses even a feasible start.
+    best = feasible_point(piece, start) if piece.stabilised or piece.problem.constraints else None
     for attempt, (posed, solve) in enumerate(_attempts(piece, solver)):
-        found = candidate_at(posed, solve(posed, best.z if best else start))
+        found = feasible_point(posed, solve(posed, best.z if best else start))
         if found and posed.paired and not piece.problem.admits(found.z, found.present):
             found = None
         if found and (best is None or not best.beats(found)):
@@ -48,7 +50,7 @@ def _ascend(piece: Piece, start: Array, solver: Solver) -> Candidate | None:
 
 
 def _attempts(piece: Piece, solver: Solver) -> list[tuple[Piece, Solver]]:
-    if not piece.guarded:
+    if not piece.stabilised:
         return [(piece, solver), (piece, solve_with_sqp), (piece, solve_with_sqp)]
     # For two roots, their mean and product are the Routh–Hurwitz conditions, which are smooth throughout.
     first = piece.roots.largest_group == 2 and not piece.problem.model.has_delay
@@ -56,13 +58,13 @@ def _attempts(piece: Piece, solver: Solver) -> list[tuple[Piece, Solver]]:
     return [(usual, solver), (other, solve_with_sqp), (usual, solve_with_sqp), (other, solve_with_sqp)]
 
 
-def _cross(piece: Piece, at: Candidate, solver: Solver) -> Candidate | None:
+def _cross(piece: Piece, at: FeasiblePoint, solver: Solver) -> FeasiblePoint | None:
     """Ascend on a neighbouring piece, unless the shared point is its optimum too."""
-    here = candidate_at(piece, at.z)
-    return None if here and here.optimal else _ascend(piece, at.z, solver)
+    here = feasible_point(piece, at.z)
+    return None if here and here.optimal else ascend(piece, at.z, solver)
 
 
-def _without_lost(found: Candidate, solver: Solver) -> Candidate:
+def _without_lost(found: FeasiblePoint, solver: Solver) -> FeasiblePoint:
     """Go on from a point at which stocks have reached zero on the face that lacks them."""
     piece, n = found.piece, found.piece.problem.count
     level = piece.face.lower if found.optimal else _NEARLY_LOST * piece.typical
@@ -70,29 +72,33 @@ def _without_lost(found: Candidate, solver: Solver) -> Candidate:
     face = piece.problem.face(found.present & ~lost) if lost.any() else None
     if face is None:
         return found
-    reduced = candidate_at(replace(piece, face=face), found.z)
+    reduced = feasible_point(replace(piece, face=face), found.z)
     if reduced is None or not reduced.optimal:
-        reduced = _ascend(replace(piece, face=face), found.z, solver)
+        reduced = ascend(replace(piece, face=face), found.z, solver)
     return reduced if reduced and not found.beats(reduced) else found
 
 
-def _at_todays_levels(found: Candidate) -> Candidate:
+def _at_todays_levels(found: FeasiblePoint) -> FeasiblePoint:
     """A solver leaves a stock anywhere if its level makes no difference, as when it has no growth."""
     initial = found.piece.problem.model.initial
-    for stock in np.flatnonzero(found.without_effect()[: len(initial)] & (initial > 0)):
-        moved = candidate_at(found.piece, np.where(np.arange(len(found.z)) == stock, initial[stock], found.z))
+    for stock in np.flatnonzero(
+        found.without_effect()[: len(initial)] & ((initial > 0) | ~found.piece.problem.model.population)
+    ):
+        moved = feasible_point(
+            found.piece, np.where(np.arange(len(found.z)) == stock, initial[stock], found.z)
+        )
         if moved and moved.optimal and not found.beats(moved):
             found = moved
     return found
 
 
-def _neighbours(found: Candidate) -> Iterator[Piece]:
+def _neighbours(found: FeasiblePoint) -> Iterator[Piece]:
     """Yield the pieces that meet at this point."""
     piece, n = found.piece, found.piece.problem.count
-    for stock in np.flatnonzero(found.tight[:n] & (piece.face.row_upper == 0)):
+    for stock in np.flatnonzero(found.tight[:n] & (piece.face.row_upper[:n] == 0)):
         if face := piece.problem.face(found.present | (np.arange(n) == stock)):
             yield replace(piece, face=face)
-    kinks = found.tight[n : n + len(piece.sides)]
+    kinks = found.tight[piece.problem.first_kink :][: len(piece.sides)]
     flips = [*np.eye(len(kinks))[kinks], *([kinks] if kinks.sum() > 1 else [])]
     for flip in flips:
         yield replace(piece, sides=np.abs(piece.sides - flip))

@@ -1,11 +1,15 @@
-"""The global search: local optima on every face, with stability as a constraint."""
+"""The global search: local optima on every face, with stability as a constraint.
+
+Trial points are projected onto each face's steady states, and a local solve starts from each that beats its
+neighbours. Where the peak that it reaches is unstable, the solve is repeated under the stability constraint.
+"""
 
 import numpy as np
 
 from planner.model.model import Model
 from planner.optima.search.climb import climb
 from planner.optima.search.communities import surviving_sets
-from planner.optima.search.piece import Candidate, Piece
+from planner.optima.search.piece import FeasiblePoint, Piece
 from planner.optima.search.sampling import Samples, sample_faces
 from planner.optima.search.solvers import Solver
 from planner.optima.statement.problem import Face, SteadyProblem
@@ -17,19 +21,19 @@ _FLIP_ROUNDS = 5
 _BATCH_ENTRIES = 300_000  # of the Jacobians that are sampled at once, to bound the memory
 
 
-class Search:
+class GlobalSearch:
     """Collects the `admitted` local optima, and the `refused` ones that are not stable enough."""
 
     def __init__(self, problem: SteadyProblem, solver: Solver) -> None:
         self.problem, self.solver = problem, solver
-        self.admitted: list[Candidate] = []
-        self.refused: list[Candidate] = []
+        self.admitted: list[FeasiblePoint] = []
+        self.refused: list[FeasiblePoint] = []
         self.exhaustive = bool(problem.every_set())
         self._sampled: set[Face] = set()
         self.typical, self.gain = problem.sizes, 1.0
 
     @property
-    def best(self) -> Candidate | None:
+    def best(self) -> FeasiblePoint | None:
         """Among equals, prefer a verified optimum, then more species, then less effort."""
         if not self.admitted:
             return None
@@ -39,8 +43,10 @@ class Search:
             equals, key=lambda c: (not c.optimal, -c.present.sum(), np.abs(c.z / self.typical)[n:].sum())
         )
 
-    def run(self) -> "Search":
+    def run(self) -> "GlobalSearch":
         problem = self.problem
+        if (problem.lower > problem.upper).any():
+            return self
         samples = self._sample(problem.every_set() or surviving_sets(problem)[:_WALKED_FACES])
         if samples:
             self._measure(samples)
@@ -58,11 +64,11 @@ class Search:
         present = (z > 1e-7 * self.typical)[: problem.count] | ~problem.optional
         face = problem.face(present) or problem.whole_face
         if not self._climb(face, z):
-            self._climb(face, z, guarded=not problem.allow_unstable)
+            self._climb(face, z, stabilised=not problem.allow_unstable)
 
-    def relaxed(self, model: Model, allow_unstable: bool) -> "Search":
+    def relaxed(self, model: Model, allow_unstable: bool) -> "GlobalSearch":
         """Search a problem with fewer constraints. A large one is searched only near this one's optimum."""
-        other = Search(SteadyProblem(model, self.problem.objective, allow_unstable), self.solver)
+        other = GlobalSearch(SteadyProblem(model, self.problem.objective, allow_unstable), self.solver)
         if other.exhaustive or self.best is None:
             other.run()
         else:
@@ -91,15 +97,17 @@ class Search:
         free = np.vstack([np.broadcast_to(s.face.free, s.z.shape) for s in samples])
         self.typical = self.problem.sizes.copy()
         for stock in np.flatnonzero(free[:, :n].any(0)):
-            levels = np.sort(z[free[:, stock], stock])
-            self.typical[stock] = max(levels[len(levels) // 2], 1e-6 * self.problem.sizes[stock])
+            levels = np.sort(np.abs(z[free[:, stock], stock]))
+            least = 1e-6 if self.problem.is_stock[stock] else 1e-2  # any other state may well rest at zero
+            self.typical[stock] = max(levels[len(levels) // 2], least * self.problem.sizes[stock])
         change = np.abs(np.where(free & (z != 0), slope, 0) * z).max(1)
         self.gain = _typical_change(change[np.argsort(-value)])
 
     def _search_face(self, samples: Samples) -> None:
         face, best = samples.face, self.best
-        if best and not face.present.any() and samples.value[0] < best.value:
-            return  # an empty sea is no alternative worth listing
+        empty = not face.present.any() and self.problem.model.protected.all()
+        if best and empty and samples.value[0] < best.value:
+            return  # the loss of every stock is no alternative worth listing
         peaks = self._peaks(samples)[: None if samples.slope[:, face.free].any() else 1]
         climbs = [self._climb(face, samples.z[peak]) for peak in peaks]
         if not self.problem.allow_unstable and not all(climbs):
@@ -121,19 +129,19 @@ class Search:
         excess = np.array([self.problem.instability(z, face.present) for z in samples.z])
         stable = samples.only(excess == 0)
         for peak in self._peaks(stable):
-            self._climb(face, stable.z[peak], guarded=True)
+            self._climb(face, stable.z[peak], stabilised=True)
         # A stable window that no sample hit matters only if the face could hold the optimum.
         refused = (found for found in self.refused if found.piece.face is face)
         top = max(refused, key=lambda found: found.value, default=None)
         if top and (self.best is None or top.beats(self.best)):
-            self._climb(face, top.z, guarded=True)
+            self._climb(face, top.z, stabilised=True)
             if not len(stable.z):
-                self._climb(face, samples.z[excess.argmin()], guarded=True)
+                self._climb(face, samples.z[excess.argmin()], stabilised=True)
 
-    def _climb(self, face: Face, start: Array, guarded: bool = False) -> bool:
+    def _climb(self, face: Face, start: Array, stabilised: bool = False) -> bool:
         """Return whether a verified, admissible optimum was reached."""
         problem, start = self.problem, np.clip(start, face.lower, face.upper)
-        piece = Piece(problem, face, problem.sides_at(start), self.typical, self.gain, guarded)
+        piece = Piece(problem, face, problem.sides_at(start), self.typical, self.gain, stabilised)
         found = climb(piece, start, self.solver)
         if found is None:
             return False

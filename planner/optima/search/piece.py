@@ -1,20 +1,21 @@
 """One smooth piece of a static problem, and the checks that a point on it is a local optimum."""
 
-from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from planner.optima.search.stability_constraint import FaceRoots
-from planner.optima.statement.problem import ABSENT, CEILING, Face, SteadyProblem
+from planner.numerics.newton import Settings, solve
+from planner.optima.search.multipliers import Multipliers, fit_multipliers
+from planner.optima.search.stability_constraint import StabilityConstraint
+from planner.optima.statement.problem import Face, SteadyProblem
+from planner.optima.tolerances import ABSENT, ACTIVE, BETTER, CEILING, FEASIBLE, ROUNDING, STATIONARY, STEEP
 from planner.results import Array
 
-ACTIVE = 1e-6  # a scaled constraint this close to its bound is taken to be on it
-FEASIBLE = 1e-9
-STATIONARY = 1e-6
-_STEEP = 1e6  # a scaled slope beyond this counts as endless, and must not drown the others
+# The damping only guards against dependent constraints: from this close, Newton's steps are safe.
+_RESTORATION = Settings(residual_tolerance=1e-13, iterations=7, damping=1e-6)
+_RESTORABLE = 1e-2  # a point that misses by more is a failed solve, and not an inexact one
 
 
 class Linear(NamedTuple):
@@ -22,7 +23,7 @@ class Linear(NamedTuple):
 
     value: float
     slope: Array
-    rows: Array  # the balance of each stock, then the kinks' conditions, then the roots' clearances
+    rows: Array  # the balances, the constraints' slacks, the kinks' conditions, the stability constraint
     jacobian: Array
     row_lower: Array
     row_upper: Array
@@ -37,12 +38,12 @@ class Piece:
     sides: Array
     typical: Array  # sizes of z
     gain: float  # a typical change in the objective
-    guarded: bool = False  # the roots are constrained
+    stabilised: bool = False  # the roots are constrained
     paired: bool = False  # and the two rightmost by their mean and product
 
     @cached_property
-    def roots(self) -> FaceRoots:
-        return FaceRoots(self.problem, self.face, self.sides)
+    def roots(self) -> StabilityConstraint:
+        return StabilityConstraint(self.problem, self.face, self.sides)
 
     def linearise(self, z: Array) -> Linear:
         problem, face = self.problem, self.face
@@ -51,13 +52,13 @@ class Piece:
             z = np.where(z == 0, ABSENT * self.typical, z)
             _, slope, _, jacobian = problem.functions.piece(z, self.sides, problem.model.parameters)
         rows = rows[:, 0]
-        if self.guarded:
+        if self.stabilised:
             # The roots jump at a kink, so keep just inside the piece on which they were judged.
-            kinks = slice(problem.count, None)
+            kinks = slice(problem.first_kink, None)
             rows[kinks] -= 1e-8 * np.abs(jacobian[kinks] * self.typical * face.free).max(1)
-            clearance, slopes, _ = self.roots.clearance(z, self.paired)
-            rows, jacobian = np.concatenate([rows, clearance]), np.vstack([jacobian, slopes])
-        others = np.zeros(len(rows) - problem.count)
+            stability, slopes, _ = self.roots.rows(z, self.paired)
+            rows, jacobian = np.concatenate([rows, stability]), np.vstack([jacobian, slopes])
+        others = np.zeros(len(rows) - problem.first_kink)
         return Linear(
             float(value[0, 0]),
             np.where(face.free, slope[:, 0], 0.0),
@@ -70,28 +71,50 @@ class Piece:
     def scales(self, z: Array, linear: Linear) -> tuple[Array, Array, float]:
         """Return the sizes of z, of the rows and of the objective near this point."""
         sizes, rate = np.maximum(np.abs(z), self.typical), self.problem.model.scales.rate
-        slopes = np.abs(linear.jacobian * sizes)
-        endless = slopes > _STEEP * (np.abs(linear.jacobian * z).max(1, keepdims=True) + rate)
+        slopes, usual = np.abs(linear.jacobian * sizes), np.full(len(linear.rows), rate)
+        usual[self.problem.count : self.problem.first_kink] = self.problem.constraint_sizes
+        usual[: self.problem.count] *= np.where(
+            self.problem.model.population, 1.0, sizes[: self.problem.count]
+        )
+        endless = slopes > STEEP * (np.abs(linear.jacobian * z).max(1) + usual)[:, None]
         rows = np.where(endless & (z == 0), 0, slopes).max(1)
-        usable = (rows > 1e-12 * np.abs(linear.rows)) & (rows > 1e-40) & np.isfinite(rows)
-        rows = np.where(usable, rows, np.maximum(np.abs(np.nan_to_num(linear.rows)), rate))
-        first_root = self.problem.count + len(self.sides)
+        usable = (rows > ROUNDING * np.abs(linear.rows)) & (rows > 1e-40) & np.isfinite(rows)
+        rows = np.where(usable, rows, np.maximum(np.abs(np.nan_to_num(linear.rows)), usual))
+        first_root = self.problem.first_kink + len(self.sides)
         rows[first_root:] = np.minimum(rows[first_root:], rate)
         return sizes, rows, max(float(np.abs(linear.slope * z).max()), self.gain)
 
 
+class Prices(NamedTuple):
+    """The objective's gain per unit that each limit gives way; for an equation, that its row is raised."""
+
+    rows: Array
+    lower: Array
+    upper: Array
+
+
 @dataclass(frozen=True, eq=False)
-class Candidate:
-    """A steady state within all bounds. Prices are the objective's gain per unit that a bound gives way."""
+class FeasiblePoint:
+    """A steady state that meets every constraint of its piece."""
 
     piece: Piece
     z: Array
     value: float
-    optimality: float  # the scaled residual of the first-order conditions
     tight: Array  # which inequality rows are on their bounds
-    row_prices: Array
-    lower_prices: Array
-    upper_prices: Array
+    multipliers: Multipliers
+    active: Array  # which rows, lower bounds and upper bounds have a multiplier
+    units: Array  # for each of them, the price of a multiplier of 1
+
+    def prices(self, alone: bool = False) -> Prices:
+        """Limits that coincide share a price. With `alone`, each gets what it yields by itself."""
+        weights = np.zeros(len(self.active))
+        weights[self.active] = self.multipliers.least() if alone else self.multipliers.weights
+        return Prices(*np.split(weights * self.units, [len(self.tight), len(self.tight) + len(self.z)]))
+
+    @property
+    def optimality(self) -> float:
+        """The scaled residual of the first-order conditions."""
+        return self.multipliers.misfit
 
     @property
     def present(self) -> Array:
@@ -103,24 +126,32 @@ class Candidate:
 
     @property
     def runaways(self) -> Array:
-        """Which stocks rose until only the search's own ceiling held them."""
+        """Which entries of z went so far that only the search's own ceiling held them."""
+        return self.unbounded & (np.abs(self.z) > CEILING / 100 * self.piece.problem.sizes)
+
+    @property
+    def unbounded(self) -> Array:
+        """Which entries of z have no bound on the side of zero on which they lie."""
         problem = self.piece.problem
-        return (self.z > CEILING / 100 * problem.sizes)[: problem.count]
+        return np.asarray(np.isinf(np.where(self.z > 0, problem.upper, problem.lower)))
 
     def without_effect(self) -> Array:
-        """Tell which entries of z are free, but move neither the objective nor a surviving stock."""
+        """Mark the free entries of z that move neither the objective, a surviving state nor an equation."""
         linear = self.piece.linearise(self.z)
         sizes, rows, gain = self.piece.scales(self.z, linear)
-        balances = (linear.jacobian / rows[:, None])[np.flatnonzero(self.present)]
+        balances = (linear.jacobian / rows[:, None])[linear.row_lower == linear.row_upper]
         effects = np.vstack([linear.slope / gain, balances]) * sizes
-        return (np.abs(effects) < 1e-12).all(0) & self.piece.face.free
+        return (np.abs(effects) < ROUNDING).all(0) & self.piece.face.free
 
-    def beats(self, other: "Candidate") -> bool:
-        return self.value > other.value + 1e-9 * max(abs(other.value), self.piece.gain)
+    def beats(self, other: "FeasiblePoint") -> bool:
+        return self.value > other.value + BETTER * max(abs(other.value), self.piece.gain)
 
 
 class _Scaled(NamedTuple):
-    """A piece's linearisation in units of order one, with each row facing out through its nearer bound."""
+    """A piece's linearisation in units of order one, with each row facing out through its nearer bound.
+
+    An equation faces upwards.
+    """
 
     linear: Linear
     sizes: Array
@@ -129,16 +160,22 @@ class _Scaled(NamedTuple):
     room: Array  # up to that bound; negative beyond it
     normals: Array
 
+    def active(self, reach: float) -> Array:
+        return np.asarray((self.room <= reach) | (self.linear.row_lower == self.linear.row_upper))
 
-def candidate_at(piece: Piece, z: Array) -> Candidate | None:
+    def misses(self, reach: float) -> Array:
+        return np.where(self.active(reach), -self.room, 0.0)
+
+
+def feasible_point(piece: Piece, z: Array) -> FeasiblePoint | None:
     """Put a solver's point exactly on the constraints that it touches, and test it without the solver.
 
     Return None if it is not a steady state within the bounds.
     """
     for reach in (ACTIVE, FEASIBLE / 10):  # two constraints can be close without meeting
         with np.errstate(all="ignore"):
-            if landed := _land(piece, np.clip(z, piece.face.lower, piece.face.upper), reach):
-                return _judge(piece, *landed, reach)
+            if restored := _restore(piece, np.clip(z, piece.face.lower, piece.face.upper), reach):
+                return _judge(piece, *restored, reach)
     return None
 
 
@@ -148,53 +185,44 @@ def _scale(piece: Piece, z: Array) -> _Scaled | None:
         return None
     sizes, row_sizes, gain = piece.scales(z, linear)
     above, below = linear.rows - linear.row_lower, linear.row_upper - linear.rows
-    normals = linear.jacobian * sizes * (np.where(above < below, -1, 1) / row_sizes)[:, None]
-    room = np.minimum(above, below) / row_sizes
-    return _Scaled(linear, sizes, row_sizes, gain, room, np.clip(normals, -_STEEP, _STEEP))
+    downwards = (above < below) & (linear.row_lower < linear.row_upper)
+    normals = linear.jacobian * sizes * (np.where(downwards, -1, 1) / row_sizes)[:, None]
+    room = np.where(downwards, above, below) / row_sizes
+    return _Scaled(linear, sizes, row_sizes, gain, room, np.clip(normals, -STEEP, STEEP))
 
 
-def _land(piece: Piece, z: Array, reach: float) -> tuple[Array, _Scaled] | None:
-    """Take Newton steps onto the bounds and the rows that are within `reach`."""
+def _restore(piece: Piece, z: Array, reach: float) -> tuple[Array, _Scaled] | None:
+    """Restore feasibility, by Newton's method onto the bounds and the rows that are within `reach`."""
     face, near = piece.face, reach * np.maximum(np.abs(z), piece.typical)
     low, high = z - face.lower <= near, face.upper - z <= near
     z, loose = np.where(low, face.lower, np.where(high, face.upper, z)), ~(low | high)
-    for steps_left in reversed(range(8)):
-        scaled = _scale(piece, z)
-        if scaled is None:
-            return None
-        tight = scaled.room <= reach
-        error = np.abs(scaled.room[tight]).max(initial=0)
-        if not (1e-13 < error < 1e-2 and loose.any() and steps_left):
-            return (z, scaled) if error <= FEASIBLE else None
-        step = np.linalg.lstsq(scaled.normals[tight][:, loose], scaled.room[tight], rcond=1e-10)[0]
-        z[loose] += step * scaled.sizes[loose]
-        z = np.clip(z, face.lower, face.upper)
-    return None
+    first = _scale(piece, z)
+    if first is None:
+        return None
+    seen: dict[bytes, _Scaled | None] = {z.tobytes(): first}
+
+    def system(points: Array, _: Array) -> tuple[Array, Array]:
+        if (key := points[0].tobytes()) not in seen:
+            seen[key] = _scale(piece, points[0])
+        if (at := seen[key]) is None:
+            return np.full((1, len(first.room)), np.nan), first.normals[None]
+        return at.misses(reach)[None], (at.normals * at.active(reach)[:, None] * loose)[None]
+
+    def move(points: Array, step: Array, *_: Array) -> Array:
+        return np.asarray(np.clip(points + step * loose * first.sizes, face.lower, face.upper))
+
+    if _RESTORATION.residual_tolerance < np.abs(first.misses(reach)).max() < _RESTORABLE and loose.any():
+        z = solve(system, z[None], _RESTORATION, move).points[0]
+    last = seen[z.tobytes()]
+    return (z, last) if last and np.abs(last.misses(reach)).max() <= FEASIBLE else None
 
 
-def _judge(piece: Piece, z: Array, scaled: _Scaled, reach: float) -> Candidate:
-    """At an optimum, the objective's gradient is a combination of the outward normals of what binds."""
+def _judge(piece: Piece, z: Array, scaled: _Scaled, reach: float) -> FeasiblePoint:
     face, linear, sizes, unit = piece.face, scaled.linear, scaled.sizes, np.eye(len(z))
-    tight, equal = scaled.room <= reach, linear.row_lower == linear.row_upper
+    tight, equal = scaled.active(reach), linear.row_lower == linear.row_upper
     low, high = (z <= face.lower) & face.free, (z >= face.upper) & face.free
-    used, signed = np.concatenate([tight, low, high]), np.concatenate([~equal, low, high])
-    normals, prices = np.vstack([scaled.normals, -unit, unit]), np.zeros(len(used))
-    slope = np.clip(linear.slope * sizes / scaled.gain, -_STEEP, _STEEP)
-    prices[used], optimality = _combination(normals[used], signed[used], slope)
-    prices *= scaled.gain / np.concatenate([scaled.row_sizes, sizes, sizes])
-    by_kind = np.split(prices, [len(tight), len(tight) + len(z)])
-    return Candidate(piece, z, linear.value, optimality, tight & ~equal, *by_kind)
-
-
-def _combination(normals: Array, signed: Array, slope: Array) -> tuple[Array, float]:
-    """Fit `slope` by the normals, the `signed` ones with no negative weight. Return weights and misfit."""
-    weights = np.linalg.lstsq(normals.T, slope, rcond=1e-10)[0] if len(normals) else np.zeros(0)
-    if (weights[signed] < -FEASIBLE).any() and np.linalg.matrix_rank(normals, 1e-9) < len(normals):
-        from scipy.optimize import nnls  # slow to import, and needed only where the weights are not unique
-
-        with suppress(RuntimeError):  # it gave up; the misfit below then says so
-            both = nnls(np.vstack([normals, -normals[~signed]]).T, slope, maxiter=100 * len(normals))[0]
-            weights = both[: len(normals)]
-            weights[~signed] -= both[len(normals) :]
-    weights = np.where(signed, np.maximum(weights, 0), weights)
-    return weights, float(np.abs(slope - weights @ normals).max())
+    active, signed = np.concatenate([tight, low, high]), np.concatenate([~equal, low, high])
+    slope = np.clip(linear.slope * sizes / scaled.gain, -STEEP, STEEP)
+    multipliers = fit_multipliers(np.vstack([scaled.normals, -unit, unit])[active], signed[active], slope)
+    units = scaled.gain / np.concatenate([scaled.row_sizes, sizes, sizes])
+    return FeasiblePoint(piece, z, linear.value, tight & ~equal, multipliers, active, units)

@@ -1,23 +1,95 @@
-"""Telling optima apart, and choosing among equal ones, where a control changes nothing."""
+"""Where the objective is level: choosing among equal optima, and telling optima apart."""
+
+from dataclasses import replace
 
 import numpy as np
 
-from planner.optima.search.global_search import Search
-from planner.optima.search.piece import Candidate, candidate_at
+from planner.model.numeric import finite
+from planner.optima.search.climb import ascend
+from planner.optima.search.global_search import GlobalSearch
+from planner.optima.search.piece import FeasiblePoint, feasible_point
+from planner.optima.search.solvers import solve_with_ipopt
+from planner.optima.statement.problem import SteadyProblem
+from planner.optima.tolerances import BETTER, DEPENDENT, SAME_POINT, STATIONARY
 from planner.results import Array
 
 MAX_OTHER_PEAKS = 10
 _LEVELS = np.r_[0, 2.0 ** np.arange(-3, 30)]  # multiples of a control's typical size
+_FAR = 100.0  # times its typical size: where a variable may have stopped only because its slope faded
 
 
-def least_effort(best: Candidate) -> Candidate:
-    """A solver leaves such a control anywhere. Take the least of a fixed series that stays off the edge."""
+def break_ties(best: FeasiblePoint) -> FeasiblePoint:
+    """Choose among equal optima by rule, so that the answer depends on no start and no slack bound.
+
+    With the stocks as they are, the most profitable wins, and then that with the least effort.
+    """
+    best = _least_needless_effort(best)
+    objectives = ("profit", "effort") if best.piece.problem.objective == "msy" else ("effort",)
+    for objective in objectives:
+        best = _best_along_ridge(best, objective)
+    return best
+
+
+def unattained(best: FeasiblePoint) -> int | None:
+    """Return the place in z of a variable without a bound that does no worse if it is ten times as large."""
+    if best.runaways.any():
+        return int(best.runaways.argmax())
+    piece, face = best.piece, best.piece.face
+    far = best.unbounded & (np.abs(best.z) > _FAR * piece.typical)
+    for j in np.flatnonzero(far).tolist():
+        moved = np.arange(len(far)) == j
+        held = replace(
+            face,
+            lower=np.where(moved, 10 * best.z, face.lower),
+            upper=np.where(moved, 10 * best.z, face.upper),
+        )
+        further = ascend(replace(piece, face=held), best.z, solve_with_ipopt)
+        if further and not best.beats(further) and not best.without_effect()[j]:
+            return j
+    return None
+
+
+def _best_along_ridge(best: FeasiblePoint, objective: str) -> FeasiblePoint:
+    piece = best.piece
+    problem, face, prices = piece.problem, piece.face, best.prices()
+    pressed = (prices.lower + prices.upper) * piece.typical > STATIONARY * piece.gain
+    loose = face.free & ~problem.is_stock & ~pressed & ~best.without_effect()
+    linear = piece.linearise(best.z)
+    sizes, rows, _ = piece.scales(best.z, linear)
+    holding = (linear.row_lower == linear.row_upper) | (prices.rows * rows > STATIONARY * piece.gain)
+    normals = (linear.jacobian * sizes / rows[:, None])[holding][:, loose]
+    if not loose.any() or (len(normals) and np.linalg.matrix_rank(normals, DEPENDENT) == loose.sum()):
+        return best
+    ridge = replace(
+        face, lower=np.where(loose, face.lower, best.z), upper=np.where(loose, face.upper, best.z)
+    )
+    second = SteadyProblem(problem.model, objective, problem.allow_unstable)
+    slope = finite(second.functions.whole(best.z, problem.model.parameters)[1][:, 0])
+    gain = float(np.abs(slope * best.z)[loose].max())
+    if not gain:
+        return best
+    found = ascend(replace(piece, problem=second, face=ridge, gain=gain), best.z, solve_with_ipopt)
+    moved = found and feasible_point(piece, found.z)
+    if not (moved and moved.optimal and not best.beats(moved) and problem.admits(moved.z, face.present)):
+        return best
+    before, after = (
+        problem.model.flows(z[: problem.count], z[problem.count :])[2] for z in (best.z, moved.z)
+    )
+    return best if after < before - BETTER * max(abs(before), problem.model.scales.money) else moved
+
+
+def _least_needless_effort(best: FeasiblePoint) -> FeasiblePoint:
+    """A solver leaves a control anywhere if it changes nothing. Take the least of a fixed series that stays
+    off the edge, or for a control that is not fishing its current level.
+    """
     piece = best.piece
     problem, face = piece.problem, piece.face
     for j in _needless_controls(best):
         levels = np.minimum(problem.idle[j - problem.count] + problem.sizes[j] * _LEVELS, face.upper[j])
-        for level in np.unique(levels):
-            lowered = candidate_at(piece, np.where(np.arange(len(best.z)) == j, level, best.z))
+        k = j - problem.count
+        today = [] if problem.model.fishing[k] else [problem.model.current[k]]
+        for level in (*today, *np.unique(levels)):
+            lowered = feasible_point(piece, np.where(np.arange(len(best.z)) == j, level, best.z))
             if (
                 lowered
                 and lowered.optimal
@@ -30,25 +102,31 @@ def least_effort(best: Candidate) -> Candidate:
     return best
 
 
-def other_peaks(search: Search, best: Candidate) -> list[Candidate]:
+def other_peaks(search: GlobalSearch, best: FeasiblePoint) -> list[FeasiblePoint]:
     """Return the distinct local optima below the best."""
     peaks = [best]
     for found in sorted(search.admitted, key=lambda found: -found.value):
-        if found.optimal and found.present.any() and not any(_belongs_to(found, peak) for peak in peaks):
+        alive = found.present.any() or not search.problem.model.protected.any()
+        if (
+            found.optimal
+            and alive
+            and not any(_belongs_to(found, peak) for peak in peaks)
+            and unattained(found) is None
+        ):
             peaks.append(found)
-    return [least_effort(peak) for peak in peaks[1 : MAX_OTHER_PEAKS + 1]]
+    return [break_ties(peak) for peak in peaks[1 : MAX_OTHER_PEAKS + 1]]
 
 
-def _needless_controls(found: Candidate) -> Array:
+def _needless_controls(found: FeasiblePoint) -> Array:
     """Return the places in z of the controls that change nothing."""
     n = len(found.present)
     return n + np.flatnonzero(found.without_effect()[n:])
 
 
-def _belongs_to(found: Candidate, higher: Candidate) -> bool:
+def _belongs_to(found: FeasiblePoint, higher: FeasiblePoint) -> bool:
     """Whether it is the same point, on the same plateau, or a plateau of needless fishing at its foot."""
     n = len(found.present)
-    if np.all((np.abs(found.z - higher.z) <= 1e-4 * np.maximum(found.piece.typical, found.z))[:n]):
+    if np.all((np.abs(found.z - higher.z) <= SAME_POINT * np.maximum(found.piece.typical, abs(found.z)))[:n]):
         return True
     if np.array_equal(found.present, higher.present):
         return not higher.beats(found)

@@ -1,4 +1,11 @@
-"""Stability as a constraint: the rightmost characteristic roots, with their exact gradients."""
+"""Stability as a constraint: −Re λ − margin ≥ 0 for the rightmost roots λ of det Δ(λ) = 0.
+
+Here Δ(λ) = λI − Σ Aₖ exp(−λτₖ). With left and right null vectors w and v of Δ, a simple root moves by
+
+    dλ = Σ w* dAₖ v exp(−λτₖ) / (w* Δ′(λ) v).
+
+Source: Michiels and Niculescu (2007), Stability and Stabilization of Time-Delay Systems.
+"""
 
 from typing import NamedTuple
 
@@ -7,12 +14,13 @@ import numpy as np
 from planner.dynamics.steady.roots import Linearisation, feedback_groups
 from planner.errors import NoAnswerError
 from planner.optima.statement.problem import Face, SteadyProblem
+from planner.optima.tolerances import NEGLIGIBLE
 from planner.results import Array
 
 _EXTRA_DELAY_ROOTS = 2
 
 
-class Clearance(NamedTuple):
+class StabilityRows(NamedTuple):
     """Quantities that are all non-negative where the roots lie to the left of the margin."""
 
     values: Array
@@ -20,7 +28,7 @@ class Clearance(NamedTuple):
     by_margin: Array
 
 
-class FaceRoots:
+class StabilityConstraint:
     """The roots on one face, by groups of stocks that all affect each other.
 
     Roots of different groups often reach the margin together, and only apart do they have gradients.
@@ -31,70 +39,70 @@ class FaceRoots:
         model, sizes = problem.model, problem.sizes[: problem.count]
         self._rate = model.scales.rate
         matrices, _ = self._linearise(np.clip(problem.generic, face.lower, face.upper))
-        affects = ~(np.abs(matrices * sizes / sizes[:, None]) < 1e-25 * self._rate).all(0)
+        affects = ~(np.abs(matrices * sizes / sizes[:, None]) < NEGLIGIBLE * self._rate).all(0)
         # Without delays, the root of an absent stock is its balance row, which the face already bounds.
         needed = face.present | ~problem.per_head | model.has_delay
         self.groups = [group for group in feedback_groups(affects) if needed[group].any()]
         self.largest_group = max(map(len, self.groups), default=0)
 
-    def clearance(self, z: Array, paired: bool) -> Clearance:
+    def rows(self, z: Array, paired: bool) -> StabilityRows:
         """Where a group's two rightmost roots meet, neither has a gradient. `paired` replaces them by their
         mean and their product, which stay smooth there."""
         matrices, by_z = self._linearise(z)
-        parts = [Clearance(np.zeros(0), np.zeros((0, len(z))), np.zeros(0))]
+        parts = [StabilityRows(np.zeros(0), np.zeros((0, len(z))), np.zeros(0))]
         for group in self.groups:
             own = matrices[:, group[:, None], group]
-            clear = self._clear(own)
+            slack = self._slack(own)
             own_by_z = by_z[:, group[:, None], group].reshape(-1, len(z))
-            slopes = -self._sensitivity(own, clear, group) @ own_by_z
-            by_margin = -np.ones(len(clear))
-            if paired and len(clear) > 1:
-                slopes[:2] = self._pair_slopes(z, group, clear, slopes)
-                clear[:2] = self._pair(clear)
-                by_margin[1] = -2 * clear[0].real / self._rate
-            parts.append(Clearance(clear.real, slopes.real, by_margin))
-        return Clearance(*map(np.concatenate, zip(*parts, strict=True)))
+            slopes = -self._sensitivity(own, slack, group) @ own_by_z
+            by_margin = -np.ones(len(slack))
+            if paired and len(slack) > 1:
+                slopes[:2] = self._pair_slopes(z, group, slack, slopes)
+                slack[:2] = self._pair(slack)
+                by_margin[1] = -2 * slack[0].real / self._rate
+            parts.append(StabilityRows(slack.real, slopes.real, by_margin))
+        return StabilityRows(*map(np.concatenate, zip(*parts, strict=True)))
 
     def _linearise(self, z: Array) -> tuple[Array, Array]:
         problem, n = self._problem, self._problem.count
         entries, by_z = problem.functions.linearisation(z, self._sides, problem.model.parameters)
         return entries.reshape(n, -1, n).swapaxes(0, 1), by_z.reshape(n, -1, n, len(z)).swapaxes(0, 1)
 
-    def _clear(self, matrices: Array) -> Array:
+    def _slack(self, matrices: Array) -> Array:
         """Return minus the rightmost roots, less the margin; always equally many."""
         model = self._problem.model
-        clear = np.full(matrices.shape[1] + _EXTRA_DELAY_ROOTS * model.has_delay, np.nan, complex)
+        slack = np.full(matrices.shape[1] + _EXTRA_DELAY_ROOTS * model.has_delay, np.nan, complex)
         try:
-            roots = Linearisation.of(matrices[0], matrices[1:], model.delays).roots()[: len(clear)]
+            roots = Linearisation.of(matrices[0], matrices[1:], model.delays).roots()[: len(slack)]
         except NoAnswerError:
-            return clear
-        clear[: len(roots)] = -roots - model.stability_margin
-        clear[len(roots) :] = clear[len(roots) - 1]  # any further ones are not known, but lie further left
-        return clear
+            return slack
+        slack[: len(roots)] = -roots - model.stability_margin
+        slack[len(roots) :] = slack[len(roots) - 1]  # any further ones are not known, but lie further left
+        return slack
 
-    def _sensitivity(self, matrices: Array, clear: Array, group: Array) -> Array:
+    def _sensitivity(self, matrices: Array, slack: Array, group: Array) -> Array:
         """Return each root's derivative by each entry of each matrix in det(λI − Σ Aₖ e^(−λτₖ)) = 0."""
-        if not np.isfinite(clear).all():
-            return np.zeros((len(clear), matrices.size), complex)
+        if not np.isfinite(slack).all():
+            return np.zeros((len(slack), matrices.size), complex)
         model = self._problem.model
         system = Linearisation(matrices[0], matrices[1:], model.delays)
-        roots = -clear - model.stability_margin
+        roots = -slack - model.stability_margin
         push, resistance = system.response(roots, self._problem.sizes[group])
         resistance[np.abs(resistance) < 1e-12] = 1e-12
         weights = np.column_stack([np.ones(len(roots)), system.lags(roots)]) / resistance[:, None]
         return (weights[:, :, None, None] * push[:, None]).reshape(len(roots), -1)
 
-    def _pair(self, clear: Array) -> Array:
+    def _pair(self, slack: Array) -> Array:
         # A double root splits by the square root of any rounding error. The offset makes it split safely.
-        return np.array([(clear[0] + clear[1]) / 2, clear[0] * clear[1] / self._rate - 1e-12 * self._rate])
+        return np.array([(slack[0] + slack[1]) / 2, slack[0] * slack[1] / self._rate - 1e-12 * self._rate])
 
-    def _pair_slopes(self, z: Array, group: Array, clear: Array, slopes: Array) -> Array:
-        (a, b), (da, db), problem = clear[:2], slopes[:2], self._problem
+    def _pair_slopes(self, z: Array, group: Array, slack: Array, slopes: Array) -> Array:
+        (a, b), (da, db), problem = slack[:2], slopes[:2], self._problem
         pair = np.array([(da + db) / 2, (a * db + b * da) / self._rate])
         if abs(a - b) < 1e-3 * self._rate:  # the two gradients are huge and would cancel to noise
-            sizes = np.where(np.arange(len(z)) < problem.count, z, np.maximum(np.abs(z), problem.sizes))
+            sizes = np.where(problem.is_stock, z, np.maximum(np.abs(z), problem.sizes))
             for i in np.flatnonzero(self._face.free):
                 step = 1e-6 * sizes * (np.arange(len(z)) == i)
                 up, down = (self._linearise(at)[0][:, group[:, None], group] for at in (z + step, z - step))
-                pair[:, i] = (self._pair(self._clear(up)) - self._pair(self._clear(down))) / (2 * step[i])
+                pair[:, i] = (self._pair(self._slack(up)) - self._pair(self._slack(down))) / (2 * step[i])
         return pair

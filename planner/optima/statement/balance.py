@@ -7,29 +7,39 @@ Where a stock's rate is its level times a rate per head, the condition is stated
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
+from planner.model.constraints import Constraint
 from planner.model.flows import Flows, state_flows
 from planner.scenario.expression import TIME, Algebra, Call, Chain, Name, Node, Number, Past, evaluate
 from planner.scenario.schema import Scenario
 
-Objective = str | int  # "msy", "profit", or the index of a stock whose level is maximised
+# "msy", "profit", "effort" (the least sum of squares), the index of a stock whose level is maximised, or
+# None to find any steady state
+Objective = str | int | None
 
 
 class Stated(NamedTuple):
-    rows: list[Any]  # by stock: zero when it is present and at rest
+    rows: list[Any]  # by state: zero when it is present and at rest
+    slacks: list[Any]  # by constraint: not negative where it holds, and zero for an equation
     flows: Flows
     stocks: list[Any]
+    controls: list[Any]
 
     def objective(self, objective: Objective) -> Any:
+        if objective is None:
+            return 0.0
         if isinstance(objective, int):
             return self.stocks[objective]
+        if objective == "effort":
+            return -sum(control * control for control in self.controls)
         return sum(self.flows.catch) if objective == "msy" else self.flows.profit
 
 
 class Balance:
-    def __init__(self, scenario: Scenario) -> None:
-        self._scenario = scenario
+    def __init__(self, scenario: Scenario, constraints: tuple[Constraint, ...]) -> None:
+        self._scenario, self._constraints = scenario, constraints
         rates = {name: scenario.rate(name) for name in scenario.states}
-        divided = {name: _divide(rate, name) for name, rate in rates.items()}
+        populations = (name for name, state in scenario.states.items() if state.population)
+        divided = dict.fromkeys(rates) | {name: _divide(rates[name], name) for name in populations}
         self.per_head = tuple(tree is not None for tree in divided.values())
         self.rows = tuple(divided[name] or rate for name, rate in rates.items())
 
@@ -41,7 +51,12 @@ class Balance:
         keys = (TIME, *scenario.states, *scenario.controls, *scenario.parameters)
         names: Mapping[str, Any] = dict(zip(keys, (0.0, *stocks, *controls, *parameters), strict=True))
         flows = state_flows(scenario, names, algebra, past)
-        return Stated([evaluate(tree, names, algebra) for tree in self.rows], flows, stocks)
+        rows = [evaluate(tree, names, algebra) for tree in self.rows]
+        sides = ((c.relation.greater.tree, c.relation.lesser.tree) for c in self._constraints)
+        slacks = [
+            evaluate(greater, names, algebra) - evaluate(lesser, names, algebra) for greater, lesser in sides
+        ]
+        return Stated(rows, slacks, flows, stocks, controls)
 
 
 class Pieces:

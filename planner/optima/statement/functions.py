@@ -1,4 +1,7 @@
-"""The compiled functions of a steady-state problem. `z` holds the stocks and then the controls."""
+"""The compiled functions of a steady-state problem. `z` holds the states and then the controls.
+
+The rows are the balance of each state, the slack of each constraint, and on a piece each kink's condition.
+"""
 
 from functools import cached_property, partial
 from typing import Any
@@ -10,6 +13,7 @@ from planner.model.ipopt import ipopt_solver
 from planner.model.model import Model
 from planner.model.numeric import Numeric
 from planner.optima.statement.balance import Balance, Objective, Pieces, Stated
+from planner.optima.statement.constraints import row_constraints
 from planner.scenario.expression import Expression
 
 # A small first barrier keeps IPOPT on the hill on which it starts.
@@ -26,7 +30,7 @@ IPOPT_OPTIONS: dict[str, Any] = {
 
 
 def balance_of(model: Model) -> Balance:
-    return model.equations.kept("balance", lambda: Balance(model.scenario))
+    return model.equations.kept("balance", lambda: Balance(model.scenario, row_constraints(model)))
 
 
 def state_symbols(model: Model) -> Stated:
@@ -64,10 +68,12 @@ class SteadyFunctions:
         self.kinks = len(kinks)
         self._inputs = [z, sides, p]
         self._value = casadi.SX(stated.objective(objective))
-        self._constraints = column([*stated.rows, *(pieces.conditions[call] for _, call in kinks.values())])
+        conditions = (pieces.conditions[call] for _, call in kinks.values())
+        self._constraints = column([*stated.rows, *stated.slacks, *conditions])
         self.piece = self._with_derivatives(self._inputs, self._value, self._constraints)
         whole = self._state(CASADI)
-        self.whole = self._with_derivatives([z, p], casadi.SX(whole.objective(objective)), column(whole.rows))
+        rows = column([*whole.rows, *whole.slacks])
+        self.whole = self._with_derivatives([z, p], casadi.SX(whole.objective(objective)), rows)
 
     @staticmethod
     def _with_derivatives(inputs: list[casadi.SX], value: casadi.SX, rows: casadi.SX) -> Numeric:

@@ -1,8 +1,15 @@
-"""A static problem, and its faces: one for each combination of surviving species."""
+"""A static problem, and its faces: one for each combination of surviving species.
+
+    maximise f(x, u)  subject to  g(x, u) = 0,  c(x, u) ≥ 0 or = 0,  lower ≤ (x, u) ≤ upper,  x stable under u
+
+Here g holds the states' balances and c the constraints' slacks. A stock that is absent needs no balance, so
+each set of absent stocks is a smooth problem of its own, on a face of the orthant x ≥ 0.
+"""
 
 import itertools
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -10,20 +17,19 @@ from planner.dynamics.steady.stability import EDGE, assess_stability
 from planner.errors import InputError, NoAnswerError
 from planner.model.model import Model
 from planner.optima.statement.balance import Objective
+from planner.optima.statement.constraints import row_constraints, scales_of, variable_bounds
 from planner.optima.statement.functions import balance_of, functions_of
+from planner.optima.tolerances import ABSENT, CEILING, NEGLIGIBLE
 from planner.results import Array
+from planner.scenario.expression import TIME
 
-# An absent stock's share of its size: x*log(x) and catch/x take their limits, yet IPOPT's second
-# derivatives, unlike those at the smaller TRACE of the dynamics, stay far from overflow.
-ABSENT = 1e-60
-CEILING = 1e9  # no search goes beyond this multiple of a stock's typical size
 MAX_STOCKS = 60
 MAX_ENUMERATED = 6  # with more stocks that may be lost, their combinations are walked instead of listed
 
 
 @dataclass(frozen=True, eq=False)
 class Face:
-    """Bounds on z and on the balance rows while only the `present` stocks survive."""
+    """Bounds on z and on the rows g and c while only the `present` states survive."""
 
     present: Array
     lower: Array
@@ -44,16 +50,27 @@ def require_steady(model: Model) -> None:
             f"{model.scenario.origin}: stocks: steady-state optima take at most {MAX_STOCKS} stocks, not "
             f"{len(model.stock_names)}. Group similar species, or split the model."
         )
-    if model.equations.seasonal:
-        raise NoAnswerError(
-            f"{model.scenario.origin}: the rates or the profit depend on time t, so there is no steady "
-            "state. Plan through time with `planner path --horizon T`, or replace the seasonal term "
-            "by its mean."
-        )
+    if not model.equations.seasonal:
+        return
+    for constraint in model.relations:
+        if (
+            constraint.lasting
+            and TIME in constraint.relation.greater.names | constraint.relation.lesser.names
+        ):
+            raise NoAnswerError(
+                f"{model.scenario.origin}: the constraint {constraint.describe()} changes with the time t "
+                "for ever, so there is no steady state. Plan through time with `planner path --horizon T`, "
+                "or replace t by a number."
+            )
+    raise NoAnswerError(
+        f"{model.scenario.origin}: the rates or the profit depend on time t, so there is no steady "
+        "state. Plan through time with `planner path --horizon T`, or replace the seasonal term "
+        "by its mean."
+    )
 
 
 class SteadyProblem:
-    """Maximise an objective over z, the stocks and then the controls, with the stocks at rest."""
+    """Maximise an objective over z, the states and then the controls, with the states at rest."""
 
     def __init__(self, model: Model, objective: Objective, allow_unstable: bool) -> None:
         self.model, self.objective, self.allow_unstable = model, objective, allow_unstable
@@ -63,8 +80,21 @@ class SteadyProblem:
         self.sizes = np.concatenate([model.scales.stock, model.scales.control])
         self.generic = self.sizes * np.linspace(0.61, 0.79, len(self.sizes))  # nothing cancels here by chance
         self.idle = np.clip(0.0, model.lower, model.upper)
-        self.optional = model.minimum <= 0  # the stocks that may be lost
+        self.optional = model.population & (model.minimum <= 0)  # the stocks that may be lost
+        self.is_stock = np.concatenate([model.population, np.zeros(len(self.idle), bool)])
+        self.lower, self.upper = variable_bounds(model)
+        self.constraints = row_constraints(model)
+        self.constraint_sizes = scales_of(model, self.constraints)
+        self.first_kink = self.count + len(self.constraints)  # among the rows
         self._faces: dict[bytes, Face | None] = {}
+
+    @cached_property
+    def finite_controls(self) -> tuple[Array, Array]:
+        """The controls' bounds, with the end of the probed range for each that is absent."""
+        model, (low, high) = self.model, self.model.control_range
+        return np.where(model.lower > -np.inf, model.lower, low), np.where(
+            model.upper < np.inf, model.upper, high
+        )
 
     def every_set(self) -> list[Array]:
         """Return each combination of surviving species, or none if there are too many to list."""
@@ -74,13 +104,17 @@ class SteadyProblem:
         return [np.array(present) for present in itertools.product(*choices)]
 
     def defined_at_zero(self) -> bool:
-        """Whether the objective and the balance rows have values wherever stocks are absent."""
+        """Whether the objective and the rows have values wherever stocks are absent."""
         singly = ~np.eye(self.count, dtype=bool)[self.optional]
         present = np.array(self.every_set() or [*singly, ~self.optional])
-        z = np.tile(self.generic, (len(present), 1))
+        z = np.tile(np.where(self.is_stock, self.generic, self._inside), (len(present), 1))
         z[:, : self.count] *= present
         value, _, rows, _ = self.functions.whole.over(z, self.model.parameters)
         return bool(np.isfinite(value).all() and np.isfinite(rows).all())
+
+    @property
+    def _inside(self) -> Array:
+        return np.asarray(np.clip(self.generic, self.lower, self.upper))
 
     @property
     def whole_face(self) -> Face:
@@ -106,14 +140,30 @@ class SteadyProblem:
         # With delays that holds for its sign only.
         repelled = -(0.0 if model.has_delay else model.stability_margin)
         when_absent = np.where(self.per_head & (not self.allow_unstable), repelled, np.inf)
-        least, most = np.maximum(model.minimum, ABSENT * stock), np.where(present, CEILING, ABSENT) * stock
+        reach = CEILING * self.sizes
+        lower = np.where(self.lower > -np.inf, self.lower, np.minimum(self.upper, 0) - reach)
+        upper = np.where(self.upper < np.inf, self.upper, np.maximum(self.lower, 0) + reach)
+        lower = np.where(self.is_stock, np.maximum(lower, ABSENT * self.sizes), lower)
+        held, level = np.concatenate([~present, stopped]), np.concatenate([ABSENT * stock, self.idle])
+        lower, upper = np.where(held, level, lower), np.where(held, level, upper)
+        void = self._void_constraints(np.clip(self.generic, lower, upper))
+        equal = np.array([constraint.relation.equal for constraint in self.constraints], bool)
         return Face(
             present,
-            lower=np.concatenate([least, np.where(stopped, self.idle, model.lower)]),
-            upper=np.concatenate([most, np.where(stopped, self.idle, model.upper)]),
-            row_lower=np.where(present, 0.0, -np.inf),
-            row_upper=np.where(present, 0.0, when_absent),
+            lower,
+            upper,
+            row_lower=np.concatenate([np.where(present, 0.0, -np.inf), np.where(void, -np.inf, 0.0)]),
+            row_upper=np.concatenate(
+                [np.where(present, 0.0, when_absent), np.where(equal & ~void, 0.0, np.inf)]
+            ),
         )
+
+    def _void_constraints(self, z: Array) -> Array:
+        """Mark those of which only an absent stock's trace is left, such as a limit of zero on its catch."""
+        if not self.constraints:
+            return np.zeros(0, bool)
+        slacks = np.abs(self.functions.whole(z, self.model.parameters)[2][self.count :, 0])
+        return np.asarray((slacks > 0) & (slacks < NEGLIGIBLE * self.constraint_sizes))
 
     def _stopped_fleets(self, present: Array) -> Array | None:
         """Find the fleets that cannot work without the absent stocks: a quota on one, or an endless cost."""
@@ -121,20 +171,25 @@ class SteadyProblem:
         if present.all():
             return np.zeros(fleets, bool)
         stock = self.sizes[: self.count]
-        x = np.where(present, self.generic[: self.count], ABSENT * stock)
+        usual = np.where(model.population, self.generic[: self.count], self._inside[: self.count])
+        x = np.array([np.where(present, usual, ABSENT * stock), usual])[:, None]
         working = np.where(model.upper > self.idle, 0.73, -0.73) * model.scales.control
-        controls = self.idle[:, None] + np.hstack([np.zeros((fleets, 1)), np.diag(working)])
-        past = np.tile(x, len(model.delays))
-        rates, _, profit = model.equations.flows.columns(x, past, controls, 0.0, model.parameters)
-        moves = ~(np.abs(rates) <= 1e-14 * model.scales.rate * stock[:, None])[~present].all(0)
-        impossible = moves | ~(np.abs(profit[0]) < 1e30 * model.scales.money)
+        controls = self.idle + np.vstack([np.zeros(fleets), np.diag(working)])
+        rates, _, profit = model.equations.flows.over(
+            x, np.tile(x, len(model.delays)), controls, 0.0, model.parameters
+        )
+        moves = ~(np.abs(rates[0]) <= 1e-14 * model.scales.rate * stock)[:, ~present].all(1)
+        endless = ~(np.abs(profit[:, :, 0]) < 1e30 * model.scales.money)
+        impossible = moves | (endless[0] & ~endless[1])  # log(u) at u = 0 is endless with the stocks too
         return None if impossible[0] else impossible[1:]
 
     def sides_at(self, z: Array) -> Array:
         """Return the branch that each min, max and abs takes at z."""
         sides = np.ones(self.functions.kinks)
         for kink in range(len(sides)):  # inner kinks come first
-            sides[kink] = self.functions.piece(z, sides, self.model.parameters)[2][self.count + kink, 0] >= 0
+            sides[kink] = (
+                self.functions.piece(z, sides, self.model.parameters)[2][self.first_kink + kink, 0] >= 0
+            )
         return sides
 
     def instability(self, z: Array, present: Array) -> float:

@@ -13,7 +13,12 @@ from planner.report.labels import titled
 from planner.results import Array
 
 _MARKERS = "o^sDvP*X"
-_NOT_INTACT = "a stock is lost or below its minimum"
+
+
+def _not_allowed(model: Model) -> str:
+    if any(constraint.lasting for constraint in model.relations):
+        return "breaks a constraint" + " or loses a stock" * bool(model.protected.any())
+    return "a stock is lost or below its minimum"
 
 
 def draw_landscape(ax: Any, landscape: Landscape, measure: str, marks: Mapping[str, Point]) -> None:
@@ -70,7 +75,7 @@ def _curve(ax: Any, model: Model, section: Section, measure: str) -> list[Any]:
     levels, values = section.levels[0], _values(section, measure)
     entries = _line(ax, levels, values, section.stable, colour(0), "stable")
     if (section.headroom < 0).any():
-        band: dict[str, Any] = {"color": GREY, "alpha": 0.15, "linewidth": 0, "label": _NOT_INTACT}
+        band: dict[str, Any] = {"color": GREY, "alpha": 0.15, "linewidth": 0, "label": _not_allowed(model)}
         entries.append(
             ax.fill_between(levels, 0, 1, section.headroom < 0, transform=ax.get_xaxis_transform(), **band)
         )
@@ -104,7 +109,7 @@ def _surface(ax: Any, model: Model, section: Section, measure: str) -> list[Any]
     )
     ax.figure.colorbar(filled, ax=ax, pad=0.02)
     for depth, hatch, label in (
-        (-section.headroom, "..", _NOT_INTACT),
+        (-section.headroom, "..", _not_allowed(model)),
         (0.5 - section.stable, "///", "unstable"),
     ):
         depth = np.where(np.isfinite(values), depth.T, np.nan)

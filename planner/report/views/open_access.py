@@ -4,17 +4,22 @@ from planner.optima.open_access.equilibrium import OpenAccess
 from planner.report.blocks import Block, Cell, Heading, Paragraph, Table
 from planner.report.views import point, warning_block
 from planner.report.views.landscape import around_point
-from planner.report.views.optimum import rivals
+from planner.report.views.optimum import binding_sentences, rivals
 from planner.report.words import number
 
-_STATES = {"break-even": "breaks even", "at-max": "held back by its max", "idle": "stays out"}
+_STATES = {
+    "break-even": "breaks even",
+    "at-max": "held back by its max",
+    "idle": "stays out",
+    "constrained": "held by a constraint",
+}
 
 
 def blocks(result: OpenAccess) -> list[Block]:
     model = result.model
-    lead = (
-        f"Under open access the fishery settles at a yield of {number(result.yield_, 5)} "
-        f"per {model.scenario.time_unit}: each fleet grows until it no longer gains."
+    lead = f"Under open access the fishery settles at a yield of {number(result.yield_, 5)} per "
+    lead += (
+        model.scenario.time_unit + ": each fleet grows until it no longer gains" * bool(result.fleets) + "."
     )
     accounts: list[list[Cell]] = [
         [model.label(name), _STATES[fleet.state], fleet.rent] for name, fleet in result.fleets.items()
@@ -22,7 +27,8 @@ def blocks(result: OpenAccess) -> list[Block]:
     shown: list[Block] = [
         Paragraph(lead, lead=True),
         *point.blocks(result),
-        Table(["Fleet", "Outcome", "Revenue less cost"], accounts),
+        *([Table(["Fleet", "Outcome", "Revenue less cost"], accounts)] if accounts else []),
+        *binding_sentences(result, result.constraints, "rent"),
         warning_block(result),
         around_point("profit", {"open access": result}),
     ]

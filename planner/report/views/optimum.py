@@ -5,7 +5,7 @@ from itertools import compress
 
 from planner.dynamics.steady.notices import extinction_levels
 from planner.dynamics.steady.point import Point
-from planner.optima.limits import Limit
+from planner.optima.limits import Limit, StatedLimit
 from planner.optima.static import Optimum
 from planner.report.blocks import Block, Cell, Heading, Paragraph, Table
 from planner.report.labels import limit_text
@@ -18,16 +18,15 @@ _WIDE = 6  # with more stocks and fleets than this, rival points are summed up i
 
 def blocks(optimum: Optimum) -> list[Block]:
     measure = "yield" if optimum.objective == "msy" else "profit"
-    lead = (
-        f"Maximum sustainable {measure}: {number(optimum.value, 6)} per {optimum.model.scenario.time_unit} "
-        f"({verdict(optimum)})."
-    )
-    shown: list[Block] = [Paragraph(lead, lead=True), *point.blocks(optimum), warning_block(optimum)]
+    lead = f"{_headline(optimum, measure)} per {optimum.model.scenario.time_unit} ({verdict(optimum)})."
+    shown: list[Block] = [Paragraph(lead, lead=True), *point.blocks(optimum)]
+    shown += [*binding_sentences(optimum, optimum.constraints, measure), warning_block(optimum)]
     marks: dict[str, Point] = {f"maximum {measure}": optimum}
     marks |= {f"local optimum {i}": other for i, other in enumerate(optimum.local_optima[:4], 2)}
     shown.append(around_point(measure, marks))
-    if optimum.constraints:
-        shown += [Heading("What holds it back"), _limits(optimum, measure)]
+    limits = [limit for limit in optimum.constraints if not isinstance(limit, StatedLimit) or limit.lasting]
+    if limits:
+        shown += [Heading("What holds it back"), _limits(optimum, limits, measure)]
     if optimum.local_optima:
         shown += [Heading("Other local optima"), rivals([optimum, *optimum.local_optima])]
     return [
@@ -36,6 +35,28 @@ def blocks(optimum: Optimum) -> list[Block]:
         Paragraph(_checks(optimum)),
         Paragraph(_proof_sentence(optimum)),
     ]
+
+
+def _headline(optimum: Optimum, measure: str) -> str:
+    if optimum.objective == "profit" and optimum.value < 0 and optimum.model.equations.revenue.is_zero():
+        return f"Least steady cost: {number(-optimum.value, 6)}"
+    return f"Maximum sustainable {measure}: {number(optimum.value, 6)}"
+
+
+def binding_sentences(at: Point, limits: Sequence[Limit], measure: str) -> list[Block]:
+    """Name each of the scenario's constraints that binds, and say what it is worth."""
+    shown: list[Block] = []
+    for limit in limits:
+        if isinstance(limit, StatedLimit) and limit.binding:
+            change = "added to its right side" if limit.equation else "by which it is loosened"
+            worth = (
+                f"each unit {change} {'adds' if limit.price > 0 else 'takes away'} about "
+                f"{number(abs(limit.price))} of {measure} per {at.model.scenario.time_unit}"
+                if limit.price
+                else f"a small change in it alone adds no {measure}"
+            )
+            shown.append(Paragraph(f"The constraint '{limit.name}' ({limit.text}) binds: {worth}."))
+    return shown
 
 
 def verdict(optimum: Optimum) -> str:
@@ -49,7 +70,8 @@ def _proof_sentence(optimum: Optimum) -> str:
         method = {"intervals": "interval arithmetic", "scip": "SCIP's bound"}.get(
             proof.method or "", "a bound"
         )
-        return f"Proved best: by {method}, no {kind} within the floors and bounds does better."
+        limits = "constraints" if optimum.model.relations else "floors"
+        return f"Proved best: by {method}, no {kind} within the {limits} and bounds does better."
     if proof.bound is None or proof.gap is None:
         reason = {
             "skipped": "no proof was asked for",
@@ -74,7 +96,7 @@ def rivals(points: Sequence[Point]) -> Table:
     rows: list[list[Cell]] = []
     for rank, rival in enumerate(points, 1):
         levels = {**rival.controls, **rival.stocks}
-        gone = compress(model.stock_names, rival.x < extinction_levels(model))
+        gone = compress(model.stock_names, (rival.x < extinction_levels(model)) & model.protected)
         lost = listing(map(model.label, gone)) or "none"
         rows.append(
             [rank, rival.yield_, rival.profit, *(levels[name] for name in listed), rival.stable, lost]
@@ -83,10 +105,10 @@ def rivals(points: Sequence[Point]) -> Table:
     return Table(header, rows, highlight=0)
 
 
-def _limits(optimum: Optimum, measure: str) -> Table:
+def _limits(optimum: Optimum, limits: Sequence[Limit], measure: str) -> Table:
     rows: list[list[Cell]] = [
         [_limit_name(optimum, limit), limit.binding, limit.price if limit.binding else None, limit.cost]
-        for limit in optimum.constraints
+        for limit in limits
     ]
     note = (
         f"Price: the {measure} gained per unit that the limit gives way. Cost: the {measure} gained if it "
@@ -96,16 +118,20 @@ def _limits(optimum: Optimum, measure: str) -> Table:
 
 
 def _limit_name(optimum: Optimum, limit: Limit) -> str:
+    if isinstance(limit, StatedLimit):
+        return f"{limit.name}: {limit.text}"
     if limit.kind == "stability":
         return f"stability, by a margin of {number(limit.level)}" if limit.level else "stability"
-    return limit_text(optimum.model, limit.name, limit.kind, limit.level)
+    return limit_text(optimum.model, limit.name, limit.kind, limit.level or 0.0)
 
 
 def _checks(optimum: Optimum) -> str:
     checks = optimum.checks
     searched = "Every combination" if checks.every_combination else "A selection of the combinations"
-    return (
-        f"{searched} of surviving species was searched. Apart from the solver, the answer was confirmed "
-        f"to be at rest (to {max(checks.imbalance, 1e-16):.0e}) and to meet the conditions for an optimum "
-        f"(to {max(checks.optimality, 1e-16):.0e})."
-    )
+    found = {"be at rest": checks.imbalance}
+    if any(constraint.lasting for constraint in optimum.model.relations):
+        found["keep each constraint"] = checks.violation
+    found["meet the conditions for an optimum"] = checks.optimality
+    confirmed = listing(f"to {what} (to {max(miss, 1e-16):.0e})" for what, miss in found.items())
+    species = f"{searched} of surviving species was searched. " if optimum.model.population.any() else ""
+    return f"{species}Apart from the solver, the answer was confirmed {confirmed}."

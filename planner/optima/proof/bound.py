@@ -1,0 +1,12 @@
+"""What a method of bounding returns."""
+
+from dataclasses import dataclass
+
+from planner.results import Array
+
+
+@dataclass(frozen=True, eq=False)
+class Bound:
+    value: float  # inf if none was found, -inf if no steady state exists
+    finished: bool  # more time would not lower it
+    points: tuple[Array, ...] = ()  # good steady states that were met on the way
