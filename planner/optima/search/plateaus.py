@@ -64,11 +64,13 @@ def _best_along_ridge(best: FeasiblePoint, objective: str) -> FeasiblePoint:
         face, lower=np.where(loose, face.lower, best.z), upper=np.where(loose, face.upper, best.z)
     )
     second = SteadyProblem(problem.model, objective, problem.allow_unstable)
-    slope = finite(second.functions.whole(best.z, problem.model.parameters)[1][:, 0])
-    gain = float(np.abs(slope * best.z)[loose].max())
+    # Nothing held the first solver on the ridge, so it may have gone very far.
+    start = np.where(loose, np.clip(best.z, -_FAR * piece.typical, _FAR * piece.typical), best.z)
+    slope = finite(second.functions.whole(start, problem.model.parameters)[1][:, 0])
+    gain = float(np.abs(slope * np.clip(start, -piece.typical, piece.typical))[loose].max())
     if not gain:
         return best
-    found = ascend(replace(piece, problem=second, face=ridge, gain=gain), best.z, solve_with_ipopt)
+    found = ascend(replace(piece, problem=second, face=ridge, gain=gain), start, solve_with_ipopt)
     moved = found and feasible_point(piece, found.z)
     if not (moved and moved.optimal and not best.beats(moved) and problem.admits(moved.z, face.present)):
         return best
