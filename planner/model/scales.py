@@ -110,8 +110,11 @@ def _state_scales(probe: _Probe, known: Scales, start: Array, population: Array,
     decay = np.abs(np.diff(_own(probe.rates(_one_at_a_time(here, own), pushes[:, 1]), count)) / np.diff(own))
     pace = np.maximum(decay.max(1), known.rate * population.any())
     reach = np.abs(probe.rates(here[:, None], pushes)).max(1) / np.where(pace > 0, pace, 1.0)
+    unlimited = np.isinf(ranges.upper - ranges.lower) & (ranges.current == 0)
+    pushed = probe.rates(here[:, None], np.column_stack([pushes[:, 1], pushes[:, 1] + unlimited * most]))
+    limited = (reach > 0) & (pushed[:, 0] == pushed[:, 1])  # a control without a bound can take it anywhere
     size = np.where(
-        np.isfinite(matters), np.minimum(matters, np.where(reach > 0, reach, np.inf)), reach * (start == 0)
+        np.isfinite(matters), np.minimum(matters, np.where(limited, reach, np.inf)), reach * (start == 0)
     )
     size = np.maximum(size, np.abs(start))
     return np.where(size > 0, size, 1.0)

@@ -31,22 +31,25 @@ def break_ties(best: FeasiblePoint) -> FeasiblePoint:
 
 
 def unattained(best: FeasiblePoint) -> int | None:
-    """Return the place in z of a variable without a bound that does no worse if it is ten times as large."""
+    """Return the place in z of a variable without a bound, along which the objective levels off or rises."""
     if best.runaways.any():
         return int(best.runaways.argmax())
-    piece, face = best.piece, best.piece.face
-    far = best.unbounded & (np.abs(best.z) > _FAR * piece.typical)
+    far = best.unbounded & (np.abs(best.z) > _FAR * best.piece.typical)
+    level = best.value - STATIONARY * max(abs(best.value), best.piece.gain)
     for j in np.flatnonzero(far).tolist():
-        moved = np.arange(len(far)) == j
-        held = replace(
-            face,
-            lower=np.where(moved, 10 * best.z, face.lower),
-            upper=np.where(moved, 10 * best.z, face.upper),
-        )
-        further = ascend(replace(piece, face=held), best.z, solve_with_ipopt)
-        if further and not best.beats(further) and not best.without_effect()[j]:
+        if not best.without_effect()[j] and all(
+            _value_with(best, j, k * best.z[j]) >= level for k in (0.5, 10)
+        ):
             return j
     return None
+
+
+def _value_with(best: FeasiblePoint, place: int, level: float) -> float:
+    """Return the best value nearby with one variable held at a level."""
+    face, held = best.piece.face, np.arange(len(best.z)) == place
+    face = replace(face, lower=np.where(held, level, face.lower), upper=np.where(held, level, face.upper))
+    found = ascend(replace(best.piece, face=face), best.z, solve_with_ipopt)
+    return found.value if found else -np.inf
 
 
 def _best_along_ridge(best: FeasiblePoint, objective: str) -> FeasiblePoint:
