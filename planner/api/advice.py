@@ -102,11 +102,11 @@ class AdviceMethods(Loaded):
 
         def save(result: "Sweep") -> None:
             if csv is not None and result.rows:
-                save_rows(result, csv, [self.origin])
+                save_rows(result, csv, self._model.scenario.files)
 
         self._refuse_yearly_steps("sweep")
         if csv is not None:
-            require_writable(csv, [self.origin])
+            require_writable(csv, self._model.scenario.files)
         with keeping_journals():
             result = sweep(self._model, objective, grid, _execution(where), save)
             save(result)

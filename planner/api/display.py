@@ -73,7 +73,7 @@ def save_report(result: Result, path: PathLike, title: str = "", inputs: Iterabl
     blocks = view(result)
     model = getattr(result, "model", None)
     title = title or (model.scenario.title if model else words_of(type(result)).capitalize())
-    inputs = [*inputs, *([model.scenario.origin] if model else [])]
+    inputs = [*inputs, *_scenario_files(result)]
     return write_atomically(path, render_page(title, blocks), inputs)
 
 
@@ -82,4 +82,9 @@ def save_rows(result: Result, path: PathLike, inputs: Iterable[PathLike] = ()) -
     from planner.report.csv_text import render_csv
     from planner.report.tidy import tidy_table
 
-    return write_atomically(path, render_csv(*tidy_table(result)), inputs)
+    return write_atomically(path, render_csv(*tidy_table(result)), [*inputs, *_scenario_files(result)])
+
+
+def _scenario_files(result: Result) -> tuple[str, ...]:
+    model = getattr(result, "model", None)
+    return tuple(model.scenario.files) if model else ()

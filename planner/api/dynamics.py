@@ -52,12 +52,12 @@ class DynamicsMethods(Loaded):
         until = require_positive("until", until)
         step = None if step is None else require_positive("step", step)
         if csv is not None:
-            require_writable(csv, [self.origin])
+            require_writable(csv, self._model.scenario.files)
         result = self._answer(simulate(self._model, until, _rule(self._model, policy), step=step))
         if csv is not None:
             from planner.report.series import simulation_csv
 
-            write_atomically(csv, simulation_csv(result), [self.origin])
+            write_atomically(csv, simulation_csv(result), self._model.scenario.files)
         return result
 
     def scan(self, vary: str, start: float, stop: float, *, delay: str = "exact") -> "Scan":

@@ -5,12 +5,13 @@ from collections.abc import Mapping
 from planner.api.advice import AdviceMethods
 from planner.api.dynamics import DynamicsMethods
 from planner.api.fitting import FittingMethods
+from planner.api.listed_tables import read_with_tables
 from planner.api.optima import OptimaMethods
 from planner.api.paths import PathMethods
 from planner.errors import InputError
 from planner.files import PathLike
 from planner.model.model import Model
-from planner.scenario.reader import read_scenario, scenario_from_text
+from planner.scenario.reader import scenario_from_text
 
 
 class Fishery(DynamicsMethods, OptimaMethods, PathMethods, AdviceMethods, FittingMethods):
@@ -22,7 +23,7 @@ def load(scenario: PathLike, values: Mapping[str, float] | None = None, /, **nam
 
     Values override parameters, fleets' current levels, `discount_rate`, `x.initial` or `x.minimum`.
     """
-    return Fishery(Model(read_scenario(scenario).with_values({**(values or {}), **named})))
+    return Fishery(Model(read_with_tables(scenario).with_values({**(values or {}), **named})))
 
 
 def loads(text: str, values: Mapping[str, float] | None = None, /, **named: float) -> Fishery:

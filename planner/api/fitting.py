@@ -37,7 +37,7 @@ class FittingMethods(Loaded):
         require_choice("errors", errors, ("normal", "lognormal"))
         names = estimate.replace(",", " ").split() if isinstance(estimate, str) else estimate
         if save is not None:
-            require_writable(save, [self.origin, *table_files(table)])
+            require_writable(save, [*self._model.scenario.files, *table_files(table)])
         data = read_observations(table, self._model, Reading.of(reading), positive=errors == "lognormal")
         result = fit_scenario(self._model, data, None if names is None else list(map(str, names)), errors)
         if save is not None:

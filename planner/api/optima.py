@@ -91,7 +91,7 @@ class OptimaMethods(Loaded):
         from planner.backends.export import export_model
 
         stated = self.pyomo_model(problem, allow_unstable=allow_unstable, horizon=horizon)
-        return self._answer(export_model(stated, problem, path, [self.origin]))
+        return self._answer(export_model(stated, problem, path, self._model.scenario.files))
 
 
 def solve_pyomo(model: Any) -> "PyomoSolution":

@@ -19,7 +19,7 @@ class PathMethods(Loaded):
 
         self._refuse_yearly_steps("run")
         if out is not None:
-            check_folder(out, self.origin)
+            check_folder(out, self._model.scenario.files)
         advice = self._answer(recommend(self._model))
         if out is not None:
             store_advice(advice, out)
@@ -44,10 +44,10 @@ class PathMethods(Loaded):
         if near is not None and not isinstance(near, OptimalPath):
             raise InputError("near must be the result of an earlier call of path().")
         if csv is not None:
-            require_writable(csv, [self.origin])
+            require_writable(csv, self._model.scenario.files)
         result = self._answer(optimal_path(self._model, horizon, backend, near))
         if csv is not None:
             from planner.report.series import path_csv
 
-            write_atomically(csv, path_csv(result), [self.origin])
+            write_atomically(csv, path_csv(result), self._model.scenario.files)
         return result

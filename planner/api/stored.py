@@ -16,14 +16,14 @@ READABLE_FORMATS = (1,)
 MAX_BYTES = 200_000_000
 
 
-def check_folder(folder: PathLike, origin: str) -> None:
+def check_folder(folder: PathLike, inputs: tuple[str, ...]) -> None:
     """Refuse a place that cannot take the files, before any work is done."""
     if any(
         os.path.exists(place) and not os.path.isdir(place) for place in (Path(folder), *Path(folder).parents)
     ):
         raise InputError(f"{folder}: a file is in the way. Name a folder for the report.")
     for name in FILES:
-        require_writable(Path(folder) / name, [origin])
+        require_writable(Path(folder) / name, inputs)
 
 
 def store_advice(advice: "Advice", folder: PathLike) -> None:
@@ -38,7 +38,7 @@ def store_advice(advice: "Advice", folder: PathLike) -> None:
         advice_csv(advice),
     )
     for name, content in zip(FILES, contents, strict=True):
-        write_atomically(Path(folder) / name, content, [advice.model.scenario.origin])
+        write_atomically(Path(folder) / name, content, advice.model.scenario.files)
 
 
 def _refuse(constant: str) -> None:

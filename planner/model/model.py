@@ -125,6 +125,13 @@ class Model:
                 raise InputError(f"{place}: min ({low:g}) is above max ({high:g}). Swap them.")
             if now < min(low, 0):
                 raise InputError(f"{place}.current: is {now:g}. Raise it, or lower the min.")
+        states = self.scenario.states
+        least = self._numbers((state.min for state in states.values()), absent=-math.inf)
+        for name, low, high in zip(states, least, self._numbers(s.max for s in states.values()), strict=True):
+            if low > high:
+                raise InputError(
+                    f"{origin}: states.{name}: min ({low:g}) is above max ({high:g}). Swap them."
+                )
         rates, _, profit = self.flows(self.initial, self.current)
         if np.isfinite(rates).all() and np.isfinite(profit):
             return

@@ -14,7 +14,8 @@ MAX_AGES_IN_ALL = 1_000
 AGE_KEYS = ("weight", "maturity", "mortality", "recruitment", "landed_weight", "plus_group")
 
 # Returns the numbers that an entry such as { table = "ages.csv", column = "weight" } stands for.
-ColumnReader = Callable[[Table], list[float]]
+# The second argument is the column to read if the entry names none.
+ColumnReader = Callable[[Table, str], list[float]]
 
 
 def is_by_age(table: Table, key: str) -> bool:
@@ -77,7 +78,7 @@ class AgeReader:
         if isinstance(values, dict):
             if self.read_column is None:
                 table.fail(key, "a table can be named only in a scenario read from a file. List the values.")
-            values = self.read_column(table.table(key))
+            values = self.read_column(table.table(key), key)
         if not 0 < len(values) <= MAX_AGES:
             table.fail(
                 key, f"has {len(values)} ages, but must have 1 to {MAX_AGES}. Use a plus group for the old."

@@ -15,9 +15,9 @@ from planner.scenario.expression import (
     Node,
     Number,
     Past,
+    children,
     extent,
     names_in,
-    walk,
 )
 from planner.scenario.tokens import Token, canonical, tokenize
 
@@ -52,6 +52,7 @@ class Vocabulary:
         self.definitions: dict[str, Expression] = {}
         self.mentions: dict[str, dict[str, str]] = {}  # by definition: one name of each kind that it holds
         self._extents: dict[int, tuple[int, int]] = {}
+        self._held: dict[int, dict[str, str]] = {}  # the same by the identity of its tree
         self._terms = 0
         for name, expression in (definitions or {}).items():
             self.define(name, expression)
@@ -59,9 +60,17 @@ class Vocabulary:
     def define(self, name: str, expression: Expression) -> None:
         tree = expression.tree
         self.definitions[name], self._extents[id(tree)] = expression, extent(tree, self._extents)
-        self.mentions[name] = {self.kinds[used]: used for used in sorted(expression.names)}
-        if past := next((node for node in walk(tree) if isinstance(node, Past)), None):
-            self.mentions[name][PAST] = past.stock
+        self.mentions[name] = self._held[id(tree)] = self._mentioned(tree)
+
+    def _mentioned(self, node: Node) -> dict[str, str]:
+        if id(node) in self._held:
+            return self._held[id(node)]
+        if isinstance(node, Name):
+            return {self.kinds[node.name]: node.name}
+        held = {self.kinds[node.stock]: node.stock, PAST: node.stock} if isinstance(node, Past) else {}
+        return held | {
+            kind: name for child in children(node) for kind, name in self._mentioned(child).items()
+        }
 
     def require_small(self, tree: Node, place: str) -> None:
         """Definitions that each use the last twice would double the work at every step."""

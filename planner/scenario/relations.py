@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from planner.scenario.parser import CONSTANT, OF_THE_PRESENT, PARAMETER, Vocabulary, parse_relation
+from planner.scenario.parser import CLOCK, CONSTANT, OF_THE_PRESENT, PARAMETER, Vocabulary, parse_relation
 from planner.scenario.schema import END, Relation
 from planner.scenario.table import Table
 
@@ -10,6 +10,11 @@ _EXAMPLE = '"E1 + E2 <= 100"'
 
 
 def read_relation(table: Table, name: str, names: Vocabulary) -> Relation:
+    variable, _, key = name.rpartition(".")
+    if variable in names.kinds and key in ("min", "max", "minimum"):
+        table.fail(
+            name, f"is the name of a bound. Write {key} in the table of {variable}, or choose another name."
+        )
     if not isinstance(table.items[name], dict):
         return _relation(table, name, names)
     entry = table.table(name).allow(["holds", "total", "from", "until", "at"])
@@ -37,7 +42,7 @@ def _relation(table: Table, key: str, names: Vocabulary) -> Relation:
         hint = " Did you mean 'stability_margin'?" if "margin" in key or "stab" in key else ""
         table.fail(key, f"a constraint is a relation in quotes, such as {_EXAMPLE}.{hint}")
     left, sign, right = parse_relation(text, names, table.place(key), OF_THE_PRESENT)
-    if all(names.kinds[name] == PARAMETER for name in left.names | right.names):
+    if all(names.kinds[name] in (PARAMETER, CLOCK) for name in left.names | right.names):
         table.fail(key, "holds no stock, state or control, so no plan could change it. Correct or remove it.")
     greater, lesser = (right, left) if sign == "<=" else (left, right)
     return Relation(text.strip(), greater, lesser, equal=sign == "==")

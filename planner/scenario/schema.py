@@ -144,7 +144,7 @@ class History(Record):
 class Scenario(Record):
     """A whole file, with defaults for what it leaves out. Definitions are expanded in every tree."""
 
-    origin: str  # the file, for messages and to keep outputs from overwriting it
+    origin: str  # the file, for messages
     title: str
     source: str
     time_unit: str
@@ -163,11 +163,17 @@ class Scenario(Record):
     omitted: frozenset[str]  # dotted keys that the file left to their defaults
     warnings: tuple[Notice, ...] = ()
     discrete: bool = False  # whether time passes in steps
+    tables: tuple[str, ...] = ()  # the files from which lists by age were read
 
     @property
     def stocks(self) -> dict[str, State]:
         """The stocks that the file names."""
         return {name: state for name, state in self.named_states.items() if state.population}
+
+    @property
+    def files(self) -> tuple[str, ...]:
+        """What it was read from, which no output may overwrite."""
+        return (self.origin, *self.tables)
 
     @property
     def named_states(self) -> dict[str, State]:

@@ -57,7 +57,10 @@ def _state(state: State, scenario: Scenario) -> dict[str, Any]:
     motion = {"growth" if state.population else "rate": state.growth, "next": state.next}
     others = {k: v for k, v in _entries(state).items() if k not in ("population", "growth", "ages", "age_of")}
     entries = _stated(motion | others)
-    return entries | _ages(state.ages, entries.get("initial"), scenario) if state.ages else entries
+    if not state.ages:
+        return entries
+    lists = _ages(state.ages, entries.get("initial"), scenario)
+    return lists | {key: value for key, value in entries.items() if key not in lists}
 
 
 def _ages(ages: AgeClasses, spawning: Expression | None, scenario: Scenario) -> dict[str, Any]:
