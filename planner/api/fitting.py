@@ -33,7 +33,6 @@ class FittingMethods(Loaded):
         from planner.data.tables.series_table import read_observations
         from planner.data.tables.table import Reading
 
-        self._refuse_yearly_steps("fit")
         require_choice("errors", errors, ("normal", "lognormal"))
         names = estimate.replace(",", " ").split() if isinstance(estimate, str) else estimate
         if save is not None:

@@ -1,7 +1,7 @@
 """Estimate a scenario's parameters and initial levels from time series.
 
-DATA has a time column and a column for each observed stock. Gaps and uneven times are fine.
-A column named after a fleet gives that fleet's level through time.
+DATA has a time column and a column for each observed stock, state or definition. Gaps and uneven times
+are fine. A column named after a fleet or a control gives its level through time.
 
 example:
   planner new series.csv --table series

@@ -41,15 +41,15 @@ class Fit(Result):
     aic: float
     t: Array
     observed: Mapping[str, Array]
-    fitted: Mapping[str, Array]  # unobserved stocks too
+    fitted: Mapping[str, Array]  # unobserved stocks and states too
     residuals: Mapping[str, Array]
     scenario: Scenario = field(metadata=INTERNAL)  # with the estimates and their uncertainty
     data: Observations = field(metadata=INTERNAL)
-    curve: tuple[Array, Array] = field(metadata=INTERNAL)  # times, and the stocks by row
+    curve: tuple[Array, Array] = field(metadata=INTERNAL)  # times, and the fitted series by row
 
 
 def fit_scenario(model: Model, data: Observations, estimate: Sequence[str] | None, errors: str) -> Fit:
-    unknowns = Unknowns(model, estimate, driven=np.isfinite(data.controls[:, 0]))
+    unknowns = Unknowns(model, estimate, data)
     names, count = unknowns.names, int(np.isfinite(data.levels).sum())
     if count <= len(names):
         raise InputError(
@@ -64,7 +64,7 @@ def fit_scenario(model: Model, data: Observations, estimate: Sequence[str] | Non
     related = correlations(matrix) * np.outer(signs, signs)
     trajectory, residuals = misfit.trajectory(z), np.full(data.levels.shape, np.nan)
     residuals[misfit.observed] = errors_found
-    seen = [(i, name) for i, name in enumerate(model.stock_names) if misfit.observed[i].any()]
+    seen = [(i, name) for i, name in enumerate(data.names) if misfit.observed[i].any()]
     by_stock = {name: residuals[i] for i, name in seen}
     exact = np.abs(misfit.scaled_residuals(z)).max() < 1e-4  # what is left is rounding, not a pattern
     return Fit(
@@ -80,7 +80,7 @@ def fit_scenario(model: Model, data: Observations, estimate: Sequence[str] | Non
         aic=aic(sse, misfit.levels, len(names), errors == "lognormal"),
         t=data.t,
         observed={name: data.levels[i] for i, name in seen},
-        fitted=model.by_stock(trajectory[:, misfit.nodes]),
+        fitted=dict(zip(data.names, trajectory[:, misfit.nodes], strict=True)),
         residuals=by_stock,
         scenario=_fitted_scenario(unknowns, z, matrix, data),
         data=data,

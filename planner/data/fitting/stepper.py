@@ -4,28 +4,41 @@ Unlike the adaptive steps of `dynamics.integration`, fixed ones make the result 
 which finite differences need, and let a search pull the stocks towards each observation on the way.
 """
 
+from collections.abc import Callable
+from typing import Any
+
 import casadi
 import numpy as np
 
-from planner.model.equations import Equations
+from planner.data.fitting.motion import Motion
 from planner.model.numeric import Numeric
-from planner.numerics.runge_kutta import STAGES, classical, lobatto
+from planner.numerics.runge_kutta import STAGES, Rates
 from planner.results import Array
 
 _BLOCK = 32  # steps compiled together when there are delays
 
 
-def integrate(equations: Equations, stiff: bool, x: Array, plan: Array, p: Array, delays: Array) -> Array:
+# (rates, x, h) -> a step's end, and the linear and quadratic terms of the cubic that leads there
+Method = Callable[[Rates, casadi.SX, casadi.SX], tuple[Any, Any, Any]]
+
+
+def whole_step(rates: Rates, x: casadi.SX, h: casadi.SX) -> tuple[Any, Any, Any]:
+    """The step of a model in yearly steps, which is exact."""
+    change = rates(x, 0)
+    return x + change, change, 0 * x
+
+
+def integrate(motion: Motion, method: Method, x: Array, plan: Array, p: Array, delays: Array) -> Array:
     """Return the stocks after each step.
 
     A column of `plan` holds a step's start, length and controls, then the gains and the targets with
     which the stocks are pulled towards observations before it.
     """
-    steps = plan.shape[1]
+    steps, equations, key = plan.shape[1], motion.equations, ("fit", method, *motion.driven)
     if not len(delays):
-        run = equations.kept(("fit", stiff, steps), lambda: _plain_run(equations, stiff, steps))
+        run = equations.kept((*key, steps), lambda: _plain_run(_step(motion, method), steps))
         return run(x, plan, p)[0]
-    block = equations.kept(("fit", stiff), lambda: _delayed_run(equations, stiff))
+    block = equations.kept(key, lambda: _delayed_run(_step(motion, method)))
     plan = np.pad(plan, ((0, 0), (0, -steps % _BLOCK)), mode="edge")
     slots, shares = _lookups(plan[0], plan[1], delays)
     cubics = np.zeros((plan.shape[1] + 1, 4, len(x)))
@@ -36,7 +49,7 @@ def integrate(equations: Equations, stiff: bool, x: Array, plan: Array, p: Array
         earlier, own = cubics[slots[part]].ravel(), np.maximum(slots[part] - first, 0).ravel()
         made = block(cubics[first].sum(0), plan[:, part], p, earlier, own, shares[part].ravel())[0]
         cubics[first + 1 : first + 1 + _BLOCK] = made.T.reshape(_BLOCK, 4, len(x))
-    return np.asarray(np.maximum(cubics[1 : steps + 1].sum(1).T, 0))
+    return np.asarray(np.maximum(cubics[1 : steps + 1].sum(1), np.where(motion.population, 0, -np.inf)).T)
 
 
 def _lookups(starts: Array, lengths: Array, delays: Array) -> tuple[Array, Array]:
@@ -50,8 +63,7 @@ def _lookups(starts: Array, lengths: Array, delays: Array) -> tuple[Array, Array
     return slots, np.where(slots > 0, (when - starts[slots - 1]) / lengths[slots - 1], 0.0)
 
 
-def _plain_run(equations: Equations, stiff: bool, steps: int) -> Numeric:
-    step = _step(equations, stiff)
+def _plain_run(step: casadi.Function, steps: int) -> Numeric:
     inputs = step.sx_in()
     run = casadi.Function("step", inputs[:3], [step(*inputs)[0]]).mapaccum(steps)
     x, plan, _ = run.mx_in()
@@ -59,9 +71,8 @@ def _plain_run(equations: Equations, stiff: bool, steps: int) -> Numeric:
     return Numeric([x, plan, p], [run(x, plan, p)])
 
 
-def _delayed_run(equations: Equations, stiff: bool) -> Numeric:
+def _delayed_run(step: casadi.Function) -> Numeric:
     """Chain a block of steps, each of which can look up the cubics of those before it."""
-    step = _step(equations, stiff)
     width, points = step.size_in(3)
     x, p = casadi.MX.sym("x", step.numel_in(0)), casadi.MX.sym("p", step.numel_in(2))
     sizes = (step.numel_in(1), width * points, points, points)
@@ -75,7 +86,8 @@ def _delayed_run(equations: Equations, stiff: bool) -> Numeric:
     return Numeric([x, plan, p, earlier, own, shares], [made[:, 1:]])
 
 
-def _step(equations: Equations, stiff: bool) -> casadi.Function:
+def _step(motion: Motion, method: Method) -> casadi.Function:
+    equations = motion.equations
     stocks, fleets, delays = equations.x.numel(), equations.u.numel(), len(equations.delays)
     x, plan = casadi.SX.sym("x", stocks), casadi.SX.sym("plan", 2 + fleets + 2 * stocks)
     cubics, shares = casadi.SX.sym("cubics", 4 * stocks, 3 * delays), casadi.SX.sym("shares", 3 * delays)
@@ -84,17 +96,18 @@ def _step(equations: Equations, stiff: bool) -> casadi.Function:
         casadi.reshape(cubics[:, i], stocks, 4) @ casadi.vertcat(1, s, s**2, s**3)
         for i, s in enumerate(shares.elements())
     ]
-    flows = casadi.Function("rates", equations.inputs, [equations.rates])
+    flows = casadi.Function("rates", equations.inputs, [motion.rates])
+    # Rates such as x*log(K/x) have a limit at 0 but no value.
+    least = casadi.DM(np.where(motion.population, 1e-200, -np.inf))
 
     def rates(levels: casadi.SX, stage: int) -> casadi.SX:
-        then = casadi.horzcat(casadi.SX(stocks, 0), *past[stage * delays : (stage + 1) * delays])
-        # Rates such as x*log(K/x) have a limit at 0 but no value.
-        return flows(
-            casadi.fmax(levels, 1e-200), casadi.fmax(then, 1e-200), u, t + STAGES[stage] * h, equations.p
-        )
+        earlier = (casadi.fmax(level, least) for level in past[stage * delays : (stage + 1) * delays])
+        then = casadi.horzcat(casadi.SX(stocks, 0), *earlier)
+        return flows(casadi.fmax(levels, least), then, u, t + STAGES[stage] * h, equations.p)
 
     start = x + gain * (target - x)
-    end, slope, bend = (lobatto if stiff else classical)(rates, start, h)
-    end = casadi.if_else(end < 0, 0, end)  # unlike fmax, this keeps a NaN
+    end, slope, bend = method(rates, start, h)
+    emptied = (end < 0) * casadi.DM(1.0 * motion.population)
+    end = casadi.if_else(emptied, 0, end)  # unlike fmax, this keeps a NaN
     cubic = casadi.vertcat(start, slope, bend, end - start - slope - bend)
     return casadi.Function("step", [x, plan, equations.p, cubics, shares], [end, casadi.densify(cubic)])

@@ -6,13 +6,15 @@ from dataclasses import replace
 import casadi
 import numpy as np
 
+from planner.data.fitting.motion import Motion
+from planner.data.tables.series_table import Observations
 from planner.errors import InputError, suggest
 from planner.model.equations import column
 from planner.model.model import Model
 from planner.model.numeric import Numeric
 from planner.results import Array
-from planner.scenario.expression import Expression, Name
-from planner.scenario.schema import Scenario
+from planner.scenario.expression import Derived, Expression, Name
+from planner.scenario.schema import Scenario, Steepness
 from planner.scenario.tokens import canonical
 
 MAX_UNKNOWNS = 40
@@ -21,15 +23,16 @@ _UNIT = 0.01  # a value that starts at 0 moves linearly up to about this size, a
 
 
 class Unknowns:
-    """Each unknown `z` is 0 at the scenario's value. A value keeps its sign, unless it starts at 0.
+    """Each unknown `z` is 0 at the scenario's value. A value keeps its sign, unless it starts at 0 or
+    is the level of a state or a control that may have any sign.
 
     A stock's initial level or a fleet's current level becomes a parameter of `model`.
     """
 
-    def __init__(self, model: Model, names: Sequence[str] | None, driven: Array) -> None:
-        origin = model.scenario.origin
-        self.driven = driven  # the fleets whose level the table gives
-        wanted = [_resolve(model.scenario, name) for name in names] if names else self._influential(model)
+    def __init__(self, model: Model, names: Sequence[str] | None, data: Observations) -> None:
+        origin, self._observed = model.scenario.origin, np.isfinite(data.levels).any(1)
+        self.model, self.motion = model, Motion(model, data)
+        wanted = [_resolve(model.scenario, name) for name in names] if names else self._estimable()
         self.names = tuple(dict.fromkeys(wanted))
         if not self.names:
             raise InputError(
@@ -44,25 +47,38 @@ class Unknowns:
             raise InputError(
                 f"{origin}: two of {', '.join(self.names)} are the same value. Estimate it once."
             )
-        self.model = model if scenario is model.scenario else Model(scenario)
-        influential = self._influential(self.model)
+        if scenario is not model.scenario:
+            self.model = Model(scenario)
+            self.motion = Motion(self.model, data)
+        _require_stated_starts(self.model.scenario)
+        estimable = self._estimable()
         for name, parameter in zip(self.names, self.parameters, strict=True):
-            if parameter not in influential:
+            if parameter in self._whole_delays():
+                raise InputError(
+                    f"{origin}: {name} sets a delay, which is a whole number of steps and cannot be "
+                    f"estimated. Leave it out, and compare the AIC of fits with --set {name}=VALUE."
+                )
+            if parameter not in estimable:
                 raise InputError(
                     f"{origin}: {name} has no effect on the stocks here. Leave it out of --estimate."
                 )
         self._positions = [list(scenario.parameters).index(name) for name in self.parameters]
-        start = self.model.parameters[self._positions]
-        constants = self._constants(self.model)
-        # Levels and delays cannot be negative, so even from 0 they are searched by factors.
-        unsigned = np.array(casadi.which_depends(constants, self.model.equations.p, 1, False))
-        self._start = np.where((start == 0) & unsigned[self._positions], 1.0, start)
-        self.by_factors = self._start != 0
+        start, constants = self.model.parameters[self._positions], self._constants()
+        # Stocks, fleets and delays cannot be negative, so even from 0 they are searched by factors.
+        never_negative = np.r_[self.model.population, self.model.fishing, self.model.delays >= 0]
+        unsigned, signed = (
+            np.isin(self.parameters, self._used_in(column([constants[i] for i in np.flatnonzero(rows)])))
+            for rows in (never_negative, ~never_negative)
+        )
+        self._start = np.where((start == 0) & unsigned, 1.0, start)
+        self.by_factors = (self._start != 0) & (unsigned | ~signed)
+        self._unit = np.where(start == 0, _UNIT, np.abs(start))
+        self._offset = np.arcsinh(start / self._unit)
         self._evaluate = Numeric([self.model.equations.p], [constants])
 
-    def _constants(self, model: Model) -> casadi.SX:
-        scenario, equations = model.scenario, model.equations
-        fleets = zip(scenario.controls.values(), self.driven, strict=True)
+    def _constants(self) -> casadi.SX:
+        scenario, equations = self.model.scenario, self.model.equations
+        fleets = zip(scenario.controls.values(), self.motion.driven, strict=True)
         expressions = [
             *(stock.initial for stock in scenario.states.values()),
             *(Expression.constant(0) if given else fleet.current for fleet, given in fleets),
@@ -70,34 +86,61 @@ class Unknowns:
         ]
         return casadi.vertcat(*map(equations.symbolic, expressions))
 
-    def _influential(self, model: Model) -> list[str]:
-        equations, constants = model.equations, self._constants(model)
-        count = len(model.stock_names)
+    def _used_in(self, expressions: casadi.SX) -> list[str]:
+        used = casadi.which_depends(expressions, self.model.equations.p, 1, False)
+        return [name for name, matters in zip(self.model.scenario.parameters, used, strict=False) if matters]
+
+    def _whole_delays(self) -> set[str]:
+        delays = self.model.equations.delays if self.model.time.discrete else {}
+        return {name for node in delays for name in Expression(node, "").names}
+
+    def _estimable(self) -> list[str]:
+        """Return the parameters that can take any value and affect the states, or what is observed."""
+        u, constants, count = self.model.equations.u, self._constants(), len(self.model.initial)
         # A fleet that is known to be idle hides the parameters of its catch.
-        known = [equations.u[i] if given else constants[count + i] for i, given in enumerate(self.driven)]
-        rates = casadi.substitute(equations.rates, equations.u, column(known))
-        used = casadi.which_depends(casadi.vertcat(rates, constants), equations.p, 1, False)
-        return [name for name, matters in zip(model.scenario.parameters, used, strict=False) if matters]
+        known = [u[i] if given else constants[count + i] for i, given in enumerate(self.motion.driven)]
+        series = [self.motion.series[i] for i in np.flatnonzero(self._observed)]
+        flows = casadi.substitute(column([self.motion.rates, *series]), u, column(known))
+        return [
+            name for name in self._used_in(column([flows, constants])) if name not in self._whole_delays()
+        ]
 
     def values(self, z: Array) -> Array:
-        return np.where(self.by_factors, self._start * np.exp(z), _UNIT * np.sinh(z))
+        return np.where(self.by_factors, self._start * np.exp(z), self._unit * np.sinh(z + self._offset))
 
     def slopes(self, z: Array) -> Array:
         """Return the derivative of each value by its unknown."""
-        return np.where(self.by_factors, self.values(z), _UNIT * np.cosh(z))
+        return np.where(self.by_factors, self.values(z), self._unit * np.cosh(z + self._offset))
 
     def setting(self, z: Array) -> tuple[Array, Array, Array, Array]:
         """Return all parameters, the initial levels, the fleets' current levels and the delays."""
         parameters = self.model.parameters.copy()
         parameters[self._positions] = self.values(z)
         constants = self._evaluate(parameters)[0][:, 0]
-        stocks, end = len(self.model.stock_names), len(self.model.stock_names) + len(self.driven)
+        stocks, end = len(self.model.stock_names), len(self.model.stock_names) + len(self.model.fleet_names)
         return parameters, constants[:stocks], constants[stocks:end], constants[end:]
 
 
+def _require_stated_starts(scenario: Scenario) -> None:
+    """The unfished level under a written law of recruitment is solved for once, not for each trial."""
+    for name, ages in scenario.ages.items():
+        unsaid = isinstance(scenario.states[name].initial, Derived) and not ages.initial
+        if unsaid and not isinstance(ages.recruitment, Steepness):
+            raise InputError(
+                f"{scenario.origin}: stocks.{name}.initial: is missing, and a fit needs it unless the "
+                f"recruitment has a steepness. Add {name} to --estimate, or give --set {name}.initial=VALUE."
+            )
+
+
 def _resolve(scenario: Scenario, name: str) -> str:
-    known = {canonical(key): key for key in (*scenario.parameters, *scenario.states, *scenario.controls)}
-    known |= {canonical(f"{stock}.initial"): stock for stock in scenario.states}  # as --set spells it
+    states = scenario.named_states
+    known = {canonical(key): key for key in (*scenario.parameters, *states, *scenario.controls)}
+    known |= {canonical(f"{stock}.initial"): stock for stock in states}  # as --set spells it
+    if name in scenario.definitions:
+        raise InputError(
+            f"{scenario.origin}: '{name}' is a definition. Estimate the parameters in it, or move it to "
+            "[parameters] if it is a number."
+        )
     if canonical(name) not in known:
         raise InputError(
             f"{scenario.origin}: '{name}' is not a parameter, a stock or a fleet. "

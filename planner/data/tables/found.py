@@ -96,7 +96,7 @@ def as_header(grid: Grid, header: Row, layout: Layout) -> Found | None:
         roles = {role: columns for role, columns in roles.items() if columns}
     if (
         layout.lone
-        and layout.lone not in {*roles, *layout.chosen}
+        and not {layout.lone, *layout.rivals(layout.lone)} & {*roles, *layout.chosen}
         and (column := _left_over(header, roles, layout))
     ):
         # Only a table without any header has nothing that could contradict the guess.

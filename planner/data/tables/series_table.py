@@ -14,8 +14,12 @@ from planner.data.tables.totals import amount
 from planner.data.tables.unread import note_unread, unread_numbers
 from planner.model.model import Model
 from planner.results import Array, Notice
+from planner.scenario.expression import Past, walk
 
 MAX_TIMES = 5000
+_OFF_STEP = 0.1  # of a step: dates a month or a year apart are not evenly spaced, by less than this
+_GAP_CODES = (-99, -999, -9999, -99999)
+_APART = 3  # times any other value: such a code is then no measurement
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,7 +27,8 @@ class Observations:
     """One column for each row of the table, in order of time. Replicates share a time."""
 
     t: Array  # 0 at the earliest row
-    levels: Array  # by stock, NaN where not observed
+    names: tuple[str, ...]  # the scenario's stocks and states, then the definitions that have a column
+    levels: Array  # by name, NaN where not observed
     controls: Array  # by fleet, each holding until the next row; NaN throughout for a fleet without a column
     start: str  # the first time as the table gives it
     origin: str
@@ -32,14 +37,15 @@ class Observations:
 
 
 def read_observations(source: Any, model: Model, reading: Reading, positive: bool) -> Observations:
-    stocks, fleets = model.stock_names, model.fleet_names
-    clock = "time" if "time" not in (*stocks, *fleets) else "t"
-    names = {name: (name, model.label(name)) for name in (*stocks, *fleets)}
+    stocks, fleets, definitions = tuple(model.scenario.named_states), model.fleet_names, _observable(model)
+    clock = "time" if "time" not in (*stocks, *fleets, *definitions) else "t"
+    names: dict[str, tuple[str, ...]] = {name: (name, model.label(name)) for name in (*stocks, *fleets)}
+    names |= {name: (name,) for name in definitions}
     layout = Layout(
         names={**names, clock: (*TIME, *DATE, *(name for names in UNITS.values() for name in names))},
         keys=(clock,),
         is_key=is_time,
-        needs=((clock,), stocks),
+        needs=((clock,), (*stocks, *definitions)),
         example=",".join((clock, *stocks[:4])),
         strict=tuple(names),
         lone=stocks[0] if len(stocks) == 1 else "",
@@ -53,13 +59,19 @@ def read_observations(source: Any, model: Model, reading: Reading, positive: boo
     if np.ptp(times) == 0:
         table.fail("has only one time. A fit needs several.", 0, column)
     order = np.argsort(times, kind="stable")
-    levels = np.array([_levels(table, name, positive) for name in stocks])
-    if not np.any(levels > 0):
-        table.fail(f"has no level above 0 for {' or '.join(stocks[:6])}. Fill in the observations.")
-    controls = np.array([_control(table, name, order) for name in fleets]).reshape(len(fleets), len(times))
+    elapsed = _whole_steps(table, times, unit, column) if model.time.discrete else times - times.min()
+    series = (*stocks, *(name for name in definitions if name in table.roles))
+    levels = np.array([_levels(table, name, name not in model.scenario.stocks, positive) for name in series])
+    if not np.any(np.abs(levels) > 0):
+        table.fail(f"has no level above 0 for {' or '.join(series[:6])}. Fill in the observations.")
+    controls = np.reshape(
+        [_control(table, name, name not in model.scenario.fleets, order) for name in fleets],
+        (len(fleets), len(times)),
+    )
     _note_assumptions(table, model, times, None if dates else unit_named(table.caption(column)))
     return Observations(
-        t=times[order] - times.min(),
+        t=elapsed[order],
+        names=series,
         levels=levels[:, order],
         controls=controls,
         start=min(dates).isoformat().removesuffix("T00:00:00") if dates else f"{times.min():.12g}",
@@ -69,26 +81,68 @@ def read_observations(source: Any, model: Model, reading: Reading, positive: boo
     )
 
 
-def _levels(table: Table, stock: str, positive: bool) -> Array:
-    if stock not in table.roles:
+def _observable(model: Model) -> list[str]:
+    """Return the definitions that follow from the present states, such as an index of abundance."""
+    scenario = model.scenario
+    return [
+        name
+        for name, definition in scenario.definitions.items()
+        if definition.names & {*scenario.states}
+        and not any(isinstance(n, Past) for n in walk(definition.tree))
+    ]
+
+
+def _whole_steps(table: Table, times: Array, unit: str, column: int) -> Array:
+    elapsed = times - times.min()
+    if (off := np.abs(elapsed - elapsed.round()) > _OFF_STEP).any():
+        problem = (
+            f"lies {elapsed[off.argmax()]:.4g} steps after the earliest row, but the scenario moves in whole "
+            f"steps of one {unit}. Give each row the time of its step."
+        )
+        table.fail(problem, int(off.argmax()), column)
+    if not elapsed.round().any():
+        table.fail(f"spans less than one step of one {unit}. A fit needs several.", 0, column)
+    return np.asarray(elapsed.round())
+
+
+def _values(table: Table, role: str, signed: bool) -> Array:
+    if not signed:
+        return amount(table, role)[0]
+    columns = table.roles[role] if role in table.reading.columns else [table.column(role)]
+    each = np.array([table.numbers(column) for column in columns])
+    coded = np.isin(each, _GAP_CODES)
+    coded &= np.abs(each) > _APART * np.nan_to_num(np.abs(each[~coded])).max(initial=0)
+    if coded.any():
+        where = table.places(np.asarray(coded.any(0)))
+        table.warn(
+            "missing-values", f"negative codes in '{table.title(columns[0])}' were read as gaps ({where})."
+        )
+    return np.asarray(np.where(coded, np.nan, each).sum(0))
+
+
+def _levels(table: Table, name: str, signed: bool, positive: bool) -> Array:
+    if name not in table.roles:
         return np.full(len(table.rows), np.nan)
-    levels = amount(table, stock)[0]
+    levels = _values(table, name, signed)
+    if positive and (levels < 0).any():
+        problem = "lognormal errors cannot give a negative value. Use --errors normal."
+        table.fail(problem, int((levels < 0).argmax()), table.roles[name][0])
     if positive and (levels == 0).any():
         problem = "lognormal errors cannot give 0. Use --errors normal, or --missing 0 to leave zeros out."
-        table.fail(problem, int((levels == 0).argmax()), table.roles[stock][0])
+        table.fail(problem, int((levels == 0).argmax()), table.roles[name][0])
     return levels
 
 
-def _control(table: Table, fleet: str, order: Array) -> Array:
+def _control(table: Table, fleet: str, signed: bool, order: Array) -> Array:
     if fleet not in table.roles:
         return np.full(len(order), np.nan)
-    levels = amount(table, fleet)[0][order]
+    levels = _values(table, fleet, signed)[order]
     if (gaps := np.isnan(levels[:-1])).any():  # the last row's level acts after the data end
         problem = (
             f"the level of {fleet} is missing. Enter it, or give --column {fleet}= to use its current level."
         )
         table.fail(problem, order[gaps.argmax()], table.roles[fleet][0])
-    return np.append(levels[:-1], levels[-2])
+    return np.append(levels[:-1], levels[-2]) if np.isnan(levels[-1]) else levels
 
 
 def _note_assumptions(table: Table, model: Model, times: Array, unit: str | None) -> None:
@@ -100,7 +154,9 @@ def _note_assumptions(table: Table, model: Model, times: Array, unit: str | None
             "column-assumed",
             f"'{title}' was taken for the stock {stock}. Confirm with --column '{stock}={title}'.",
         )
-    unobserved = [name for name in model.stock_names if name not in {*table.roles, *table.reading.columns}]
+    seen = {*table.roles, *table.reading.columns}
+    seen.update(*(scenario.definitions[name].names for name in scenario.definitions if name in table.roles))
+    unobserved = [name for name in scenario.named_states if name not in seen]
     if unobserved:
         table.warn(
             "unobserved",
