@@ -58,7 +58,7 @@ def test_the_fleet_on_the_prey_also_guards_the_predator(tmp_path):
     assert advice.meets_limit and "y" in advice.sticks["Ex"].limits
     nominal = with_rule(text, advice).compare(policies=["robust"]).policies["robust"]
     assert nominal.present_value == pytest.approx(advice.nominal_value, rel=2e-3) and nominal.stable
-    assert planner.save_report(advice, tmp_path / "advice.html").read_text().count("<figure>") == 2
+    assert planner.save_report(advice, tmp_path / "advice.html").read_text().count("<figure>") == 3
 
 
 def test_a_change_of_units_changes_nothing():

@@ -20,7 +20,8 @@ from planner.results import Array
 class Surveys:
     """At decision k a rule sees x(t − lag)·exp(σ z_k − σ²/2), with z_k = ρ z_(k−1) + √(1 − ρ²) ε_k.
 
-    Before t = 0 the stocks are taken to have been at their initial levels.
+    Before t = 0 the stocks are taken to have been at their initial levels. An index tells only how a stock
+    has changed, so what it shows is also multiplied by today's estimate over today's true level.
     """
 
     def __init__(self, truth: Stepper, draws: Draws, settings: Settings, table: Timetable) -> None:
@@ -29,6 +30,12 @@ class Surveys:
         self._random = generator(draws.key, Stream.ERRORS)
         self._levels: dict[int, Array] = {}
         self._score = self.error = np.ones(1)
+        model = truth.loop.model
+        self._estimate = np.broadcast_to(model.initial[:, None], draws.initial.shape)
+        known = self._estimate * draws.initial > 0
+        misjudged = np.divide(self._estimate, draws.initial, out=np.ones(known.shape), where=known)
+        indexed = np.isin(model.stock_names, settings.indexed)[:, None]
+        self._lasting, self._fading = np.where(indexed, misjudged, 1.0), np.where(indexed, 1.0, misjudged)
 
     def note(self, stop: int) -> None:
         if stop in self._last_use:
@@ -43,11 +50,10 @@ class Surveys:
             self._score = kept * self._score + math.sqrt(1 - kept**2) * fresh
             self.error = np.exp(sd * self._score - sd**2 / 2)
         if stop or not self._settings.starts_from_estimate:
-            return levels * self.error
-        estimate = np.broadcast_to(self._truth.loop.model.initial[:, None], levels.shape)
+            return levels * self.error * self._lasting
         if sd:  # today's estimate is out by a known factor in each draw, and that error persists like any
-            self._score = np.log(np.where(estimate * levels > 0, estimate / levels, 1.0)) / sd
-        return estimate
+            self._score = np.log(self._fading) / sd
+        return self._estimate
 
 
 class Decisions:
@@ -124,7 +130,7 @@ class Decisions:
             wanted, length = np.where(by_catch, catch, asked), np.where(np.isfinite(lasting), lasting, length)
         # A policy that stands outside the bounds, as a closure or today's controls may, is left there.
         low, high = np.minimum(model.lower[:, None], asked), np.maximum(model.upper[:, None], asked)
-        amounts = self._within_change(wanted, seen)
+        amounts = self._within_change(stop, wanted, seen)
         amounts = self.decided = np.where(by_catch, amounts, amounts.clip(low, high))
         if settings.implementation_error:
             amounts = amounts * self._draws.lognormal(self._random, settings.implementation_error, len(asked))
@@ -139,11 +145,12 @@ class Decisions:
         controls = self._limits.control_for(stop, amounts, solved, start, (low, high), length)
         return np.where(np.isnan(amounts), np.nan, controls)
 
-    def _within_change(self, wanted: Array, seen: Array) -> Array:
+    def _within_change(self, stop: int, wanted: Array, seen: Array) -> Array:
         """A cut is free while a stock is seen below its floor. What was closed may reopen at any level."""
         share, last = self._settings.max_change, self.decided
         if share is None or self._policy.exempt:
             return wanted
-        reach = np.where(np.abs(last) <= self._closed, np.inf, share * np.abs(last))
+        size = np.where(np.abs(last) <= self._closed, np.inf, np.abs(last))
+        cut = share if stop else self._settings.first_cut or share
         emergency = below_floor(seen, self._model.minimum[:, None]).any(0)
-        return wanted.clip(np.where(emergency, -np.inf, last - reach), last + reach)
+        return wanted.clip(np.where(emergency, -np.inf, last - cut * size), last + share * size)

@@ -50,7 +50,8 @@ class Run:
         reports = report_times(settings)
         self.late = reports[reports <= SETTLED_SHARE * span][-1]
         self.last = min(span, self.model.horizon or span)
-        stops = np.concatenate([policy.times, [self.last], loop.breaches.stops()])
+        switches = policy.times[:1] if settings.alters_decisions else policy.times  # a decision averages them
+        stops = np.concatenate([switches, [self.last], loop.breaches.stops()])
         self.timetable = table = make_timetable(settings, shock_step(self.model, settings), stops, longest)
         foresight = settings.interval if settings.interval and settings.sets == "catch" else 0.0
         history = History(table.times, draws, foresight) if loop.delayed else None

@@ -39,6 +39,8 @@ class Settings(Record):
     implementation_error: float = 0.0
     noise: Mapping[str, float] = field(default_factory=dict)  # by stock, the sd in dx = rate dt + sd x dW
     starts_from_estimate: bool = False  # the first decision sees the scenario's own levels, in every draw
+    indexed: tuple[str, ...] = ()  # stocks seen through an index, so that the error of that estimate lasts
+    first_cut: float | None = None  # the share that the first decision may cut, if more than max_change
     relative_floors: tuple[str, ...] = ()  # stocks whose floor moves with each draw's unfished level
     complete: bool = field(default=False, metadata=INTERNAL, repr=False)
 

@@ -2,16 +2,17 @@
 
 A fleet is closed while a stock that it harms is at or below that stock's limit, and fishes fully once
 all of them are above their triggers. Fully means a constant effort, or for a quota a constant share.
+A control that is not fishing, or that harms only pests, is held constant.
 """
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from itertools import compress
 
 import casadi
 import numpy as np
 
-from planner.advice.ensemble.policy import Policy, state_rule
-from planner.advice.risk.rebuilding import least_controls
+from planner.advice.ensemble.policy import Policy, state_rule, within_bounds
 from planner.model.equations import column
 from planner.model.model import Model
 from planner.model.numeric import finite
@@ -49,59 +50,71 @@ class Stick(Record):
 
 
 class HockeySticks:
-    """The rules around a reference state. A member's knobs are each fleet's `full`, then each stock's
-    limit, then the distance from each limit to its trigger."""
+    """The rules around a reference state. A member's knobs are each control's `full`, then the limit of
+    each stock that is `guarded`, then the distance from each limit to its trigger."""
 
     def __init__(self, model: Model, x: Array, u: Array) -> None:
-        self.model, self.closed = model, least_controls(model)
-        present = x > 1e-6 * model.scales.stock
-        self.levels = np.where(present, x, model.scales.stock)
-        catch, elasticity = _catch_and_elasticity(model, self.levels, np.where(u, u, model.scales.control))
+        self.model, self.closed = model, np.clip(0.0, model.lower, model.upper)
+        present = np.abs(x) > 1e-6 * model.scales.stock
+        levels = np.where(present | ~model.population, x, model.scales.stock)
+        catch, elasticity = _catch_and_elasticity(model, levels, np.where(u, u, model.scales.control))
         caught = (catch > 0) & present
         harmed = (_harm(model, x, u) > HARM) & (model.minimum > 0)
-        self.guards = (caught | harmed) & (u > self.closed)[:, None]  # by fleet and stock
+        fishing = model.fishing & (u > self.closed)
+        guards = (caught | harmed) & model.protected & fishing[:, None]  # by control and stock
+        self.guarded, self.guards = np.flatnonzero(guards.any(0)), guards[:, guards.any(0)]
+        self.levels, self.floors = levels[self.guarded], model.minimum[self.guarded]
         # A quota that stayed the same as its stock fell would take an ever larger share of it.
-        pressure = np.where(caught & (elasticity < 0.5) & self.guards, catch / self.levels, 0.0)
+        with np.errstate(all="ignore"):
+            pressure = np.where(caught & (elasticity < 0.5) & guards, catch / levels, 0.0)
         self.share_of = [int(row.argmax()) if row.any() else None for row in pressure]
-        self.usual = u / np.array([1.0 if i is None else self.levels[i] for i in self.share_of])
+        self.usual = u / self._per(levels)
         self.most = np.where([i is None for i in self.share_of], model.upper, np.inf)
 
+    def _per(self, x: Array) -> Array:
+        return np.array([1.0 if i is None else x[i] for i in self.share_of])
+
     def knobs(self, intensity: Array, limits: Array, widths: Array) -> Array:
-        """Return a member, given as multiples of the reference state, in numbers short enough to print."""
-        full = np.minimum(intensity * self.usual, self.most)
-        knobs = np.concatenate(
-            [full, np.maximum(limits * self.levels, self.model.minimum), widths * self.levels]
-        )
+        """Return a member, given as multiples of the reference state, that closes at the floors or above."""
+        return self.member(intensity, np.maximum(limits * self.levels, self.floors), widths * self.levels)
+
+    def member(self, intensity: Array | float, limits: Array, widths: Array) -> Array:
+        """Return a member, given its limits and widths as levels, in numbers short enough to print."""
+        knobs = np.concatenate([np.minimum(intensity * self.usual, self.most), limits, widths])
         return np.array([significant(knob, DIGITS) for knob in knobs])
 
     def _split(self, knobs: Array) -> list[Array]:
         return np.split(knobs, [len(self.usual), len(self.usual) + len(self.levels)])
 
+    def full_controls(self, full: Array, x: Array) -> Array:
+        """Return the controls at the levels x, were those above all triggers. `full` may be all the knobs."""
+        return np.clip(full[: len(self.usual)] * self._per(x), self.model.lower, self.model.upper)
+
     def policy(self) -> Policy:
         model, x = self.model, self.model.equations.x
         knobs = casadi.SX.sym("knobs", len(self.usual) + 2 * len(self.levels))
         full, limits, widths = self._split(np.array(knobs.elements(), object))
+        ramps = [(x[i] - limits[k]) / widths[k] for k, i in enumerate(self.guarded.tolist())]
         controls = []
         for j, share_of in enumerate(self.share_of):
-            ramps = [(x[i] - limits[i]) / widths[i] for i in np.flatnonzero(self.guards[j]).tolist()]
-            ramp = casadi.fmax(0, casadi.mmin(column([1, *ramps])))
+            ramp = casadi.fmax(0, casadi.mmin(column([1, *compress(ramps, self.guards[j])])))
             top = full[j] * (1 if share_of is None else x[share_of])
             controls.append(self.closed[j] + (top - self.closed[j]) * ramp)
-        clipped = casadi.fmin(casadi.fmax(column(controls), model.lower), model.upper)
-        return Policy(state_rule(model, clipped, knobs))
+        return Policy(state_rule(model, within_bounds(model, column(controls)), knobs))
 
     def sticks(self, knobs: Array) -> dict[str, Stick]:
+        """A trigger of zero never acts, and is left out."""
         full, limits, widths = self._split(knobs)
-        names, sticks = self.model.stock_names, []
+        names, triggers, sticks = self.model.stock_names, limits + widths, []
         for j, share_of in enumerate(self.share_of):
-            guarded = np.flatnonzero(self.guards[j] & (full[j] != 0))
+            acting = np.flatnonzero(self.guards[j] & (full[j] != 0) & (triggers > 0))
             sticks.append(
                 Stick(
                     full=full[j],
                     share_of=None if share_of is None else names[share_of],
                     closed=self.closed[j],
-                    limits={names[i]: limits[i] for i in guarded},
-                    triggers={names[i]: limits[i] + widths[i] for i in guarded},
+                    limits={names[self.guarded[k]]: limits[k] for k in acting},
+                    triggers={names[self.guarded[k]]: triggers[k] for k in acting},
                 )
             )
         return self.model.by_fleet(sticks)
@@ -123,7 +136,7 @@ def _catch_and_elasticity(model: Model, x: Array, u: Array) -> tuple[Array, Arra
 def _harm(model: Model, x: Array, u: Array) -> Array:
     """Return the share of each stock that each fleet's doubling costs at rest, to first order."""
     now, past, by_control = model.jacobians(x, u)
-    size = np.maximum(x, 1e-6 * model.scales.stock)
+    size = np.maximum(np.abs(x), 1e-6 * model.scales.stock)
     scaled = finite((now + sum(past)) * size / size[:, None])
     pushes = finite(by_control * u / size[:, None])
     # A quota's stock may be past its fold, where the steady response has the wrong sign. A slow

@@ -8,11 +8,12 @@ import numpy as np
 from planner.advice.comparison.course import Course, Rates, Series
 from planner.advice.ensemble.draws import Sampler
 from planner.advice.ensemble.policy import Policy
-from planner.advice.ensemble.run import WHY_DRAWS_FAIL, Run
+from planner.advice.ensemble.run import WHY_DRAWS_FAIL, Futures, Run
 from planner.advice.ensemble.settings import Settings
 from planner.advice.ensemble.simulator import Simulator
 from planner.advice.ensemble.timetable import SAME_TIME
 from planner.advice.ensemble.tolerances import NOMINAL_STEP_ERROR
+from planner.advice.ensemble.trials import Entrant
 from planner.advice.ensemble.valuation import SETTLED_SHARE, tail_value
 from planner.errors import NoAnswerError
 from planner.model.model import Model
@@ -55,7 +56,19 @@ def managed_course(model: Model, policy: Policy, years: float | None = None) -> 
     return record.course(since, stable=None if restless else record.calms_down(), converged=False)
 
 
-def calms_down(levels: Array) -> Array:
+def nominal_futures(entrant: Entrant, settings: Settings) -> Futures:
+    """Follow a family's members at the nominal parameters, for long enough to see where they lead."""
+    assert entrant.knobs is not None
+    draws = Sampler(entrant.simulator.model).nominal().tiled(len(entrant.knobs))
+    return entrant.simulator.run(draws, settings.calm(3 * settings.span), entrant.longest, entrant.knobs.T)
+
+
+def settling(model: Model, futures: Futures) -> Array:
+    """Flag the columns that come to rest. With seasons the stocks swing under any rule, and all pass."""
+    return np.asarray(_calms_down(futures.levels) | model.equations.seasonal)
+
+
+def _calms_down(levels: Array) -> Array:
     """Tell whether all stocks have ceased to swing, or do so less and less. The axes start time, stock."""
 
     def swing(part: Array) -> Array:
@@ -105,7 +118,7 @@ class _Record:
 
     def calms_down(self) -> bool:
         states = np.array([state for _, state in self._decisions])
-        return bool(calms_down(states[:, : len(self._model.initial)]))
+        return bool(_calms_down(states[:, : len(self._model.initial)]))
 
     def course(self, since: float, stable: bool | None, converged: bool = True) -> Course:
         """The rows from `since` on stand for the long run."""

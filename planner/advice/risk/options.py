@@ -1,7 +1,7 @@
 """The first interval: what a policy decides, and what each choice of catch leaves in the sea."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import casadi
 import numpy as np
@@ -17,7 +17,7 @@ from planner.advice.floors import below_floor
 from planner.errors import NoAnswerError
 from planner.execution.job import Execution
 from planner.model.model import Model
-from planner.results import Array, Interval, Record
+from planner.results import INTERNAL, Array, Interval, Record
 
 PURPOSE = 100  # of the sample
 QUANTILES = (0.025, 0.5, 0.975)
@@ -31,6 +31,7 @@ class Decision(Record):
     controls: Mapping[str, float]
     catch: Mapping[str, float]  # by stock, in the whole interval
     stocks: Mapping[str, float]  # at its end
+    deepest_cut: float = field(metadata=INTERNAL)  # of what is set, as a share of what it was
 
 
 @dataclass(frozen=True, eq=False)
@@ -108,7 +109,7 @@ def _decision(simulator: Simulator, settings: Settings, knobs: Array | None) -> 
     knobs = None if knobs is None else np.asarray(knobs, float).reshape(-1, 1)
     longest = simulator.checked_stretch(calm, knobs)
     run = Run(simulator.loop, simulator.policy, Sampler(model).nominal(), calm, longest, knobs)
-    controls, start = np.zeros(len(model.fleet_names)), 0.0
+    controls, start, last = np.zeros(len(model.fleet_names)), 0.0, run.decisions.decided
     for stop in run.stops():
         end = run.timetable.times[stop]
         controls += run.now["held"][:, 0] * (end - start) / calm.span
@@ -122,4 +123,5 @@ def _decision(simulator: Simulator, settings: Settings, knobs: Array | None) -> 
         controls=model.by_fleet(controls),
         catch=model.by_stock(run.now["catch"][:, 0]),
         stocks=model.by_stock(run.now["x"][:, 0]),
+        deepest_cut=float((1 - run.decisions.decided[last > 0] / last[last > 0]).max(initial=0.0)),
     )

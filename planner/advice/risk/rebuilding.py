@@ -23,9 +23,10 @@ SAMPLE = Sample(1000, purpose=1, stratified=True)
 GRACE = 2  # times as long as a closed fishery needs
 
 
-def least_controls(model: Model) -> Array:
-    """Return the controls that are as near to no fishing as the bounds allow. Others stay as today."""
-    return np.clip(np.where(model.fishing, 0.0, model.current), model.lower, model.upper)
+def closure(model: Model, exempt: bool) -> Simulator:
+    """Fish as little as the bounds allow, at once if `exempt` from the limit on change."""
+    least = np.clip(np.where(model.fishing, 0.0, model.current), model.lower, model.upper)
+    return Simulator(model, Policy(state_rule(model, casadi.SX(least)), exempt=exempt))
 
 
 @dataclass(frozen=True)
@@ -51,8 +52,7 @@ def _deadlines(model: Model, settings: Settings, limit: float) -> Array:
     deadlines, times = np.zeros(len(depleted)), report_times(settings)[:-1]
     if not depleted.any():
         return deadlines
-    closure = Policy(state_rule(model, casadi.SX(least_controls(model))), exempt=True)
-    entrant, quietly = Entrant.of(Simulator(model, closure), settings), Execution(workers=1, progress=False)
+    entrant, quietly = Entrant.of(closure(model, exempt=True), settings), Execution(workers=1, progress=False)
     shares = run_trials([entrant], SAMPLE, settings, _BelowLater(), quietly, "rebuilding")[0]["share"]
     latest = times[times <= SETTLED_SHARE * settings.span][-1]
     for i in np.flatnonzero(depleted):

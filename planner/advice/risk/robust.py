@@ -1,60 +1,100 @@
-"""Robust advice: a hockey-stick rule tuned under uncertainty, and confirmed on fresh draws."""
+"""Robust advice: a rule tuned under uncertainty, and tried beside the standard rules on fresh draws."""
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
 from planner.advice.comparison.path_course import path_arrays
 from planner.advice.ensemble.settings import Settings
+from planner.advice.ensemble.simulator import Simulator
 from planner.advice.ensemble.trials import Entrant, Sample, run_trials
-from planner.advice.policies.candidates import Candidate, plan_candidate
+from planner.advice.policies.candidates import Candidate, Candidates, plan_candidate
 from planner.advice.policies.hockey_stick import HockeySticks, Stick
 from planner.advice.recommend_plan import Plan
-from planner.advice.risk.outcome import Outcome, failure_notices, make_outcome
-from planner.advice.risk.rebuilding import deadlines_by_stock, judging, rebuilding_notices
+from planner.advice.risk.conditions import DEEPER_CUTS, assessed, real_conditions
+from planner.advice.risk.course import nominal_futures, settling
+from planner.advice.risk.options import Decision, first_decision
+from planner.advice.risk.outcome import Z95, Outcome, by_population, failure_notices, make_outcome
+from planner.advice.risk.rebuilding import closure, deadlines_by_stock, judging, rebuilding_notices
+from planner.advice.risk.rule_notices import rule_notices
+from planner.advice.risk.standard_rules import LABELS, PREFERRED, TUNED, pressure, standard_rules
 from planner.advice.risk.tuning import Tried, Tuner
 from planner.errors import NoAnswerError
 from planner.execution.job import Execution
 from planner.model.model import Model
-from planner.results import INTERNAL, Array, Notice, Result
+from planner.results import INTERNAL, Array, Record, Result
 from planner.scenario.arguments import require_between
 
 DEFAULT_LIMIT = 0.05
 LIMITS = (0.001, 0.5)
 CONFIRMATIONS = 3
 MARGIN = 1.5  # standard errors by which tuning stays inside the limit, so that fresh draws usually agree
+SAME_VALUE = 1e-4  # of the best: what the simulation's own error can make of two equal rules
 SEARCH, FINAL, CONFIRM = 2, 3, 4  # purposes of samples
 
-_CYCLING = Notice("unstable", "The stocks keep cycling under the tuned rule, as under every other as safe.")
+
+@dataclass(frozen=True, eq=False)
+class TestedRule(Record):
+    label: str
+    rule: Mapping[str, str]  # as it is written under [policies]
+    sticks: Mapping[str, Stick]
+    outcome: Outcome
+    meets_limit: bool
+    stable: bool  # the stocks come to rest under it, at the nominal parameters
+    nominal_value: float  # if the parameters are as the scenario states, and nothing is in error
+    f_ratio: Mapping[str, float]  # by stock, F/Fmsy above the triggers
+    entrant: Entrant = field(metadata=INTERNAL, repr=False)
 
 
 @dataclass(frozen=True, eq=False)
 class RobustAdvice(Result):
-    """If no rule meets the limit, this is the safest that was found."""
+    """The chosen rule, with the fields of a TestedRule. If none meets the limit, it is the safest."""
 
     meets_limit: bool
     limit: float
-    rule: Mapping[str, str]  # as it is written under [policies]
+    name: str  # among `rules`
+    rule: Mapping[str, str]
     sticks: Mapping[str, Stick]
     first_controls: Mapping[str, float]
+    first: Decision
     floors: Mapping[str, float]
+    bmsy: Mapping[str, float]
+    f_ratio: Mapping[str, float]
     rebuild_by: Mapping[str, float]
     risk: Mapping[str, float]  # on fresh draws, from `rebuild_by` on
     closure_risk: Mapping[str, float]
     expected_value: float
-    nominal_value: float  # of this rule, if the parameters are as the scenario states
-    deterministic_value: float  # of the optimal plan, likewise
+    nominal_value: float
+    deterministic_value: float  # of the optimal plan, if the parameters are as the scenario states
     cost_of_caution: float
-    stable: bool  # the stocks come to rest under the rule, at the nominal parameters
+    stable: bool
     outcome: Outcome
     deterministic_outcome: Outcome  # of the optimal plan, on the same fresh draws
+    rules: Mapping[str, TestedRule]  # likewise
     settings: Settings
+    assumed: Mapping[str, Any]  # the keys of [management] that the scenario did not state
     draws: int  # fresh ones
     rules_tried: int
     model: Model = field(metadata=INTERNAL, repr=False)
     entrant: Entrant = field(metadata=INTERNAL, repr=False)
+
+
+def advised_rule(plan: Plan) -> RobustAdvice:
+    """Choose a rule under real conditions.
+
+    It fishes an assessed stock at Fmsy at most, and any other no harder than that or the plan itself.
+    """
+    settings, assumed = real_conditions(plan)
+    contest = _Contest(plan, DEFAULT_LIMIT, settings, Execution())
+    for cut in DEEPER_CUTS if "max_change" in assumed else ():
+        if contest.cuts_fast_enough():
+            break
+        contest.settings = replace(settings, first_cut=cut)
+    at_fmsy = 1 / (max(contest.planned.values(), default=1.0) or 1.0)
+    return contest.advice(assumed, most=at_fmsy if assessed(plan.model) else max(1.0, at_fmsy))
 
 
 def robust_advice(
@@ -64,68 +104,147 @@ def robust_advice(
     settings: Settings | None = None,
     execution: Execution | None = None,
 ) -> RobustAdvice:
-    """Tune a rule around the recommended plan, so that no stock's risk is above `limit`."""
+    """Choose a rule around the recommended plan, so that no risk is above `limit`."""
     require_between("risk limit", limit, *LIMITS)
-    model, execution = plan.model, execution or Execution()
-    settings = (settings or Settings()).completed(model)
-    optimal = plan_candidate(plan)
-    family = HockeySticks(model, *_reference_state(optimal))
-    details = judging(model, settings, limit)
-    tuner = Tuner(family, details.verdicts(), settings, execution)
-    fresh = max(settings.draws, math.ceil(100 / limit))
+    settings = (settings or Settings()).completed(plan.model)
+    return _Contest(plan, limit, settings, execution or Execution()).advice({}, most=None)
 
-    def confirm(entrant: Entrant, attempt: int) -> Outcome:
-        sample = Sample(fresh, CONFIRM + attempt)
-        (summary,) = run_trials([entrant], sample, settings, details, execution, "confirming")
-        return make_outcome(model, summary, settings, fresh)
 
-    final = Sample(max(500, math.ceil(50 / limit)), FINAL, stratified=True)
-    allowed = limit - MARGIN * math.sqrt(limit * (1 - limit) * (1 / final.count + 1 / fresh))
-    tried = tuner.search(Sample(max(100, math.ceil(8 / limit)), SEARCH, stratified=True), allowed)
-    finalists = tuner.final(tried, final, allowed)
-    for attempt, chosen in enumerate(_ever_safer(finalists, allowed, limit)):
-        knobs = tuner.knobs(chosen.point)
-        entrant = Entrant.of(tuner.simulator, settings, knobs[None])
-        outcome = confirm(entrant, attempt)
-        if outcome.worst_risk <= limit:
-            break
-    if outcome.failed == 1:
-        raise NoAnswerError(f"{model.scenario.origin}: {failure_notices('the rule', outcome)[0].message}")
+class _Contest:
+    def __init__(self, plan: Plan, limit: float, settings: Settings, execution: Execution) -> None:
+        self.model, self.limit, self.settings, self.execution = plan.model, limit, settings, execution
+        self.optimal, self.msy = plan_candidate(plan), Candidates(plan.model).msy()
+        self.family = HockeySticks(self.model, *_reference_state(self.optimal))
+        self.planned = pressure(self.family, self.family.usual, self.msy) if self.msy else {}
+        self.details = judging(self.model, settings, limit)
+        self.fresh = max(settings.draws, math.ceil(100 / limit))
+        self.final = Sample(max(500, math.ceil(50 / limit)), FINAL, stratified=True)
+        error = math.sqrt(limit * (1 - limit) * (1 / self.final.count + 1 / self.fresh))
+        self.allowed = limit - MARGIN * error
+        self.closure_risk = self._risks(closure(self.model, exempt=True))
 
-    sticks, closure_risk = family.sticks(knobs), model.by_stock(finalists[-1].risk)
-    nominal = float(tuner.at_nominal(knobs[None]).value[0])
-    best = optimal.course(model, settings.span).score(model)
-    first = tuner.simulator.policy.rule(model.initial, 0, model.parameters, knobs).full().ravel()
-    notices = [
-        *_unmet_notices(model, limit, outcome, closure_risk),
-        *rebuilding_notices(model, details.deadlines),
-        *failure_notices("the tuned rule", outcome),
-        *([] if chosen.settles else [_CYCLING]),
-    ]
-    return RobustAdvice(
-        meets_limit=outcome.worst_risk <= limit,
-        limit=limit,
-        rule={name: stick.expression() for name, stick in sticks.items()},
-        sticks=sticks,
-        first_controls=model.by_fleet(first),
-        floors=model.by_stock(model.minimum),
-        rebuild_by=deadlines_by_stock(model, details.deadlines),
-        risk=outcome.risk_after_rebuilding,
-        closure_risk=closure_risk,
-        expected_value=outcome.present_value["mean"],
-        nominal_value=nominal,
-        deterministic_value=best,
-        cost_of_caution=best - nominal,
-        stable=chosen.settles,
-        outcome=outcome,
-        deterministic_outcome=confirm(optimal.entrant(model, settings), attempt),
-        settings=settings,
-        draws=fresh,
-        rules_tried=len(tried) + len(finalists),
-        model=model,
-        entrant=entrant,
-        warnings=tuple(notices),
-    )
+    def _risks(self, simulator: Simulator) -> Array:
+        entrants, verdicts = [Entrant.of(simulator, self.settings)], self.details.verdicts()
+        (summary,) = run_trials(entrants, self.final, self.settings, verdicts, self.execution, "closure")
+        return summary["judged"]
+
+    def cuts_fast_enough(self) -> bool:
+        """Tell whether the limit on change leaves to rules half the risk that a closure at once does."""
+        slow = self._risks(closure(self.model, exempt=False))
+        return bool((slow <= np.maximum(self.closure_risk, (self.closure_risk + self.allowed) / 2)).all())
+
+    def advice(self, assumed: Mapping[str, Any], most: float | None) -> RobustAdvice:
+        """The tuned rule fishes at no more than `most` times the plan's level."""
+        model, settings, planned = self.model, self.settings, self.planned
+        tuned, sample, count = self._tune(most)
+        rules = {TUNED: tuned, **self._standard(sample)}
+        name = _choose(rules)
+        chosen, entrant = rules[name], rules[name].entrant
+        if chosen.outcome.failed == 1:
+            failure = failure_notices("the rule", chosen.outcome)[0]
+            raise NoAnswerError(f"{model.scenario.origin}: {failure.message}")
+        assert entrant.knobs is not None
+        policy, knobs = entrant.simulator.policy, entrant.knobs[0]
+        first = first_decision(model, policy, settings, knobs)
+        asked = model.by_fleet(policy.rule(model.initial, 0, model.parameters, knobs).full().ravel())
+        best = self.optimal.course(model, settings.span).score(model)
+        advice = RobustAdvice(
+            meets_limit=chosen.meets_limit,
+            limit=self.limit,
+            name=name,
+            rule=chosen.rule,
+            sticks=chosen.sticks,
+            first_controls=first.controls if settings.alters_decisions else asked,
+            first=first,
+            floors=by_population(model, model.minimum),
+            bmsy={stock: self.msy.stocks[stock] for stock in planned} if self.msy else {},
+            f_ratio=chosen.f_ratio,
+            rebuild_by=deadlines_by_stock(model, self.details.deadlines),
+            risk=chosen.outcome.risk_after_rebuilding,
+            closure_risk=by_population(model, self.closure_risk),
+            expected_value=chosen.outcome.present_value["mean"],
+            nominal_value=chosen.nominal_value,
+            deterministic_value=best,
+            cost_of_caution=best - chosen.nominal_value,
+            stable=chosen.stable,
+            outcome=chosen.outcome,
+            deterministic_outcome=self._confirm(self.optimal.entrant(model, settings), sample)[0],
+            rules=rules,
+            settings=settings,
+            assumed=assumed,
+            draws=self.fresh,
+            rules_tried=count + len(rules) - 1,
+            model=model,
+            entrant=entrant,
+        )
+        notices = [
+            *rule_notices(advice, planned),
+            *rebuilding_notices(model, self.details.deadlines),
+            *failure_notices(f"the {chosen.label}", chosen.outcome),
+        ]
+        return replace(advice, warnings=tuple(notices))
+
+    def _tune(self, most: float | None) -> tuple[TestedRule, Sample, int]:
+        """Return the tuned rule, the fresh draws that confirmed it, and the number of rules tried."""
+        tuner = Tuner(self.family, self.details.verdicts(), self.settings, self.execution, most)
+        few = Sample(max(100, math.ceil(8 / self.limit)), SEARCH, stratified=True)
+        tried = tuner.search(few, self.allowed)
+        finalists = tuner.final(tried, self.final, self.allowed)
+        for attempt, chosen in enumerate(_ever_safer(finalists, self.allowed, self.limit)):
+            sample, knobs = Sample(self.fresh, CONFIRM + attempt), {TUNED: tuner.knobs(chosen.point)}
+            rule = self._test(self.family, tuner.simulator, knobs, sample)[TUNED]
+            if rule.meets_limit:
+                break
+        return rule, sample, len(tried) + len(finalists)
+
+    def _standard(self, sample: Sample) -> dict[str, TestedRule]:
+        family = HockeySticks(self.model, self.msy.x, self.msy.u) if self.msy else None
+        if family is None or not (members := standard_rules(family)):
+            return {}
+        return self._test(family, Simulator(self.model, family.policy()), members, sample)
+
+    def _confirm(self, entrant: Entrant, sample: Sample) -> list[Outcome]:
+        summaries = run_trials([entrant], sample, self.settings, self.details, self.execution, "confirming")
+        return [make_outcome(self.model, summary, self.settings, sample.count) for summary in summaries]
+
+    def _test(
+        self, family: HockeySticks, simulator: Simulator, members: Mapping[str, Array], sample: Sample
+    ) -> dict[str, TestedRule]:
+        knobs = np.array(list(members.values()))
+        entrant = Entrant.of(simulator, self.settings, knobs)
+        outcomes, nominal = self._confirm(entrant, sample), nominal_futures(entrant, self.settings)
+        stable, rules = settling(self.model, nominal), {}
+        for i, name in enumerate(members):
+            sticks = family.sticks(knobs[i])
+            rules[name] = TestedRule(
+                label=LABELS[name],
+                rule={control: stick.expression() for control, stick in sticks.items()},
+                sticks=sticks,
+                outcome=outcomes[i],
+                meets_limit=outcomes[i].worst_risk <= self.limit,
+                stable=bool(stable[i]),
+                nominal_value=float(nominal.value[i]),
+                f_ratio=pressure(family, knobs[i], self.msy) if self.msy else {},
+                entrant=replace(entrant, knobs=knobs[[i]]),
+            )
+        return rules
+
+
+def _choose(rules: Mapping[str, TestedRule]) -> str:
+    """Among the rules within the limit, take a standard one if it is within sampling error of the
+    most valuable. Rules under which the stocks come to rest go first."""
+    safe = [name for name, rule in rules.items() if rule.meets_limit]
+    if not safe:
+        return min(rules, key=lambda name: rules[name].outcome.worst_risk)
+    values = {name: rules[name].outcome.present_value for name in safe}
+    values = {name: value for name, value in values.items() if rules[name].stable} or values
+    best = max(values, key=lambda name: values[name]["mean"])
+
+    def as_good(name: str) -> bool:
+        error = Z95 * math.hypot(values[name]["error"], values[best]["error"])
+        return values[name]["mean"] >= values[best]["mean"] - error - SAME_VALUE * abs(values[best]["mean"])
+
+    return next((name for name in PREFERRED if name in values and as_good(name)), best)
 
 
 def _ever_safer(finalists: list[Tried], allowed: float, limit: float) -> list[Tried]:
@@ -147,18 +266,3 @@ def _reference_state(plan: Candidate) -> tuple[Array, Array]:
     x, u = (series[:, :-1] for series in path_arrays(plan.path))
     usual = np.average(u, 1, weights)
     return np.average(x, 1, weights), np.where(usual > 1e-6 * u.max(1), usual, np.average(u, 1, np.diff(t)))
-
-
-def _unmet_notices(
-    model: Model, limit: float, outcome: Outcome, closure_risk: Mapping[str, float]
-) -> list[Notice]:
-    if outcome.worst_risk <= limit:
-        return []
-    stock = max(outcome.risk_after_rebuilding, key=outcome.risk_after_rebuilding.__getitem__)
-    closure = ", not even closing the fishery" if max(closure_risk.values()) > limit else ""
-    message = (
-        f"No rule tried keeps the risk within {100 * limit:g}%{closure}. {model.label(stock)} "
-        f"falls below its floor in {100 * outcome.worst_risk:.3g}% of the draws under the safest rule, "
-        f"and {100 * closure_risk[stock]:.3g}% under closure. Narrow the uncertainty, or review the floor."
-    )
-    return [Notice("risk-limit-unmet", message)]

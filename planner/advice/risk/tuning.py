@@ -6,14 +6,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from planner.advice.ensemble.draws import Sampler
-from planner.advice.ensemble.run import Futures
 from planner.advice.ensemble.settings import Settings
 from planner.advice.ensemble.simulator import Simulator
 from planner.advice.ensemble.tolerances import ROUGH_STEP_ERROR
 from planner.advice.ensemble.trials import Entrant, Sample, run_trials
 from planner.advice.policies.hockey_stick import HockeySticks
-from planner.advice.risk.course import calms_down
+from planner.advice.risk.course import nominal_futures, settling
 from planner.advice.risk.outcome import Verdicts
 from planner.execution.job import Execution
 from planner.results import Array
@@ -27,6 +25,10 @@ STARTS = [
     *itertools.product((1.5, 3.0), (0.4, 0.7, 0.9, 1.15), (0.3, 1.0)),
     *itertools.product((0.25, 1.0), (1.2, 1.8), (0.5,)),
 ]
+CAPPED_STARTS = [
+    *itertools.product((0.4, 0.6, 0.8, 1.0), (0.02,), (0.2, 0.5, 1.0)),
+    *itertools.product((0.25, 0.7, 1.0), (0.7, 1.2), (0.6,)),
+]
 SPREADS = (0.5, 0.25, 0.5)
 BROOD, FINALISTS = 12, 8
 MAX_GENERATIONS, STALLS, RESTARTS = 20, 3, 3
@@ -37,7 +39,7 @@ CLEAR_GAIN = 0.005
 @dataclass(frozen=True, eq=False)
 class Tried:
     point: Array
-    risk: Array
+    risk: Array  # of each stock, then of each constraint
     value: float
     settles: bool
 
@@ -51,35 +53,49 @@ class Tried:
 
 
 class Tuner:
-    """An evolution strategy on a few stratified draws, then a final among the best on more."""
+    """An evolution strategy on a few stratified draws, then a final among the best on more.
+
+    With `most`, no fleet fishes harder than that multiple of the reference state.
+    """
 
     def __init__(
-        self, family: HockeySticks, verdicts: Verdicts, settings: Settings, execution: Execution
+        self,
+        family: HockeySticks,
+        verdicts: Verdicts,
+        settings: Settings,
+        execution: Execution,
+        most: float | None = None,
     ) -> None:
         self.family, self.verdicts, self.settings, self.execution = family, verdicts, settings, execution
         self.simulator = Simulator(family.model, family.policy())
-        self._nominal = Sampler(family.model).nominal()
         self._sizes = [len(family.usual), len(family.levels), len(family.levels)]
         self._low, self._high = (self._point(*ends) for ends in zip(INTENSITY, LIMIT, WIDTH, strict=True))
-        floors = np.log((family.model.minimum / family.levels).clip(*LIMIT))
-        self._low[self._sizes[0] : -self._sizes[2]] = floors
-        pressed = family.model.minimum > 0.9 * family.levels  # a wide ramp above such a floor is costly
-        self._low[-self._sizes[2] :][pressed] = math.log(NARROW_WIDTH)
-        self.closure = self._point(0.0, 1.0, 1.0)
-        eager = self.knobs(self._point(2.0, 0.7, 0.5))
+        _, limits, widths = self._parts(self._low)
+        limits[:] = np.log((family.floors / family.levels).clip(*LIMIT))
+        widths[family.floors > 0.9 * family.levels] = math.log(NARROW_WIDTH)  # a wide ramp there is costly
+        self._starts, self._capped = [self._point(*start) for start in STARTS], most is not None
+        if most is not None:
+            self._parts(self._high)[0][family.guards.any(1)] = math.log(most)
+            self._starts = [self._point(most * share, *ramp) for share, *ramp in CAPPED_STARTS]
+        self.closure = self._point(1.0, 1.0, 1.0)
+        self._parts(self.closure)[0][family.model.fishing] = -math.inf
+        eager = self.knobs(self._point(most or 2.0, 0.7, 0.5))
         self.longest = self.simulator.checked_stretch(settings, eager[:, None])
 
+    def _parts(self, point: Array) -> list[Array]:
+        return np.split(point, np.cumsum(self._sizes)[:2])
+
     def _point(self, *shared: float) -> Array:
-        return np.repeat([math.log(value) if value else -math.inf for value in shared], self._sizes)
+        return np.log(shared).repeat(self._sizes)
 
     def knobs(self, point: Array) -> Array:
-        return self.family.knobs(*np.split(np.exp(point), np.cumsum(self._sizes)[:2]))
+        return self.family.knobs(*self._parts(np.exp(point)))
 
     def search(self, sample: Sample, allowed: float) -> list[Tried]:
         """Return all the rules that were tried."""
         rough = Simulator(self.family.model, self.simulator.policy, ROUGH_STEP_ERROR)
         random = np.random.default_rng(self.settings.seed)
-        starts = [self._point(*start) for start in STARTS]
+        starts = self._starts
 
         def shuffled() -> list[Array]:
             """Return starts in which the stocks and the fleets differ from each other."""
@@ -87,9 +103,9 @@ class Tuner:
 
         several = sum(self._sizes) > 3
         tried = self._evolve(rough, starts + shuffled()[: BROOD * several], sample, allowed, random)
-        if not self.settings.noisy:
+        if self._capped or not self.settings.noisy:
             return tried
-        # Under noise few rules are safe, and they lie on separate hills.
+        # Under noise few of the rules that fish hard are safe, and they lie on separate hills.
         for _ in range(RESTARTS):
             tried += self._evolve(rough, shuffled(), sample, allowed, random)
         best = sorted(tried, key=lambda rule: rule.rank(allowed))[:3]
@@ -137,14 +153,10 @@ class Tuner:
         entrant = Entrant(simulator, self.longest, knobs)
         summaries = run_trials([entrant], sample, self.settings, self.verdicts, self.execution, "tuning")
         values = [float(np.nan_to_num(summary["value"], nan=-math.inf)) for summary in summaries]
-        seasonal = self.family.model.equations.seasonal  # then the stocks swing under any rule
-        settled = np.ones(len(points), bool) if seasonal else calms_down(self.at_nominal(knobs).levels)
+        settled = np.ones(len(points), bool)
+        if simulator is self.simulator or not self.settings.alters_decisions:  # else it costs as much again
+            settled = settling(self.family.model, nominal_futures(entrant, self.settings))
         return [
-            Tried(point, summary["judged"], value, bool(calm))
+            Tried(point, np.append(summary["judged"], np.nan_to_num(summary["broken"])), value, bool(calm))
             for point, summary, value, calm in zip(points, summaries, values, settled, strict=True)
         ]
-
-    def at_nominal(self, knobs: Array) -> Futures:
-        """Follow rules at the nominal parameters, without noise, for long enough to see where they lead."""
-        settings = self.settings.calm(3 * self.settings.span)
-        return self.simulator.run(self._nominal.tiled(len(knobs)), settings, self.longest, knobs.T)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from planner.advice.policies.hockey_stick import Stick
-from planner.advice.risk.outcome import Fan, Outcome
+from planner.advice.risk.outcome import Z95, Fan, Outcome
 from planner.model.model import Model
 from planner.report.figures.style import GREY, colour, literal
 from planner.report.words import number
@@ -37,6 +37,24 @@ def draw_value_and_risk(
     for ax, title in ((values, measure), (risks, f"risk of {fault}")):
         ax.set_ylim(len(outcomes) - 0.5, -0.5)
         ax.set_title(title)
+
+
+def draw_rules(
+    axes: Sequence[Any], outcomes: Mapping[str, Outcome], chosen: str, limit: float, measure: str
+) -> None:
+    """Draw mean value against risk, and against the variability of the catch."""
+    for place, (name, outcome) in enumerate(outcomes.items()):
+        mean, reach = outcome.present_value["mean"], Z95 * outcome.present_value["error"]
+        label, size = (f"{name} (chosen)", 10) if name == chosen else (name, 6)
+        for ax, share in zip(axes, (outcome.worst_risk, outcome.catch_variability), strict=True):
+            ax.plot([100 * share] * 2, [mean - reach, mean + reach], color=colour(place), linewidth=1)
+            ax.plot(100 * share, mean, "os^Dv"[place], color=colour(place), markersize=size, label=label)
+    axes[0].axvline(100 * limit, color=GREY, linestyle="--", linewidth=1)
+    axes[0].set(xlabel="risk (%)", ylabel=f"mean {measure}")
+    axes[1].set(xlabel="catch variability (%)")
+    for ax in axes:
+        ax.set_xlim(0, 1.05 * ax.get_xlim()[1])
+    axes[0].figure.legend(handles=axes[0].get_legend_handles_labels()[0], loc="outside lower center", ncols=3)
 
 
 def draw_fans(axes: Sequence[Any], model: Model, fan: Fan, stocks: Sequence[str]) -> None:

@@ -36,7 +36,7 @@ def blocks(result: RiskAssessment) -> list[Block]:
         shown += _kobe_blocks(result.kobe, model.scenario.time_unit)
     if result.robust:
         shown += [
-            Heading("The tuned rule"),
+            Heading("The robust rule"),
             *robust_advice.summary(result.robust),
             *robust_advice.rule_blocks(result.robust),
         ]
