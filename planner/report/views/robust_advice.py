@@ -31,7 +31,7 @@ def summary(advice: RobustAdvice) -> list[Block]:
     """Return the advice in a few sentences."""
     return [
         Paragraph(
-            f"{'Under uncertainty, follow the rule below. ' * advice.meets_limit}{finding(advice)}", True
+            f"{'Under uncertainty, follow this harvest rule. ' * advice.meets_limit}{finding(advice)}", True
         ),
         Bullets([*rule_sentences(advice), today(advice)]),
         Paragraph(f"{tested_under(advice)} {cost_of_caution(advice)}"),
