@@ -118,6 +118,7 @@ def _unfished_level(scenario: Scenario, equations: Equations, unfished: Cohorts)
     own = np.array([key == name for key in scenario.states])
     per_recruit = evaluate(unfished.spawning(unfished.per_recruit), known)
 
+    @np.errstate(over="ignore")
     def surplus(levels: Array) -> Array:
         x = np.where(own, levels[:, None], start)
         born = recruits.over(x, np.zeros(len(scenario.controls)), 0.0, np.array(list(known.values())))[0]
@@ -147,6 +148,7 @@ def steady_numbers(scenario: Scenario, equations: Equations) -> Numeric:
     )
 
 
+@np.errstate(over="ignore")
 def telling_controls(scenario: Scenario) -> Array:
     """Return for each control the level at which it kills twice as fast as nature does, or infinity."""
     known, levels = scenario.parameters, dict.fromkeys(scenario.controls, np.inf)
