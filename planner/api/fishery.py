@@ -8,13 +8,14 @@ from planner.api.fitting import FittingMethods
 from planner.api.listed_tables import read_with_tables
 from planner.api.optima import OptimaMethods
 from planner.api.paths import PathMethods
+from planner.api.rules import RuleMethods
 from planner.errors import InputError
 from planner.files import PathLike
 from planner.model.model import Model
 from planner.scenario.reader import scenario_from_text
 
 
-class Fishery(DynamicsMethods, OptimaMethods, PathMethods, AdviceMethods, FittingMethods):
+class Fishery(DynamicsMethods, OptimaMethods, PathMethods, RuleMethods, AdviceMethods, FittingMethods):
     """A scenario ready for analysis. Make one with `load` or `loads`."""
 
 

@@ -20,6 +20,7 @@ COMMANDS = {
     "simulate": "follow the stocks through time",
     "optimize": "find the best steady state for an objective",
     "path": "find the optimal stocks, controls and costates through time",
+    "policy": "find the best controls at every stock level, with or without noise",
     "scan": "find the tipping points along one parameter, control or delay",
     "safety": "measure how far a policy is from collapse",
     "compare": "simulate policies side by side and rank them",

@@ -1,0 +1,159 @@
+"""A solution is an answer only once simulating its rule gives the same value and breaks no constraint."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import casadi
+import numpy as np
+
+from planner.bellman.iteration import REACH
+from planner.bellman.refinement import VALUE, WORK, Refined, refinements
+from planner.bellman.simulation import Runs, finer_step, simulate
+from planner.bellman.step import WORST, Step
+from planner.dynamics.breaches import find_breaches
+from planner.dynamics.rules import Rule
+from planner.dynamics.steady.notices import extinction_notices
+from planner.errors import NoAnswerError
+from planner.model.constraints import TOLERANCE
+from planner.model.model import Model
+from planner.model.numeric import Numeric
+from planner.results import Notice
+
+CHANCE = 3.0  # standard errors by which a simulation may differ by chance
+ROUGH, USELESS = 2e-3, 0.05  # errors, as shares of the value, that get a warning and that get no answer
+UNSETTLED = 0.1  # a control that changed by this share on the last grid gets a warning
+OFTEN = 0.005  # under noise, a constraint that is broken for this share of the time gets a warning
+
+
+@dataclass(frozen=True, eq=False)
+class Confirmed:
+    refined: Refined
+    runs: Runs
+    step: Step  # that of the simulation
+
+    @property
+    def gap(self) -> float:
+        """How far the simulation is from the grid's value, or 0 if chance can explain it."""
+        gap = abs(self.runs.value - self.refined.solution.value)
+        return 0.0 if gap <= CHANCE * self.runs.standard_error else gap
+
+    @property
+    def value(self) -> float:
+        """A nearly optimal rule loses only to second order, so its simulated value is the better one."""
+        return self.runs.value if self.gap else self.refined.solution.value
+
+    @property
+    def error(self) -> float:
+        unsure = 2 * self.runs.standard_error if self.gap else 0.0
+        return max(self.refined.change, self.gap) + unsure
+
+
+def confirmed_solution(model: Model, work: float = WORK) -> Confirmed:
+    step, solved = finer_step(model), None
+    for refined in refinements(model, work):
+        if refined.converged:
+            solved = Confirmed(refined, simulate(refined.solution, step), step)
+            if solved.gap <= 3 * VALUE[len(model.initial) - 1] * refined.size and not fault(
+                model, solved.runs
+            ):
+                break
+    if solved is None or solved.refined is not refined:
+        solved = Confirmed(refined, simulate(refined.solution, step), step)
+    origin = model.scenario.origin
+    if problem := fault(model, solved.runs):
+        raise NoAnswerError(
+            f"{origin}: the best rule that was found {problem}. Loosen the constraints or widen the "
+            "bounds, or try `planner path`, which needs no grid."
+        )
+    if not solved.error <= USELESS * refined.size:
+        values = [item.solution.value for item in (refined.before, refined) if item]
+        raise NoAnswerError(
+            f"{origin}: the value did not settle: the last two grids gave {values[0]:.4g} and "
+            f"{values[1]:.4g}, and simulating the rule gave {solved.runs.value:.4g}. If a control has no "
+            "max, give it one. Otherwise use `planner path`, which needs no grid."
+        )
+    return solved
+
+
+def fault(model: Model, runs: Runs) -> str | None:
+    """Say what is wrong with a simulated course, in words that follow "the rule"."""
+    if not runs.value > -1e-3 * WORST * model.scales.money * runs.t[1]:
+        return "leads to where the rates or the profit are undefined, or too fast to follow"
+    weights = model.time.discount(runs.t[:-1]) * np.diff(runs.t)
+    lacking = weights @ runs.lacking.mean(1) / weights.sum()
+    if lacking > TOLERANCE * (OFTEN if not model.noise.any() else 1):
+        return "takes more of a stock than there is"
+    if model.noise.any():
+        return None
+    t, x, u = runs.t, runs.x[..., 0], runs.u[..., 0]
+    if breaches := find_breaches(model, t, x, u, rests=runs.rests, stepped=model.time.discrete):
+        return f"breaks {breaches[0].describe()}"
+    reached = np.maximum.accumulate(x >= model.minimum * (1 - TOLERANCE / 2))
+    reached[-1] = True
+    low = (reached & (x < model.minimum * (1 - TOLERANCE))).any(0)
+    for i in np.flatnonzero(low & (model.minimum > 0)):
+        return f"does not keep {model.label(model.stock_names[i])} at its minimum of {model.minimum[i]:g}"
+    return None
+
+
+def value_of_rule(solved: Confirmed, rule: Rule) -> float | None:
+    """Simulate another rule under the same noise."""
+    model = solved.step.model
+    equations = model.equations
+    controls = Numeric([equations.x, equations.t, equations.p], [casadi.SX(rule.symbolic(model))])
+    runs = simulate(
+        solved.refined.solution,
+        solved.step,
+        lambda x, t: controls.over(model.off_zero(x.T), [t], model.parameters)[0].T,
+    )
+    return None if fault(model, runs) else runs.value
+
+
+def rule_notices(solved: Confirmed) -> Iterator[Notice]:
+    refined, runs, model = solved.refined, solved.runs, solved.step.model
+    if solved.error > ROUGH * refined.size:
+        share = 100 * solved.error / refined.size
+        yield Notice(
+            "approximate-value", f"Even on the finest grid, the value is known only to {share:.2g}%."
+        )
+    sizes = np.abs(refined.controls) + 0.01 * model.scales.control
+    boundless = np.abs(refined.controls) >= REACH * model.scales.control
+    for i in np.flatnonzero((refined.control_changes > UNSETTLED * sizes) | boundless):
+        yield Notice(
+            "control-unsettled",
+            f"Today's {model.label(model.fleet_names[i])} had not settled on the finest grid. Either quite "
+            "different levels are worth about the same, or it is best done in an instant and needs a max.",
+        )
+    for i in np.flatnonzero((model.initial < model.minimum) & model.population):
+        label = model.label(model.stock_names[i])
+        yield Notice("below-minimum", f"The stock '{label}' starts below its floor, so it is rebuilt first.")
+    if model.noise.any():
+        yield from _broken_by_noise(model, runs)
+    yield from extinction_notices(model, np.median(runs.x[-1], 1))
+    if model.horizon and not model.scenario.economics.salvage and model.protected.any():
+        message = "Stocks have no value at the horizon, so the rule may run them down. Add economics.salvage."
+        yield Notice("end-effect", message)
+    management = model.management
+    if (
+        management.observation_error
+        or management.implementation_error
+        or management.lag
+        or model.scenario.uncertainty
+    ):
+        yield Notice(
+            "errors-ignored",
+            "The rule assumes that the parameters and today's stocks are known exactly, and that what is "
+            "set is done. `planner risk --policies dynamic` tests it with the scenario's errors.",
+        )
+
+
+def _broken_by_noise(model: Model, runs: Runs) -> Iterator[Notice]:
+    greater, lesser = model.sides(runs.x.swapaxes(1, 2), runs.u.swapaxes(1, 2), runs.t[:, None])
+    broken = (greater - lesser < -TOLERANCE * model.constraint_scales).mean((0, 1))
+    for constraint, share in zip(model.constraints, broken, strict=True):
+        if share > OFTEN:
+            yield Notice(
+                "constraint-broken",
+                f"The rule never aims to break {constraint.describe()}, but under noise it is broken "
+                f"{100 * share:.2g}% of the time.",
+            )

@@ -1,0 +1,63 @@
+"""Expectations over process noise, which multiplies each state by a lognormal factor of mean 1."""
+
+import itertools
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from planner.bellman.grid import Grid
+from planner.bellman.step import Factors
+from planner.model.model import Model
+from planner.results import Array
+
+_TAIL = 4.5  # standard deviations that evenly spaced points cover
+
+
+def normal_points(count: int) -> tuple[Array, Array]:
+    """Return points and weights for a standard normal.
+
+    A few are Gauss-Hermite's. Many are evenly spaced, which does better where the value has a corner.
+    """
+    if count <= 7:
+        points, weights = np.polynomial.hermite_e.hermegauss(count)
+    else:
+        points = np.linspace(-_TAIL, _TAIL, count)
+        weights = np.exp(-(points**2) / 2)
+    weights = weights / weights.sum()
+    return points / np.sqrt(weights @ points**2), weights
+
+
+def noise_after(model: Model, grid: Grid, length: float, count: int) -> Iterator[Any]:
+    """Yield, for each noisy state, the matrix that averages a table over the noise of one step."""
+    points, weights = normal_points(count)
+    for i in np.flatnonzero(model.noise):
+        axis, factors = grid.axes[i], np.exp(model.noise[i] * np.sqrt(length) * points)
+        levels = factors[:, None] / (weights @ factors) * axis
+        if model.population[i]:
+            levels[:, 1:] = np.maximum(levels[:, 1:], axis[1])  # noise alone never ends a stock
+        matrix = Grid([axis]).reading(levels[None], weights)
+        if len(grid.shape) > 1:
+            before, after = (
+                sparse.eye_array(int(np.prod(part))) for part in np.split(grid.shape, [i, i + 1])[::2]
+            )
+            matrix = sparse.kron(sparse.kron(before, matrix), after, format="csr")
+        yield matrix
+
+
+def noise_within(model: Model, length: float, count: int) -> tuple[list[Factors], Array]:
+    """Return a few courses of the noise through a long step, and their chances.
+
+    Each is the mean factor given the Brownian motion's end, W(T) = ξ√T: exp(σξs/√T − σ²s²/2T) at time s.
+    """
+    points, weights = normal_points(count)
+    noisy, sd = np.flatnonzero(model.noise), model.noise[:, None]
+
+    def course(choice: tuple[int, ...]) -> Factors:
+        drift = np.zeros_like(sd)
+        drift[noisy] = sd[noisy] * points[list(choice), None] / np.sqrt(length)
+        return lambda _, start, end: np.exp((end - start) * (drift - sd**2 * (start + end) / (2 * length)))
+
+    choices = list(itertools.product(range(count), repeat=len(noisy)))
+    return [course(choice) for choice in choices], weights[choices].prod(1)

@@ -1,0 +1,152 @@
+"""Following the tabulated rule off the grid, with a finer integrator and with random noise.
+
+The value of any rule is V(today) plus the discounted sum of its Bellman residuals,
+profit + discount·V(next) − V(now), whatever V is. With the grid's V these are small, so a few hundred
+runs give the mean precisely. Each draw of the noise is also tried with the opposite sign.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import casadi
+import numpy as np
+
+from planner.bellman.iteration import Solution
+from planner.bellman.step import Outcome, Step
+from planner.model.model import Model
+from planner.numerics.runge_kutta import Slopes, dormand_prince
+from planner.results import Array
+
+RUNS = 200
+SEED = 0
+SUBSTEP = 0.4  # see Step
+NOISY_STEP = 0.025  # typical times between decisions that should be continuous, under noise
+NOISY_SUBSTEP = 0.1  # within an interval, since noise acts between the sub-steps
+CHANGE = 0.01  # without noise, a continuous control is held until it changes by this share of its size
+WINDOW = 16  # steps over which rest is judged
+STILL, ROCKING = 1e-6, 1e-3  # how far states at rest may drift, and move to and fro, as shares
+FADED, NOISY_FADED = 1e-6, 0.03  # the discount factor from which the latest residuals are taken to go on
+MAX_STEPS = 1500  # once the rule no longer changes
+
+Feedback = Callable[[Array, float], Array]  # (states, time) -> controls, with a column for each run
+
+
+@dataclass(frozen=True, eq=False)
+class Runs:
+    """`x` and `u` are by time, state or control, and run. `u[k]` holds from `t[k]` to `t[k + 1]`."""
+
+    t: Array
+    x: Array
+    u: Array
+    lacking: Array  # see Outcome; by step and run
+    value: float
+    standard_error: float
+    rests: bool
+
+
+def finer_step(model: Model) -> Step:
+    def method(slopes: Slopes, x: casadi.SX, t: casadi.SX, h: casadi.SX) -> casadi.SX:
+        return dormand_prince(slopes, x, t, h, casadi.DM(model.scales.stock)).change
+
+    return Step(model, method)
+
+
+def tabulated(solution: Solution, step: Step) -> Feedback:
+    return lambda x, t: step.admissible(x, solution.grid.read(solution.stage_at(t).controls, x), t)
+
+
+def simulate(solution: Solution, step: Step, rule: Feedback | None = None) -> Runs:
+    """Follow the solution's own rule, or another, from today's states."""
+    model, grid, stages = solution.model, solution.grid, solution.stages
+    rule, noisy = rule or tabulated(solution, step), bool(model.noise.any())
+    mover = _Mover(step, rule, stages[-1].length)
+    t, x = 0.0, np.tile(model.initial[:, None], RUNS if noisy else 1)
+    times, states, controls, lacks, residuals, rests = [t], [x], [rule(x, t)], [], [], False
+    now = grid.read(stages[0].value, x)
+    for k in range(len(stages) + (0 if model.horizon else MAX_STEPS)):
+        lasting = not model.horizon and k >= len(stages) - 1
+        length, (after, profit, _, lacking), u = mover.move(
+            x, controls[-1], t, None if lasting else stages[k].length
+        )
+        t = t + length if k + 1 >= len(stages) else stages[k + 1].time
+        ended = bool(model.horizon) and k + 1 == len(stages)
+        later = (
+            _salvage(model, after) if ended else grid.read(stages[min(k + 1, len(stages) - 1)].value, after)
+        )
+        count = x.shape[1]
+        residuals.append((profit + model.time.discount(length) * later).reshape(-1, count).mean(0) - now)
+        x, now = after[:, :count], later[:count]
+        times.append(t)
+        states.append(x)
+        controls.append(u)
+        lacks.append(lacking[:count])
+        if lasting and not noisy and k - len(stages) >= WINDOW and not k % 4:
+            rests = _at_rest(model, np.array(states[-WINDOW:])[..., 0])
+        if rests or (
+            lasting and k > len(stages) and model.time.discount(t) < (NOISY_FADED if noisy else FADED)
+        ):
+            break
+    gains = model.time.discount(np.array(times[:-1])) @ residuals
+    if not model.horizon:
+        first = len(residuals) - WINDOW // 2 if rests else (len(residuals) + len(stages)) // 2
+        rate = np.sum(residuals[first:], 0) / sum(map(model.time.annuity, np.diff(times[first:])))
+        gains += model.time.discount(t) * model.time.perpetuity(1.0) * rate
+    spread = float(gains.std(ddof=1) / math.sqrt(len(gains))) if noisy else 0.0
+    value = solution.value + float(gains.mean())
+    return Runs(np.array(times), np.array(states), np.array(controls), np.array(lacks), value, spread, rests)
+
+
+def _at_rest(model: Model, rows: Array) -> bool:
+    """A rare stock that still multiplies is not at rest. One that a held control rocks a little is."""
+    sizes = np.where(model.population, rows[-1] + 1e-12 * model.scales.stock, model.scales.stock)
+    turns = (np.diff(np.sign(np.diff(rows, axis=0)), axis=0) != 0).sum(0)
+    return bool((np.ptp(rows, axis=0) < np.where(turns > 1, ROCKING, STILL) * sizes).all())
+
+
+def _salvage(model: Model, x: Array) -> Array:
+    return model.equations.salvage_value.over(model.off_zero(x.T), [model.horizon], model.parameters)[0][:, 0]
+
+
+class _Mover:
+    """Takes one step, and chooses its length where decisions are continuous."""
+
+    def __init__(self, step: Step, rule: Feedback, shortest: float) -> None:
+        self.step, self.rule, self.shortest, self.length = step, rule, shortest, shortest
+        self.random = np.random.default_rng(SEED)
+
+    def move(self, x: Array, u: Array, t: float, length: float | None) -> tuple[float, Outcome, Array]:
+        """Return the step's length, its outcome (under noise, then its opposite's), and the next controls."""
+        step, model = self.step, self.step.model
+        if model.noise.any():
+            length = length or (self.shortest if step.held else NOISY_STEP / step.pace)
+            outcome = self._with_noise(x, u, t, length)
+            return length, outcome, self.rule(outcome.after[:, : x.shape[1]], t + length)
+        fixed = length or (self.shortest if step.held else None)
+        while True:
+            length = fixed or self.length
+            outcome = step(x, u, t, length, SUBSTEP)
+            later = self.rule(outcome.after, t + length)
+            change = (np.abs(later - u).T / (np.abs(u).T + 1e-3 * model.scales.control)).max()
+            smooth = change <= CHANGE and outcome.breach[0] <= self._breach(x, u, t, outcome)
+            if fixed or smooth or length <= self.shortest / 4:
+                self.length = min(length * (2 if smooth and change < CHANGE / 2 else 1), SUBSTEP / step.pace)
+                return length, outcome, later
+            self.length = max(length / 2, self.shortest / 4)
+
+    def _breach(self, x: Array, u: Array, t: float, outcome: Outcome) -> float:
+        """Return the breach that a short step has too, as when a stock is still below its floor."""
+        return float(self.step(x, u, t, self.shortest / 4, SUBSTEP).breach[0]) if outcome.breach[0] else 0.0
+
+    def _with_noise(self, x: Array, u: Array, t: float, length: float) -> Outcome:
+        sd, count = self.step.model.noise[:, None], x.shape[1]
+
+        def factors(columns: Array, start: Array, end: Array) -> Array:
+            shocks, span = self.random.standard_normal(x.shape), end - start
+            return np.exp(sd * np.sqrt(span) * np.hstack([shocks, -shocks])[:, columns] - sd**2 * span / 2)
+
+        if not self.step.held:  # the step is short, and the control would follow the noise within it
+            after, profit, *faults = self.step(x, u, t, length, SUBSTEP)
+            shocked = np.tile(after, 2) * factors(np.arange(2 * count), np.zeros(1), np.full(1, length))
+            return Outcome(shocked, np.tile(profit, 2), *faults)
+        return self.step(np.tile(x, 2), np.tile(u, 2), t, length, NOISY_SUBSTEP, factors)

@@ -1,0 +1,210 @@
+"""What one decision does: the next states, the profit, and by how much it breaks the constraints."""
+
+import math
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import casadi
+import numpy as np
+
+from planner.bellman.domain import first_nodes
+from planner.bellman.scope import decision_interval
+from planner.model.batched import Batched
+from planner.model.constraints import Constraint, Kind
+from planner.model.equations import column
+from planner.model.model import Model
+from planner.numerics.runge_kutta import STAGES, Slopes, classical
+from planner.results import Array
+
+WORST = 1e12  # times the typical profit: stands for a profit that is undefined or endlessly bad
+STABLE = 2.5  # the largest product of a sub-step and a rate of decay that Runge-Kutta steps can take
+SPARE_SUBSTEPS = 12  # beyond those that a typical state needs
+PROJECTIONS = 3  # Newton steps onto the constraints that hold a control; one is exact if they are linear
+CALL = 1500  # a call costs about as much as this many columns
+_INSTANT = 1e-9  # of a time: rounding by which a step may miss it
+
+Method = Callable[[Slopes, casadi.SX, casadi.SX, casadi.SX], casadi.SX]  # (slopes, x, t, h) -> change
+Factors = Callable[[Array, Array, Array], Array]  # (columns, from, to) -> what noise multiplies the states by
+
+
+class Outcome(NamedTuple):
+    after: Array
+    profit: Array  # discounted to the start of the step
+    breach: Array  # summed over the constraints, each as a share of its scale
+    lacking: Array  # what was taken beyond what there was, as a share of the stock
+
+
+def _classical(slopes: Slopes, x: casadi.SX, t: casadi.SX, h: casadi.SX) -> casadi.SX:
+    start = casadi.vertcat(x, 0)
+    return classical(lambda y, stage: slopes(y[:-1], t + STAGES[stage] * h), start, h)[0] - start
+
+
+class Step:
+    """States and controls have one row each, and a column for each case.
+
+    `substep` is the longest step of integration, in units of the fastest rate that acts.
+    """
+
+    def __init__(self, model: Model, method: Method = _classical) -> None:
+        self.model, self.held = model, decision_interval(model) is not None
+        self.pace = max(model.scales.rate, float(model.time.continuous_rate))
+        self.work = 0  # columns evaluated so far, which limits the refinement alike on every machine
+        self._least = np.where(model.population, 1e-6 * first_nodes(model), -np.inf)  # stands in for zero
+        equations = model.equations
+        self._x, self._u, self._t = equations.x, equations.u, equations.t
+        self._slacks = equations.greater - equations.lesser
+        self._mixed = [casadi.depends_on(slack, self._u) for slack in self._slacks.elements()]
+        self._bounds = self._symbolic_bounds()
+        self._allowed = self._function(self._projected() if any(self._mixed) else self._u)
+        self._flows = self._function(casadi.vertcat(equations.rates, equations.profit))
+        inputs = casadi.vertcat(self._x, self._u, self._t)
+        own = self._function(casadi.diag(casadi.jacobian(equations.at_rest(equations.rates), self._x)))
+        self._own_slopes = Batched(inputs, own(self._x, self._u, self._t))
+        self._admissible = Batched(inputs, self._allowed(self._x, self._u, self._t))
+        self._limits = Batched(
+            inputs, self._function(casadi.vertcat(*self._bounds))(self._x, self._u, self._t)
+        )
+        h = casadi.SX.sym("h")
+        self._substep = Batched(casadi.vertcat(inputs, h), self._symbolic_substep(method, h))
+
+    def _function(self, expression: casadi.SX) -> casadi.Function:
+        """Return it as a function of (x, u, t), in which an absent stock is a trace."""
+        equations = self.model.equations
+        x = [
+            casadi.fmax(level, least) if least > 0 else level
+            for level, least in zip(self._x.elements(), self._least, strict=True)
+        ]
+        symbols, values = casadi.vertcat(self._x, equations.p), column([*x, *self.model.parameters])
+        stated = casadi.substitute(equations.at_rest(expression), symbols, values)
+        return casadi.Function("stated", [self._x, self._u, self._t], [stated])
+
+    def _symbolic_bounds(self) -> tuple[casadi.SX, casadi.SX]:
+        state, controls = self.model.equations.symbolic, self.model.scenario.controls.values()
+        low = column([state(control.min) if control.min else -math.inf for control in controls])
+        return low, column([state(control.max) if control.max else math.inf for control in controls])
+
+    def _projected(self) -> casadi.SX:
+        """Move the controls to the nearest that obey their bounds and each constraint g(x, u) >= 0."""
+        (low, high), u, weights = self._bounds, self._u, casadi.DM(self.model.scales.control**2)
+        moves = []
+        for k, constraint in enumerate(self.model.relations):
+            if self._mixed[k] and constraint.subject not in self.model.fleet_names:
+                slack = self._slacks[k] * self._in_force(constraint, self._t)
+                missing = -slack if constraint.relation.equal else casadi.fmax(-slack, 0)
+                slope = casadi.gradient(self._slacks[k], u)
+                blocked = (u <= low) * (missing * slope < 0) + (u >= high) * (missing * slope > 0)
+                direction = weights * slope * (blocked == 0)
+                moves.append(u + direction * (missing / (casadi.dot(direction, slope) + 1e-300)))
+        result = casadi.fmin(casadi.fmax(u, low), high)
+        for move in moves * PROJECTIONS:
+            result = casadi.fmin(casadi.fmax(casadi.substitute(move, u, result), low), high)
+        return result
+
+    def _in_force(self, constraint: Constraint, t: casadi.SX) -> Any:
+        start = constraint.start if constraint.start < math.inf else self.model.horizon or math.inf
+        begun = t >= start * (1 - _INSTANT) if start else 1
+        return begun * (t <= constraint.end * (1 + _INSTANT) if constraint.end < math.inf else 1)
+
+    def _breach(self, mixed: bool) -> casadi.Function:
+        """Sum the breaches of the constraints that hold a control, or else of those that do not."""
+        model, total = self.model, casadi.SX(0)
+        for k, constraint in enumerate(model.constraints):
+            if constraint.kind == Kind.FLOOR and not mixed:
+                i = model.stock_names.index(constraint.subject)
+                total += casadi.fmax(1 - self._x[i] / model.minimum[i], 0)
+            elif constraint.kind != Kind.FLOOR and self._mixed[k] == mixed:
+                slack = self._slacks[k] / model.constraint_scales[k]
+                missing = casadi.fabs(slack) if constraint.relation.equal else casadi.fmax(-slack, 0)
+                total += casadi.if_else(self._in_force(constraint, self._t), missing, 0)
+        return self._function(total)
+
+    def _symbolic_substep(self, method: Method, h: casadi.SX) -> casadi.SX:
+        model, x, u, t, count = self.model, self._x, self._u, self._t, len(self._least)
+
+        def applied(levels: casadi.SX, time: casadi.SX) -> casadi.SX:
+            """A control that varies continuously follows the constraints within the step too."""
+            return u if self.held else self._allowed(levels, u, time)
+
+        def slopes(levels: casadi.SX, time: casadi.SX) -> casadi.SX:
+            flows = self._flows(levels, applied(levels, time), time)
+            return casadi.vertcat(flows[:count], flows[count] * casadi.exp(-model.discount_rate * (time - t)))
+
+        change = self._flows(x, u, t) if model.time.discrete else method(slopes, x, t, h)
+        after, mixed = x + change[:count], self._breach(True)
+        breach = self._breach(False)(after, u, t + h) + mixed(x, applied(x, t), t)
+        if self.held and not model.time.discrete:
+            breach += mixed(after, u, t + h * (1 - 1e3 * _INSTANT))
+        lacking = casadi.SX(0)
+        for i in np.flatnonzero(model.population).tolist():
+            lacking += casadi.fmax(-after[i] - 2 * self._least[i], 0) / (x[i] + 1e3 * self._least[i])
+            after[i] *= after[i] > 1e3 * self._least[i]  # or the trace that stands for zero would regrow
+        return casadi.vertcat(after, change[count], breach, lacking / (1 + lacking / 1e3))
+
+    def limits(self, x: Array, t: float) -> tuple[Array, Array]:
+        """Return the controls' bounds, which may be infinite."""
+        count = len(self.model.lower)
+        both = self._limits(_stacked(x, np.zeros((count, x.shape[1])), t))
+        return np.minimum(both[:count], both[count:]), both[count:]
+
+    def admissible(self, x: Array, u: Array, t: float) -> Array:
+        return self._admissible(_stacked(x, u, t)) if any(self._mixed) else u
+
+    @np.errstate(all="ignore")
+    def __call__(
+        self, x: Array, u: Array, t: float, length: float, substep: float, noise: Factors | None = None
+    ) -> Outcome:
+        """Take one step. A control too strong to follow earns the worst profit, and leaves x as it was."""
+        count, model = len(x), self.model
+        columns = _stacked(x, self.admissible(x, u, t) if self.held else u, t, length)
+        parts, excess = self._parts(columns[:-1], length, substep)
+        if noise is None and np.max(parts) == 1:
+            self.work += columns.shape[1] + CALL
+            result = self._substep(columns)
+        else:
+            result = self._in_parts(columns, np.broadcast_to(parts, x.shape[1]), noise)
+        failed = ~np.isfinite(result.sum(0)) | (excess > 0)
+        worst = -WORST * model.scales.money * length
+        result[count] = np.maximum(result[count], worst)
+        if failed.any():
+            result[:count, failed], result[count:, failed] = x[:, failed], 0
+            result[count] += failed * worst * (1 + excess)
+        return Outcome(result[:count], *result[count:])
+
+    def _parts(self, columns: Array, length: float, substep: float) -> tuple[Any, Any]:
+        """Return the number of sub-steps, and the logarithm of how far that is from enough, or 0."""
+        if self.model.time.discrete:
+            return round(length), 0.0
+        usual = math.ceil(length * max(self.pace, 4 / self.model.shortest_period) / substep)
+        slopes, most = self._own_slopes(columns), 2 * usual + SPARE_SUBSTEPS
+        needed = np.fmax(np.abs(slopes).max(0) * (length / substep), usual)
+        if needed.max() <= 1:
+            return 1, 0.0
+        excess = np.log(np.fmax(-slopes.min(0) * length / (STABLE * most), 1)).clip(0, 100)
+        return np.where(excess > 0, 1, np.ceil(np.minimum(needed, most))), excess
+
+    def _in_parts(self, columns: Array, parts: Array, noise: Factors | None) -> Array:
+        count, start = len(self._least), columns[-2, 0]
+        columns[-1] /= parts
+        result, active = np.zeros((count + 3, len(parts))), np.arange(len(parts))
+        for k in range(int(parts.max())):
+            if not (going := parts[active] > k).all():
+                active, columns = active[going], columns[:, going]
+            h, where = columns[-1], active if len(active) < len(parts) else slice(None)
+            columns[-2] = start + k * h
+            middle = k * h if self.model.time.discrete else (k + 0.5) * h
+            if noise:
+                columns[:count] *= noise(active, k * h, middle)
+            self.work += len(active) + CALL
+            done = self._substep(columns)
+            columns[:count] = done[:count] * noise(active, middle, (k + 1) * h) if noise else done[:count]
+            result[:count, where] = columns[:count]
+            result[count, where] += self.model.time.discount(k * h) * done[count]
+            result[-2:, where] = np.maximum(result[-2:, where], done[-2:])
+        return result
+
+
+def _stacked(x: Array, u: Array, *numbers: float) -> Array:
+    columns = np.empty((len(x) + len(u) + len(numbers), x.shape[1]))
+    columns[: len(x)], columns[len(x) : -len(numbers)] = x, u
+    columns[-len(numbers) :] = np.array(numbers)[:, None]
+    return columns
