@@ -29,7 +29,6 @@ class DynamicsMethods(Loaded):
         """
         from planner.dynamics.steady.equilibria import find_equilibria
 
-        self._refuse_yearly_steps("equilibria")
         require_choice("delay method", delay, _DELAY_METHODS)
         return self._answer(find_equilibria(self._model, delay=delay))
 
@@ -48,7 +47,6 @@ class DynamicsMethods(Loaded):
         """
         from planner.dynamics.simulation.simulate import simulate
 
-        self._refuse_yearly_steps("simulate")
         until = require_positive("until", until)
         step = None if step is None else require_positive("step", step)
         if csv is not None:
@@ -64,7 +62,6 @@ class DynamicsMethods(Loaded):
         """Find the tipping points along a parameter, a fleet or a delay, on every branch of equilibria."""
         from planner.dynamics.tipping.scan import scan
 
-        self._refuse_yearly_steps("scan")
         require_choice("delay method", delay, _DELAY_METHODS)
         start, stop = require_between("start", start), require_between("stop", stop)
         return self._answer(scan(self._model, str(vary), start, stop, delay))
@@ -76,7 +73,6 @@ class DynamicsMethods(Loaded):
         """
         from planner.dynamics.safety.assessment import current_safety
 
-        self._refuse_yearly_steps("safety")
         chosen = None if axes is None else _axes(self._model, axes)
         return self._answer(current_safety(self._model, chosen, lambda: _recommended_controls(self._model)))
 

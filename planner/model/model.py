@@ -251,7 +251,7 @@ class Model:
         key = ("steady form", tuple(relation.name for relation in self.relations))
         return Model(scenario, self.equations.kept(key, lambda: Equations(scenario)))
 
-    def with_steady_ages(self, levels: Array, u: Array) -> Array:
+    def with_steady_ages(self, levels: Array, u: Array, p: Array | None = None) -> Array:
         """Return all states, from the named ones at rest under u. The last axis holds the states."""
         if not self.ages:
             return levels
@@ -259,7 +259,7 @@ class Model:
         x = np.zeros((*np.shape(levels)[:-1], len(self.named)))
         x[..., :count] = levels[..., :count]
         numbers = self.equations.kept("steady ages", lambda: steady_numbers(self.scenario, self.equations))
-        x[..., count:] = numbers.over(x, u, self.parameters)[0]
+        x[..., count:] = numbers.over(x, u, self.parameters if p is None else p)[0]
         return x
 
     def with_spawning(self, x: Array) -> Array:

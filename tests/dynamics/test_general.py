@@ -115,3 +115,54 @@ def test_a_course_at_rest_breaks_what_falls_due_later():
     assert [(breach.name, breach.time) for breach in find_breaches(model, *rows, rests=True)] == [
         ("late", 90)
     ]
+
+
+def test_a_scan_follows_a_state_through_zero():
+    scan, fold = signed("x - x^3 + u").scan("u", -1, 1), 2 / 27**0.5
+    assert [event.kind for event in scan.events] == ["fold", "fold"]
+    found = [(event.value, event.stocks["x"]) for event in scan.events]
+    assert np.array(found) == pytest.approx(np.array([[-fold, 3**-0.5], [fold, -(3**-0.5)]]), rel=1e-5)
+    assert scan.stable_ranges == ((-1, 1),)
+
+
+def test_margins_of_a_control_without_bounds():
+    safety = signed("x - x^3 + u").safety()
+    (margin,) = safety.margins
+    assert safety.state.stocks["x"] == pytest.approx(-1) and not safety.quotas and not safety.warnings
+    assert (margin.up.kind, margin.up.value) == ("fold", pytest.approx(2 / 27**0.5))
+    assert margin.down.kind == "none" and -math.inf < margin.down.value < -1
+
+
+def test_a_margin_names_the_constraint_that_is_met_first():
+    text = EFFORT.replace("current = 50", "current = 10") + '[constraints]\nlandings = "0.01*E*x <= 120"'
+    safety = planner.loads(text).safety()
+    edge = safety.margins[0].floor_up
+    assert (edge.kind, edge.constraint, edge.value) == ("constraint", "landings", pytest.approx(20))
+    assert "the constraint 'landings'" in " ".join(str(safety).split())
+    assert "constraint-broken" in codes(planner.loads(text.replace("current = 10", "current = 25")).safety())
+
+
+def test_a_margin_goes_on_past_the_end_of_a_pest():
+    pest = '[stocks.p]\ngrowth = "0.2*p*(1 - p)"\ninitial = 1\nprotect = false\n'
+    fleet = '[fleets.E]\ncatch = { x = "0.01*E*x", p = "0.01*E*p" }\nmax = 100\ncurrent = 10\n'
+    safety = planner.loads(LOGISTIC + pest + fleet + "[controls.idle]\nmin = 0\nmax = 1").safety()
+    margin, space = safety.margins[0], safety.operating_space
+    assert (margin.up.stocks, margin.up.value) == (("x",), pytest.approx(50))
+    assert [(edge.stocks, edge.value) for edge in margin.eradications] == [(("p",), pytest.approx(20))]
+    assert [quota.stock for quota in safety.quotas] == ["x"]
+    safe = space.values[0][space.state[0] == space.legend.index("safe")]
+    assert safe.max() == pytest.approx(50, abs=1)
+
+
+def test_basins_on_both_sides_of_zero():
+    states = '[states.x]\nrate = "x - x^3"\ninitial = -0.3\n[states.y]\nrate = "-y"\ninitial = 1'
+    basins = planner.loads(states).safety().basins
+    ends = np.array([outcome.stocks["x"] for outcome in basins.outcomes])
+    assert ends[basins.today] == pytest.approx(-1) and not any(outcome.lost for outcome in basins.outcomes)
+    assert np.mean(np.sign(ends[basins.outcome]) == np.sign(basins.levels["x"])) > 0.98
+    assert len(basins.separatrices) == 2 and np.abs(np.vstack(basins.separatrices)[:, 0]).max() < 1e-6
+
+
+def test_an_equilibrium_beyond_a_bound_that_varies_is_marked():
+    result = planner.loads(CAPITAL).equilibria()
+    assert result.equilibria[0].breaks == ("E.max",) and "constraint-broken" in codes(result)

@@ -57,7 +57,7 @@ def rule_course(model: Model, rule: Rule, aim: Point | None, years: float, closu
     return course
 
 
-def _series(model: Model, trace: integration.Course) -> Series:
+def _series(model: Model, trace: integration.SimulatedCourse) -> Series:
     if not (finite := np.isfinite(trace.profit)).all():
         raise NoAnswerError(
             f"{model.scenario.origin}: the profit is not a finite number at "
@@ -66,11 +66,11 @@ def _series(model: Model, trace: integration.Course) -> Series:
     return Series(trace.t, trace.x.T, trace.u.T, trace.catch.sum(1), trace.profit)
 
 
-def _emptied(model: Model, trace: integration.Course) -> dict[str, float]:
+def _emptied(model: Model, trace: integration.SimulatedCourse) -> dict[str, float]:
     return {name: float(time) for name, time in model.by_stock(trace.gone_at).items() if time < math.inf}
 
 
-def _to_horizon(model: Model, trace: integration.Course) -> Course:
+def _to_horizon(model: Model, trace: integration.SimulatedCourse) -> Course:
     series, end, closing = _series(model, trace), trace.t[-1], trace.x[-1]
     salvage = model.salvage(model.off_zero(closing), end)
     return Course(
@@ -85,7 +85,7 @@ def _to_horizon(model: Model, trace: integration.Course) -> Course:
 
 
 def _for_ever(
-    model: Model, rule: Rule, trace: integration.Course, aim: Point | None, timed: bool
+    model: Model, rule: Rule, trace: integration.SimulatedCourse, aim: Point | None, timed: bool
 ) -> tuple[Course, bool]:
     """Return the course that a trace suggests, and whether a longer one would show the same."""
     series, emptied, end = _series(model, trace), _emptied(model, trace), trace.t[-1]

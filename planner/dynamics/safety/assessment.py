@@ -4,8 +4,7 @@ import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
-import numpy as np
-
+from planner.dynamics.breaches import broken_at_rest
 from planner.dynamics.safety.basins import Basins, map_basins
 from planner.dynamics.safety.margins import Margin, find_margins
 from planner.dynamics.safety.operating_space import OperatingSpace, default_axes, map_operating_space
@@ -14,6 +13,7 @@ from planner.dynamics.simulation.settling import settle
 from planner.dynamics.steady.equilibria import find_equilibria
 from planner.dynamics.steady.notices import extinction_notices, steady_notices
 from planner.dynamics.steady.point import Point, make_point
+from planner.dynamics.steady.stability import fading_time
 from planner.dynamics.tipping.family import Axis
 from planner.model.model import Model
 from planner.numerics.deadline import Deadline
@@ -74,7 +74,7 @@ def assess_safety(
             if recommended is not None:
                 policies["recommended"] = recommended
             space = map_operating_space(model, axes, u, policies, x, fine, allow("operating space"))
-        if len(model.stock_names) == 2:
+        if len(model.stock_names) == 2 and not model.ages:
             points = find_equilibria(model, u).equilibria
             basins = map_basins(model, u, points, fine, allow("basins"))
     return Safety(
@@ -111,11 +111,16 @@ def current_safety(
     if state:  # what becomes of today's stocks has been said, if they do not reach this state
         said = {notice.code for notice in notices}
         notices += [notice for notice in steady_notices(state) if notice.code not in said]
+        notices += [
+            Notice("constraint-broken", f"This state breaks the constraint {constraint.describe()}.")
+            for constraint in broken_at_rest(model, state.x, u)
+            if constraint in model.relations
+        ]
     return replace(safety, warnings=(*notices, *safety.warnings))
 
 
 def _usual_axes(model: Model) -> tuple[Axis, Axis] | None:
-    return default_axes(model) if len(model.stock_names) <= _MAX_STOCKS_TO_MAP else None
+    return default_axes(model) if model.named.sum() <= _MAX_STOCKS_TO_MAP else None
 
 
 def _destination(model: Model, points: Sequence[Point]) -> tuple[Point | None, list[Notice]]:
@@ -131,6 +136,8 @@ def _destination(model: Model, points: Sequence[Point]) -> tuple[Point | None, l
 
 
 def _recovery(state: Point) -> Recovery:
-    leading = state.eigenvalues[0]
+    leading, model = state.mode, state.model
+    time = fading_time(model, leading.real, RECOVERED)
     turning = abs(leading.imag) > 1e-6 * abs(leading)
-    return Recovery(np.log(RECOVERED) / leading.real, 2 * math.pi / abs(leading.imag) if turning else None)
+    period = 2 * math.pi / abs(leading.imag) if turning else None
+    return Recovery(float(math.ceil(time)) if model.time.discrete else time, period)

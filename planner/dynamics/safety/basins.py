@@ -5,7 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from planner.dynamics.simulation.flow import Flow, slow_rate
+from planner.dynamics.simulation.flow import flow_of, slow_rate
+from planner.dynamics.steady.newton import absent
 from planner.dynamics.steady.point import Point
 from planner.dynamics.steady.stability import linearise
 from planner.model.model import Model
@@ -17,7 +18,7 @@ _ARC_STEP = 0.008  # of the picture's width
 
 
 @dataclass(frozen=True, eq=False)
-class Outcome(Record):
+class Attractor(Record):
     kind: str  # steady, collapse, cycle, unbounded or unknown
     lost: tuple[str, ...] = ()
     stocks: Mapping[str, float] | None = None  # of a steady outcome
@@ -29,15 +30,18 @@ class Basins(Record):
 
     levels: Mapping[str, Array]
     outcome: Array
-    outcomes: tuple[Outcome, ...]
+    outcomes: tuple[Attractor, ...]
     today: int  # the outcome of the initial levels
     separatrices: tuple[Array, ...]  # the paths into saddles that divide outcomes, as rows of levels
 
 
-def plane_extent(model: Model, states: Sequence[Array]) -> Array:
-    """Return the highest levels that a picture of the stocks should show."""
-    highest = np.max([model.initial, model.minimum, *states], axis=0)
-    return 1.2 * np.where(highest > 0, highest, model.scales.stock)
+def plane_corners(model: Model, states: Sequence[Array]) -> Array:
+    """Return the lowest and the highest levels that a picture of the states should show, as two rows."""
+    shown = np.array([model.initial, np.maximum(model.minimum, 0), *states])
+    low, high = np.where(model.population, 0, shown.min(0)), shown.max(0)
+    high = np.where(high > low, high, model.scales.stock)
+    one_sided = model.population | (model.at_zero.keeps_sign & (low == 0))
+    return np.array([low - 0.2 * (high - low) * ~one_sided, high + 0.2 * (high - low)])
 
 
 def map_basins(
@@ -46,10 +50,15 @@ def map_basins(
     """Map the outcomes around the steady states `points`. None if there is only one, or time runs out."""
     if model.has_delay and not fine and sum(point.stable for point in points) < 2:
         return None  # looking for other outcomes would take seconds
-    extent = plane_extent(model, [point.x for point in points])
-    corners, judge = np.array([extent / 200, extent]), _Judge(model, u, points, extent, deadline)
+    corners = plane_corners(model, [point.x for point in points])
+    low, extent = corners[0].copy(), corners[1] - corners[0]
+    corners[0] += extent / 200
+    judge = _Judge(model, u, points, extent, deadline)
     # A basin can be too small for the grid, so look beside each steady state as well.
-    beside = [point.x * (1 + shift) for point in points if point.x.all() for shift in (-0.02, 0.02)]
+    inside = [point.x for point in points if not absent(model, point.x).any()]
+    beside = [
+        x + shift * np.where(model.population, x, extent / 5) for x in inside for shift in (-0.02, 0.02)
+    ]
     today = judge.classify(np.array([model.initial, *beside]))[0]
     map_regions(judge.classify, corners, 3, 0)  # a first look, for whether there is anything to map
     if len(judge.seen_from_inside) < 2:
@@ -58,9 +67,10 @@ def map_basins(
     first, second, outcome = map_regions(judge.classify, corners, cells, halvings)
     if deadline.missed:
         return None
-    saddles = [point for point in points if point.kind == "saddle" and not model.has_delay]
+    traceable = not (model.has_delay or model.time.discrete)  # time can be run backwards
+    saddles = [point for point in points if point.kind == "saddle" and traceable]
     paths = [path for saddle in saddles for path in _inflows(model, saddle, extent)]
-    dividing = tuple(path for path in paths if _divides(path / extent, outcome))
+    dividing = tuple(path for path in paths if _divides((path - low) / extent, outcome))
     return Basins(model.by_stock([first, second]), outcome, tuple(judge.outcomes.values()), today, dividing)
 
 
@@ -72,11 +82,11 @@ class _Judge:
     ) -> None:
         self._model, self._u, self._extent, self._deadline = model, u, extent, deadline
         self._stable = [point for point in points if point.stable]
-        self._flow = Flow(model, 8, share=0.27, tolerance=1e-4)
-        slowest = min((-point.eigenvalues[0].real for point in self._stable), default=np.inf)
+        self._flow = flow_of(model, 8, share=0.27, tolerance=1e-4)
+        slowest = min((-point.mode.real for point in self._stable), default=np.inf)
         self._span = float(np.clip(7 / slowest, *(np.array([40, 3000]) / slow_rate(model))))
         self._span += 10 * model.delays.max(initial=0.0)
-        self.outcomes: dict[object, Outcome] = {}
+        self.outcomes: dict[object, Attractor] = {}
         self.seen_from_inside: set[int] = set()  # a stock that starts at zero does not count
 
     def classify(self, starts: Array) -> Array:
@@ -88,30 +98,37 @@ class _Judge:
             key = (outcome.kind, outcome.lost, tuple((outcome.stocks or {}).values()))
             self.outcomes.setdefault(key, outcome)
             numbers[k] = list(self.outcomes).index(key)
-            if start.all() and outcome.kind != "unknown":
+            if not absent(self._model, start).any() and outcome.kind != "unknown":
                 self.seen_from_inside.add(numbers[k])
         return numbers
 
-    def _outcome(self, start: Array) -> Outcome:
-        late = self._flow(start, self._u, self._span)
-        if late is not None and self._stable and late[-1].all() and not self._reached(late):
+    def _outcome(self, start: Array) -> Attractor:
+        model, late = self._model, self._flow(start, self._u, self._span)
+        if (
+            late is not None
+            and self._stable
+            and not absent(model, late[-1]).any()
+            and not self._reached(late)
+        ):
             # A slow approach looks like a cycle at first, and a deep trough like a collapse.
             late = self._flow(start, self._u, 6 * self._span)
         if late is None:
-            return Outcome("unknown")
+            return Attractor("unknown")
         if point := self._reached(late):
-            return Outcome("steady", self._names(point.x == 0), point.stocks)
-        if np.any(late[-1] > 1e6 * self._extent):
-            return Outcome("unbounded")
+            return Attractor("steady", self._names(absent(model, point.x)), point.stocks)
+        if np.any(np.abs(late[-1]) > 1e6 * self._extent):
+            return Attractor("unbounded")
         falling = np.all(np.diff(late, axis=0) <= 0, axis=0)
         lost = (late[-1] == 0) | (falling & (late[0] < 1e-9 * self._extent))
-        if not late[-1].all():  # what lives on an emptied stock follows it
+        if absent(model, late[-1]).any():  # what lives on an emptied stock follows it
             lost |= late[-1] < 1e-3 * self._extent
-        return Outcome("collapse", self._names(lost)) if lost.any() else Outcome("cycle")
+        lost &= model.population
+        return Attractor("collapse", self._names(lost)) if lost.any() else Attractor("cycle")
 
     def _reached(self, late: Array) -> Point | None:
         for point in self._stable:
             near = np.where(point.x > 0, 0.1 * point.x, 1e-3 * self._extent)
+            near = np.where(self._model.population, near, 0.02 * self._extent)
             if np.all(np.abs(late[-4:] - point.x) <= near):
                 return point
         return None
@@ -130,22 +147,22 @@ def _inflows(model: Model, saddle: Point, extent: Array) -> list[Array]:
 
     def backwards(place: Array) -> Array:
         velocity = model.flows(place * extent, u)[0] / extent
-        return -_ARC_STEP * max(1, 2 * place.max() - 1) * velocity / max(np.hypot(*velocity), 1e-300)
+        return -_ARC_STEP * max(1, 2 * np.abs(place).max() - 1) * velocity / max(np.hypot(*velocity), 1e-300)
 
-    paths = []
+    paths, least = [], np.where(model.population, 0, -20)
     for sign in (1, -1):
         path = [origin, origin + sign * _ARC_STEP / 2 * direction / np.hypot(*direction)]
-        while len(path) < 1000 and np.all((path[-1] > 0) & (path[-1] < 20)):
+        while len(path) < 1000 and np.all((path[-1] > least) & (path[-1] < 20)):
             step = backwards(path[-1] + backwards(path[-1]) / 2)
             if not step @ (path[-1] - path[-2]) > 0:  # it has reached the state that it came from
                 break
             path.append(path[-1] + step)
-        paths.append(np.maximum(path, 0) * extent)
+        paths.append(np.maximum(path, least) * extent)
     return [path for path in paths if len(path) > 3]
 
 
 def _divides(path: Array, outcome: Array) -> bool:
     """Tell whether most of a path, in shares of the picture, has different outcomes on its two sides."""
-    nodes = np.rint(path[(path <= 1).all(1)] * (len(outcome) - 1)).astype(int)
+    nodes = np.rint(path[((path >= 0) & (path <= 1)).all(1)] * (len(outcome) - 1)).astype(int)
     windows = (outcome[max(i - 2, 0) : i + 3, max(j - 2, 0) : j + 3] for j, i in nodes)
     return bool(np.mean([np.ptp(window) > 0 for window in windows]) > 0.6)

@@ -1,14 +1,19 @@
-"""The safe operating space: where, over a control and one more quantity, every stock persists stably."""
+"""The safe operating space: where, over a control and one more quantity, every stock persists stably.
+
+A pest may be absent.
+"""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
 
-from planner.dynamics.steady.newton import is_trace, solve_steady
+from planner.dynamics.breaches import room_at_rest
+from planner.dynamics.steady.newton import absent, is_trace, solve_steady
 from planner.dynamics.steady.roots import Linearisation
 from planner.dynamics.steady.starts import scattered_starts
 from planner.dynamics.tipping.family import Axis, Family, control_axes, delay_axes
+from planner.model.constraints import TOLERANCE
 from planner.model.model import Model
 from planner.numerics.deadline import Deadline
 from planner.numerics.grid import map_regions
@@ -66,12 +71,14 @@ class _Surveyor:
     def __init__(
         self, model: Model, axes: tuple[Axis, Axis], u: Array, known: Array | None, deadline: Deadline
     ) -> None:
-        self.model, self.axes, self._deadline = model, axes, deadline
+        self.model, self.axes, self._deadline = model.steady_form, axes, deadline
         self._family, self._rng = Family(model, axes[1], u), np.random.default_rng(0)
-        self._found = np.array([known if known is not None and known.all() else model.scales.stock])
+        usable = known is not None and not (absent(model, known) & model.protected).any()
+        self._found = np.array([known if usable else model.scales.stock])[:, model.named]
+        self._pests = self.model.population & ~self.model.protected
 
     def coexisting(self, points: Array) -> tuple[Array, Array]:
-        """Return steady states with every stock present, and the index of the point for each."""
+        """Return steady states with every protected stock present, and the index of the point for each."""
         model = self.model
         u, p, _ = self._settings(points)
         scattered = scattered_starts(
@@ -79,25 +86,33 @@ class _Surveyor:
         )
         earlier = self._rng.choice(self._found, 2 * len(points))
         starts = np.vstack([np.tile(2 * model.scales.stock, (len(points), 1)), scattered, earlier])
-        owner = np.tile(np.arange(len(points)), 4)
+        if self._pests.any():
+            some = self._pests & (self._rng.random(starts.shape) < 0.7)
+            starts = np.vstack([starts, np.where(some, 0, starts), np.where(self._pests, 0, starts)])
+        owner = np.resize(np.arange(len(points)), len(starts))
         x, found = solve_steady(model, starts, u[owner], p[owner], iterations=20)
         found &= ~is_trace(model, x, u[owner], p[owner])
         x, owner = x[found], owner[found]
-        _, distinct = np.unique(np.column_stack([owner, np.log(x).round(5)]), axis=0, return_index=True)
+        sizes = np.where(model.population, np.log(np.abs(x) + 1e-300), np.arcsinh(x / model.scales.stock))
+        _, distinct = np.unique(np.column_stack([owner, sizes.round(5)]), axis=0, return_index=True)
         self._found = np.vstack([self._found, x[distinct]])
         return x[distinct], owner[distinct]
 
     def classify(self, points: Array) -> Array:
-        model, state = self.model, np.full(len(points), LOST)
+        model, state = self._family.whole, np.full(len(points), LOST)
         u, p, delays = self._settings(points)
-        for x, k in zip(*self.coexisting(points), strict=True):
+        levels, owner = self.coexisting(points)
+        if not len(owner):
+            return state
+        allowed = np.all(levels >= self.model.minimum * (1 - 1e-9), axis=1)
+        allowed &= (room_at_rest(self.model, levels, u[owner], p[owner]) >= -TOLERANCE).all(1)
+        states = model.off_zero(model.with_steady_ages(levels, u[owner], p[owner]))
+        for x, k, obeys in zip(states, owner, allowed, strict=True):
             if state[k] == SAFE or self._deadline.passed():
                 continue
             now, past, _ = model.equations.jacobians(x, np.tile(x, delays.shape[1]), u[k], 0.0, p[k])
-            leading = Linearisation.of_wide(now, past, delays[k]).roots()[0]
-            stable = leading.real < -1e-9 * abs(leading)
-            floors_met = np.all(x >= model.minimum * (1 - 1e-9))
-            state[k] = max(state[k], (SAFE if floors_met else BELOW_MINIMUM) if stable else UNSTABLE)
+            stable = Linearisation.of_wide(now, past, delays[k], model.time.discrete).is_stable()
+            state[k] = max(state[k], (SAFE if obeys else BELOW_MINIMUM) if stable else UNSTABLE)
         return state
 
     def _settings(self, points: Array) -> tuple[Array, Array, Array]:
@@ -127,7 +142,10 @@ def _span(model: Model, axis: Axis, marked: Array) -> tuple[float, float]:
     """Return the widest range of an axis that could be of interest."""
     if axis.group == "controls":
         low, high = model.lower[axis.index], model.upper[axis.index]
-        high = high if np.isfinite(high) else low + 200 * model.scales.control[axis.index]
+        size = model.scales.control[axis.index]
+        low = low if np.isfinite(low) else min(marked.min(), high, 0) - 2 * size
+        reach = 200 if model.fishing[axis.index] else 4  # the frame shrinks to where the stocks persist
+        high = high if np.isfinite(high) else max(low, 0) + reach * size
     else:
         high = max(2.5 * np.abs(marked).max(), 2 / model.scales.rate if axis.is_delay else 0)
         low = -high if marked.min() < 0 else 0.0

@@ -2,9 +2,10 @@
 
 from dataclasses import dataclass
 
+import casadi
 import numpy as np
 
-from planner.dynamics.simulation.flow import Flow, slow_rate
+from planner.dynamics.simulation.flow import flow_of, slow_rate
 from planner.model.model import Model
 from planner.model.numeric import Numeric
 from planner.numerics.deadline import Deadline
@@ -21,15 +22,13 @@ class Quota(Record):
 
 
 def largest_quotas(model: Model, u: Array, fine: bool, deadline: Deadline) -> list[Quota]:
-    """For each fished stock, replace its catch by a constant quota and leave other catches at u."""
-    fished = {name for fleet in model.scenario.controls.values() for name in fleet.catch}
-    if len(model.stock_names) == 1 and not model.has_delay and not model.equations.seasonal_rates:
-        return [Quota(name, _peak_growth(model, u), None) for name in fished]
-    return [
-        _by_simulation(model, i, u, fine, deadline)
-        for i, name in enumerate(model.stock_names)
-        if name in fished
-    ]
+    """For each fished stock but pests, replace its catch by a constant quota and leave other catches at u."""
+    caught = {name for control in model.scenario.controls.values() for name in control.catch}
+    fished = [i for i, name in enumerate(model.stock_names) if name in caught and model.protected[i]]
+    lone = len(model.stock_names) == 1 and not (model.has_delay or model.equations.seasonal_rates)
+    if lone and not model.time.discrete:  # a step can overshoot
+        return [Quota(model.stock_names[i], _peak_growth(model, u), None) for i in fished]
+    return [_by_simulation(model, i, u, fine, deadline) for i in fished]
 
 
 def _peak_growth(model: Model, u: Array) -> float:
@@ -49,7 +48,11 @@ def _by_simulation(model: Model, stock: int, u: Array, fine: bool, deadline: Dea
     name, rate, level = model.stock_names[stock], slow_rate(model), model.initial[stock]
     if deadline.passed() or level == 0:
         return Quota(name, None if level else 0.0, None)
-    flow = Flow(model, _SAMPLES, share=2 / 3, quota_on=stock, tolerance=1e-6 if fine else 1e-5)
+    if model.scenario.states[name].next and not casadi.depends_on(
+        model.equations.catch[stock], model.equations.u
+    ):
+        return Quota(name, None, None)  # the catch is inside `next`, and no control can make it a quota
+    flow = flow_of(model, _SAMPLES, share=2 / 3, quota_on=stock, tolerance=1e-6 if fine else 1e-5)
     precision, patience = (5e-4, 400) if fine else (4e-3, 100)
 
     def horizon(quota: float) -> float:

@@ -13,7 +13,7 @@ from planner.model.scales import TRACE
 EMPTY = 1e-10  # the share of its size at which a stock that is being drained is gone
 
 
-class ClosedLoop:
+class ClosedLoopEquations:
     """Functions of (state, past levels, t, alive), where `alive` is 1 or 0 for each stock.
 
     The state holds the stocks' coordinates, their catches so far, and the discounted profit so far.

@@ -1,8 +1,8 @@
 """Quick trajectories under constant controls, for questions that need many of them.
 
 CVODES integrates; delays are carried by a polynomial through each stock's recent history.
-The accuracy suits the question of where stocks end up. `integration` gives the accurate course,
-but at the price of a Python call for each step, and of importing SciPy.
+The accuracy suits the question of where stocks end up. `integration` gives the accurate course
+under any rule, but builds its functions anew for each.
 """
 
 from dataclasses import replace
@@ -12,6 +12,7 @@ import casadi
 import numpy as np
 
 from planner.dynamics.simulation.coordinates import Coordinates
+from planner.dynamics.simulation.orbits import BOUNDLESS, Orbits, remembered
 from planner.host import noting_interrupts
 from planner.model.equations import Equations, column
 from planner.model.model import Model
@@ -19,7 +20,14 @@ from planner.model.numeric import finite
 from planner.numerics.chebyshev import differentiation, interpolation
 from planner.results import Array
 
-BOUNDLESS = 1e12  # a state this many times its scale has grown without bound, and is held there
+
+def flow_of(
+    model: Model, samples: int, share: float = 1.0, quota_on: int | None = None, tolerance: float = 1e-7
+) -> "Flow | Orbits":
+    """Return the quick simulator for the model's time base. In yearly steps every step is a sample."""
+    if model.time.discrete:
+        return Orbits(model, share, quota_on)
+    return Flow(model, samples, share, quota_on, tolerance)
 
 
 class Flow:
@@ -29,12 +37,7 @@ class Flow:
     """
 
     def __init__(
-        self,
-        model: Model,
-        samples: int,
-        share: float = 1.0,
-        quota_on: int | None = None,
-        tolerance: float = 1e-7,
+        self, model: Model, samples: int, share: float, quota_on: int | None, tolerance: float
     ) -> None:
         self._model = model
         chosen = Coordinates.of(model)
@@ -43,7 +46,7 @@ class Flow:
         longest = model.delays.max(initial=0.0)
         nodes = min(8 + 4 * int(longest * model.scales.rate / 2), 48) if longest else 0
         weights = interpolation(nodes, model.delays / longest) if nodes else np.ones((len(model.delays), 1))
-        self._remembered = _remembered(model.equations) if nodes else []
+        self._remembered = remembered(model.equations) if nodes else []
         self._nodes = nodes
         self._numbers = np.concatenate([[longest], model.parameters, model.scales.stock, weights.ravel("F")])
         options = (tuple(logarithmic), tuple(model.population), nodes, samples, share, quota_on, tolerance)
@@ -73,11 +76,6 @@ def slow_rate(model: Model) -> float:
     return min(model.scales.rate, 3 * slowest or np.inf)
 
 
-def _remembered(equations: Equations) -> list[int]:
-    stocks = range(equations.x.numel())
-    return [i for i in stocks if casadi.depends_on(equations.rates, equations.past[i, :].T)]
-
-
 def _build(
     equations: Equations,
     logarithmic: tuple[bool, ...],
@@ -96,10 +94,10 @@ def _build(
     x = coordinates.levels(z)
 
     # Column k of `course` holds z at the k-th node, where sharp peaks in the levels are smooth.
-    remembered = _remembered(equations) if nodes else []
-    histories, course = symbol("history", nodes, len(remembered)), casadi.repmat(z, 1, nodes + 1)
+    kept = remembered(equations) if nodes else []
+    histories, course = symbol("history", nodes, len(kept)), casadi.repmat(z, 1, nodes + 1)
     ageing = []
-    for place, i in enumerate(remembered):
+    for place, i in enumerate(kept):
         course[i, 1:] = histories[:, place].T
         ageing.append(casadi.DM(differentiation(nodes)[1:]) @ course[i, :].T / longest)
     earlier = casadi.horzsplit(course @ weights.T)

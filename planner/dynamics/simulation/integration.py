@@ -1,70 +1,73 @@
 """Accurate integration of a closed loop, stiff or not, with delays and with stocks that run out.
 
-Stepping from Python allows any rule, exact delays and events. `flow` does without these, to be quick.
+An explicit pair goes first. LSODA takes over where that is stiff or stalls, and takes all models with
+delays, whose past is read from the interpolants of the steps so far (the method of steps).
 """
 
 import bisect
-from dataclasses import dataclass
+from collections.abc import Iterator
 from itertools import pairwise
 from typing import Any, NoReturn
 
+import casadi
 import numpy as np
 
 from planner.dynamics.breaches import constraint_times
 from planner.dynamics.rules import Rule
-from planner.dynamics.simulation.closed_loop import EMPTY, ClosedLoop
+from planner.dynamics.simulation.closed_loop import EMPTY, ClosedLoopEquations
 from planner.dynamics.simulation.coordinates import Coordinates
+from planner.dynamics.simulation.course import SimulatedCourse
+from planner.dynamics.simulation.difference import Iteration
 from planner.errors import NoAnswerError
 from planner.host import ignoring_warnings
 from planner.model.model import Model
+from planner.model.numeric import Numeric
+from planner.numerics.adaptive import SHORTEST, Accuracy, Steps, explicit_block, explicit_steps, lsoda_steps
 from planner.numerics.bracket import sign_change
 from planner.results import Array
 
 _MAX_STORED = 5_000_000  # steps times their size, which bounds both time and memory
 
 
-@dataclass(frozen=True, eq=False)
-class Course:
-    """A run through time. Arrays have one row per time."""
-
-    t: Array
-    x: Array
-    u: Array
-    catch: Array
-    profit: Array
-    total_catch: Array
-    present_value: float
-    gone_at: Array  # by stock; infinite for those that last
+def follower(
+    model: Model, rule: Rule, tolerance: float, longest: float = np.inf
+) -> "Integration | Iteration":
+    """Return what follows a rule in the model's time base. Yearly steps are exact, and need no settings."""
+    return Iteration(model, rule) if model.time.discrete else Integration(model, rule, tolerance, longest)
 
 
 class Integration:
-    """LSODA, stepped by hand so that its own interpolants serve as the history for delays.
-
-    No step is longer than `longest`. A second call, with a later time, goes on from where the first ended.
-    """
+    """No step is longer than `longest`. A call with a later time goes on from where the last ended."""
 
     def __init__(self, model: Model, rule: Rule, tolerance: float, longest: float = np.inf) -> None:
+        assert not model.time.discrete, "`follower` serves both time bases"
         self._model, self._tolerance, self._longest = model, tolerance, longest
         self._count = len(model.stock_names)
         self._max_steps = _MAX_STORED // (2 * self._count + 12)
         self._coordinates = Coordinates.of(model)
-        self._loop = ClosedLoop(model, rule, self._coordinates)
+        self._loop = ClosedLoopEquations(model, rule, self._coordinates)
         self._alive = np.where(self._coordinates.logarithmic & (model.initial == 0), 0.0, 1.0)
         self._gone_at = np.full(self._count, np.inf)
         self._timed = model.equations.seasonal or any("t" in e.names for e in rule.controls.values())
         self._jumps = rule.jumps()
         self._ends: list[float] = []
-        self._pieces: list[Any] = []
+        self._pieces: list[Any] = []  # the interpolant of each step; several steps may share one
+        self._explicit = None if model.has_delay else self._compile()
         self._recalled: dict[float, Array] = {}  # past levels read in this step, which LSODA asks for again
         start = np.where(self._alive, self._coordinates.encode(model.initial), 0)
         self._latest = np.concatenate([start, np.zeros(self._count + 1)])
 
-    def run(self, until: float, times: Array | None) -> Course:
+    def _compile(self) -> Numeric:
+        state, past, t, alive = self._loop.velocity.function.sx_in()
+        velocity = self._loop.velocity.function(state, casadi.SX.zeros(past.shape), t, alive)
+        return Numeric.of(explicit_block(casadi.Function("f", [state, t, alive], [velocity]), self._count))
+
+    def run(self, until: float, times: Array | None) -> SimulatedCourse:
         """Integrate, and report at `times`, or else at round times that resolve the course."""
         self._advance(until)
         return self._course(self._telling_times(until) if times is None else times)
 
-    def trace(self, until: float) -> Course:
+    def trace(self, until: float) -> SimulatedCourse:
         """Integrate, and report four times in each step, just before each stock is gone, and where a
         constraint begins or ends."""
         self._advance(until)
@@ -82,40 +85,54 @@ class Integration:
         t = self._reached
         with ignoring_warnings("lsoda"), np.errstate(all="ignore"):  # its failure is raised below
             for stop in (*self._jumps[self._jumps < until], until):
-                while stop - t > 1e-13 * stop:
+                while stop - t > SHORTEST * stop:
                     t, self._latest = self._until_a_stock_is_gone(t, self._latest, stop, until)
 
     def _until_a_stock_is_gone(
         self, t: float, state: Array, stop: float, until: float
     ) -> tuple[float, Array]:
-        from scipy.integrate import LSODA
-
         longest = min(until, self._longest)
         if self._timed:  # a long step could pass over a whole season, or a short closure, without seeing it
             longest = min(longest, np.clip(0.1 / self._model.scales.rate, until / 20_000, until / 500))
         logarithmic = np.append(self._coordinates.logarithmic, np.ones(self._count + 1, bool))
         first = min(1e-6 / self._model.scales.rate, stop - t, longest)
         absolute = self._tolerance * np.where(logarithmic, 1, 1e-3)
-        solver = LSODA(self._velocity, t, state, stop, first, 0.0, longest, self._tolerance, absolute)
         drainable = np.flatnonzero(
             self._model.population & ~self._coordinates.logarithmic & (self._alive > 0)
         )
-        while solver.status == "running":
+        for steps in self._steps(t, state, stop, Accuracy(self._tolerance, absolute, first, longest)):
             self._recalled.clear()
-            solver.step()
-            stalled = solver.status == "failed" or solver.t == solver.t_old
-            if stalled or not np.isfinite(solver.y).all() or len(self._ends) >= self._max_steps:
-                self._fail(until)
-            self._ends.append(solver.t)
-            self._pieces.append(solver.dense_output())
-            low = drainable[solver.y[drainable] <= EMPTY]
-            emptied = {i: self._time_emptied(i) for i in low if self._is_drained(i, solver.t, solver.y)}
+            kept, emptied = self._first_emptied(steps, drainable)
+            self._ends += steps.ends[:kept].tolist()
+            self._pieces += [steps.at] * kept
             if emptied:
                 stock = min(emptied, key=emptied.__getitem__)
                 self._ends[-1] = self._gone_at[stock] = emptied[stock]
                 self._alive[stock] = 0
-                return emptied[stock], self._pieces[-1](emptied[stock])
-        return stop, solver.y
+                return emptied[stock], self._state(emptied[stock])
+            if steps.ends[-1] >= stop:
+                return stop, steps.states[-1]
+            if len(self._ends) >= self._max_steps:
+                break
+        self._fail(until)
+
+    def _steps(self, t: float, state: Array, stop: float, accuracy: Accuracy) -> Iterator[Steps]:
+        if self._explicit:
+            for steps in explicit_steps(self._explicit, t, state, stop, self._alive, accuracy):
+                t, state = steps.ends[-1], steps.states[-1]
+                yield steps
+        self._recalled.clear()
+        yield from lsoda_steps(self._velocity, t, state, stop, accuracy)
+
+    def _first_emptied(self, steps: Steps, drainable: Array) -> tuple[int, dict[int, float]]:
+        """Return the number of steps up to the first that empties any stocks, and when it empties each."""
+        low = steps.states[:, drainable] <= EMPTY
+        for k in np.flatnonzero(low.any(1)).tolist():
+            start, end = steps.ends[k - 1] if k else steps.start, steps.ends[k]
+            drained = [i for i in drainable[low[k]] if self._is_drained(i, end, steps.states[k])]
+            if drained:
+                return k + 1, {i: _time_emptied(steps, i, start, end) for i in drained}
+        return len(steps.ends), {}
 
     def _is_drained(self, stock: int, t: float, state: Array) -> bool:
         """Tell a stock that is taken to zero from one that only fades: its loss per head keeps rising."""
@@ -124,12 +141,6 @@ class Integration:
             state[stock] = level
             losses.append(-self._velocity(t, state)[stock] / level)
         return bool(losses[1] > 2 * losses[0] > 0)
-
-    def _time_emptied(self, stock: int) -> float:
-        piece = self._pieces[-1]
-        if piece(piece.t_old)[stock] <= EMPTY:
-            return float(piece.t_old)
-        return float(sign_change(lambda t: piece(t)[stock] - EMPTY, piece.t_old, piece.t, 1e-15 * piece.t))
 
     def _velocity(self, t: float, state: Array) -> Array:
         return self._loop.velocity(state, self._past(t, state), t, self._alive)[0][:, 0]
@@ -155,7 +166,7 @@ class Integration:
         return self._levels(then, last(then) + (state - last(t)) * (then - known) / (t - known))
 
     def _state(self, t: float) -> Array:
-        return self._pieces[min(bisect.bisect_left(self._ends, t), len(self._ends) - 1)](t)
+        return np.asarray(self._pieces[min(bisect.bisect_left(self._ends, t), len(self._ends) - 1)](t))
 
     def _levels(self, t: Any, state: Array) -> Array:
         return self._coordinates.decode(state[..., : self._count]) * self._alive_at(t)
@@ -169,14 +180,15 @@ class Integration:
         return np.union1d(np.linspace(0, until, intervals + 1), self._gone_at[np.isfinite(self._gone_at)])
 
     def _states(self, times: Array) -> Array:
-        """Return the states along a new last axis, asking each step's interpolant once."""
+        """Return the states along a new last axis, asking each interpolant once."""
         rising, places = np.unique(times, return_inverse=True)
         steps = np.searchsorted(self._ends, rising).clip(max=len(self._ends) - 1)
-        edges = np.flatnonzero(np.diff(steps, prepend=-1, append=-1)).tolist()
+        pieces = np.array([id(piece) for piece in self._pieces])[steps]
+        edges = np.flatnonzero(np.diff(pieces, prepend=-1, append=-1)).tolist()
         states = np.hstack([self._pieces[steps[a]](rising[a:b]) for a, b in pairwise(edges)])
         return states.T[places.reshape(times.shape)]
 
-    def _course(self, times: Array) -> Course:
+    def _course(self, times: Array) -> SimulatedCourse:
         when = times[:, None] - np.append(0, self._model.delays)  # now, and then each delay ago
         states = self._states(when.clip(0))
         levels = self._levels(when[:, :, None], states)
@@ -186,7 +198,7 @@ class Integration:
         u, catch, profit = self._loop.observe.over(states[:, 0], past, now, self._alive_at(now))
         total_catch = self._latest[self._count : -1] * self._model.scales.stock
         value = self._latest[-1] * self._loop.money
-        return Course(times, x, u, catch, profit[:, 0], total_catch, value, self._gone_at.copy())
+        return SimulatedCourse(times, x, u, catch, profit[:, 0], total_catch, value, self._gone_at.copy())
 
     def _fail(self, until: float) -> NoReturn:
         t = self._reached
@@ -206,3 +218,9 @@ class Integration:
         raise NoAnswerError(
             f"{self._model.scenario.origin}: the simulation stops at t = {t:.6g} of {until:g}: {cause}."
         )
+
+
+def _time_emptied(steps: Steps, stock: int, start: float, end: float) -> float:
+    if steps.at(start)[stock] <= EMPTY:
+        return float(start)
+    return float(sign_change(lambda t: steps.at(t)[stock] - EMPTY, start, end, 1e-15 * end))

@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from planner.dynamics.simulation.flow import BOUNDLESS, Flow, slow_rate
+from planner.dynamics.simulation.flow import flow_of, slow_rate
+from planner.dynamics.simulation.orbits import BOUNDLESS
 from planner.dynamics.steady.newton import solve_steady
 from planner.dynamics.steady.stability import assess_stability
 from planner.model.model import Model
@@ -26,7 +27,7 @@ class Fate:
 
 def settle(model: Model, start: Array, u: Array) -> Fate | None:
     """Follow the stocks for longer and longer until their fate is plain. None if they cannot be followed."""
-    flow, fate = Flow(model, _SAMPLES), None
+    flow, fate = flow_of(model, _SAMPLES), None
     span = 60 / slow_rate(model) + 20 * model.delays.max(initial=0.0)
     for tries_left in reversed(range(6)):
         course = flow(start, u, span)
@@ -43,7 +44,7 @@ def settle(model: Model, start: Array, u: Array) -> Fate | None:
 
 def _read(model: Model, course: Array, u: Array) -> tuple[Fate, bool]:
     """Return the fate that a course suggests, and whether a longer one would show the same."""
-    earlier, late = course[_SAMPLES // 4 : _SAMPLES // 2], course[_SAMPLES // 2 :]
+    earlier, late = course[len(course) // 4 : len(course) // 2], course[len(course) // 2 :]
     boundless, peak = _boundless(model, late[-1]), np.abs(course).max(0)
     if (boundless & model.population).any():
         return Fate(np.where(boundless, np.copysign(np.inf, late[-1]), _others(model, course)), False), True
@@ -54,7 +55,8 @@ def _read(model: Model, course: Array, u: Array) -> tuple[Fate, bool]:
     repeats = bool(np.all(dying | boundless | (np.abs(_mean(earlier) - mean) <= _REPEATS * size)))
     if model.equations.seasonal_rates or boundless.any():
         return Fate(np.where(boundless, np.copysign(np.inf, late[-1]), mean), False), repeats
-    (x,), (found,) = solve_steady(model, mean[None], u)
+    (x,), (found,) = solve_steady(model.steady_form, mean[None, model.named], u)
+    x = model.with_steady_ages(x, u)
     x = np.where(model.population & (x < _DYING * peak), 0, x)
     gap = np.abs(x - np.clip(x, late.min(0), late.max(0)))
     if found and np.all((dying & (model.population | (gap <= _DYING * peak))) | (gap <= _AMID * np.abs(x))):
@@ -69,7 +71,7 @@ def _boundless(model: Model, x: Array) -> Array:
 
 def _beyond(course: Array, means: Array) -> Array:
     """A state that rises or falls like a power of time, even in the longest run, will not stop."""
-    ends = (_SAMPLES // 4, _SAMPLES // 2, _SAMPLES)
+    ends = (len(course) // 4, len(course) // 2, len(course))
     quarter, half, last = (_mean(np.abs(course[end // 2 : end])) for end in ends)
     rising = (half > 1.1 * quarter) & (last > 1.1 * half)
     falling = (quarter > 1.1 * half) & (half > 1.1 * last)

@@ -7,9 +7,10 @@ import numpy as np
 
 from planner.dynamics.breaches import Breach, breach_notices, find_breaches
 from planner.dynamics.rules import Rule, current_rule
-from planner.dynamics.simulation.difference import iterate
+from planner.dynamics.simulation.difference import Iteration
 from planner.dynamics.simulation.integration import Integration
 from planner.dynamics.steady.notices import extinction_notices
+from planner.errors import InputError
 from planner.model.model import Model
 from planner.results import INTERNAL, Array, Notice, Record, Result
 
@@ -25,9 +26,10 @@ class Simulation(Result):
     """Every series has the length of `t`. `catch` and `profit` are rates."""
 
     policy: str
-    step: float | None  # of the difference equation, if the model was run as one
+    step: float | None  # of the difference equation, if the model is one or was run as one
     t: Array
     stocks: Mapping[str, Array]
+    ages: Mapping[str, Array]  # the numbers of each stock by age, with a row for each time
     controls: Mapping[str, Array]
     catch: Mapping[str, Array]
     profit: Array
@@ -39,8 +41,8 @@ class Simulation(Result):
 
     @property
     def x(self) -> Array:
-        """The levels, one row per stock."""
-        return np.array(list(self.stocks.values()))
+        """The levels, one row per state."""
+        return self.model.states_of(self.stocks, self.ages).T
 
 
 def simulate(
@@ -57,12 +59,12 @@ def simulate(
     The series are given at `times` if there are any. With a `step`, the model is a difference equation.
     """
     rule = rule or current_rule(model)
-    if step is None:
-        integration = Integration(model, rule, tolerance)
-        course = integration.run(until, times)
-        close = integration.trace(until) if model.relations else course  # rows can pass over a breach
-    else:
-        course = close = iterate(model, rule, until, step)
+    if model.time.discrete and step not in (None, 1):
+        raise InputError(f"{model.scenario.origin}: is in steps of 1 already. Leave out the step.")
+    step = 1.0 if model.time.discrete else step
+    run = Iteration(model, rule, step) if step else Integration(model, rule, tolerance)
+    course = run.run(until, times)
+    close = run.trace(course.t[-1] if step and times is None else until) if model.relations else course
     breaches = find_breaches(model, close.t, close.x, close.u, stepped=step is not None)
     gone = sorted((time, name) for name, time in model.by_stock(course.gone_at).items() if np.isfinite(time))
     return Simulation(
@@ -70,6 +72,7 @@ def simulate(
         step=step,
         t=course.t,
         stocks=model.by_stock(course.x.T),
+        ages=model.by_age(course.x),
         controls=model.by_fleet(course.u.T),
         catch=model.by_stock(course.catch.T),
         profit=course.profit,

@@ -11,13 +11,17 @@ from planner.dynamics.steady.newton import absent
 from planner.dynamics.steady.point import Point, make_point
 from planner.dynamics.steady.search import SteadyStates, require_constant_rates, search_steady_states
 from planner.dynamics.steady.stability import Stability, assess_stability
+from planner.errors import InputError
 from planner.model.model import Model
+from planner.model.numeric import finite
 from planner.results import INTERNAL, Array, Notice, Result
+
+NO_TAYLOR = "The Taylor approximation is for delays in continuous time. In yearly steps, leave it out."
 
 
 @dataclass(frozen=True, eq=False)
 class Equilibrium(Point):
-    """With exact delays the characteristic equation is no polynomial, so it has neither of the two lists."""
+    """With exact delays or ages it has neither of the two lists, and in yearly steps only the first."""
 
     characteristic_polynomial: tuple[float, ...] | None  # coefficients, highest power first
     hurwitz_determinants: tuple[float, ...] | None  # all positive exactly if the state is stable
@@ -41,21 +45,23 @@ def find_equilibria(model: Model, u: Array | None = None, delay: str = "exact") 
     """Find the steady states with the controls held at u, by default the current ones."""
     u = model.current if u is None else u
     require_constant_rates(model, u)
-    search = search_steady_states(model, u)
+    if delay == "taylor" and model.time.discrete:
+        raise InputError(NO_TAYLOR)
+    search = search_steady_states(model.steady_form, u)
     points = [
-        _describe(model, x, u, delay, isolated=not on_continuum)
+        _describe(model, finite(model.with_steady_ages(x, u)), u, delay, isolated=not on_continuum)
         for x, on_continuum in zip(search.states, search.on_continuum, strict=True)
     ]
-    points.sort(key=lambda point: (absent(model, point.x).sum(), not point.stable, *-point.x))
+    points.sort(key=lambda point: (absent(model, point.x)[model.named].sum(), not point.stable, *-point.x))
     return Equilibria(
         equilibria=tuple(points),
         controls=model.by_fleet(u),
-        interactions=tuple(find_interactions(model, u)),
+        interactions=tuple(find_interactions(model.steady_form, u)),
         delay=delay,
         exhaustive=search.exhaustive and not search.on_continuum.any(),
         starts=search.starts,
         model=model,
-        warnings=(*_search_notices(search), *_stability_notices(points)),
+        warnings=(*_search_notices(search), *_stability_notices(points), *_bound_notices(model, points)),
     )
 
 
@@ -69,10 +75,11 @@ def hurwitz_determinants(coefficients: Array) -> tuple[float, ...]:
 
 def _describe(model: Model, x: Array, u: Array, delay: str, isolated: bool) -> Equilibrium:
     point, polynomial, determinants = make_point(model, x, u, delay), None, None
-    if (delay == "taylor" or not model.has_delay) and np.isfinite(point.eigenvalues).all():
+    if (delay == "taylor" or not (model.has_delay or model.ages)) and np.isfinite(point.eigenvalues).all():
         with np.errstate(all="ignore"):
             coefficients = np.poly(point.eigenvalues).real
-            polynomial, determinants = tuple(coefficients), hurwitz_determinants(coefficients)
+            polynomial = tuple(coefficients)
+            determinants = None if model.time.discrete else hurwitz_determinants(coefficients)
     return Equilibrium(
         **point.point_fields(),
         characteristic_polynomial=polynomial,
@@ -101,6 +108,20 @@ def _search_notices(search: SteadyStates) -> list[Notice]:
         message = "The list may be incomplete: the search was still finding new equilibria when it stopped."
         notices.append(Notice("search-incomplete", message))
     return notices
+
+
+def _bound_notices(model: Model, points: list[Equilibrium]) -> list[Notice]:
+    """A simulated course is clipped to a bound that varies, so it does not rest at a state beyond one."""
+    broken = {name for point in points for name in point.breaks}
+    return [
+        Notice(
+            "constraint-broken",
+            f"At some of these equilibria the controls break the bound {bound.describe()}. They are held "
+            "constant here; `planner simulate` clips them, and can settle elsewhere.",
+        )
+        for bound in model.relations
+        if bound.name in broken and bound.subject in model.fleet_names
+    ]
 
 
 def _stability_notices(points: list[Equilibrium]) -> list[Notice]:

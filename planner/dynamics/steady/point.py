@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from planner.dynamics.steady.stability import assess_stability
+from planner.dynamics.steady.stability import assess_stability, modes
 from planner.model.model import Model
 from planner.model.scales import TRACE
 from planner.results import INTERNAL, Array, Result
@@ -35,6 +35,11 @@ class Point(Result):
     @property
     def u(self) -> Array:
         return np.array(list(self.controls.values()), float)
+
+    @property
+    def mode(self) -> complex:
+        """The growth rate + i · angular frequency of the least stable disturbance, in either time base."""
+        return complex(modes(self.model, self.eigenvalues[0]))
 
     def point_fields(self) -> dict[str, Any]:
         """Return the arguments from which a richer kind of point is built."""

@@ -1,7 +1,11 @@
 """The rightmost roots of det(λI − A₀ − Σ Aₖ·exp(−λτₖ)), which decide stability under delays.
 
 Chebyshev collocation proposes roots and Newton's method on the determinant confirms them. A bound
-on the frequency of any root further right says how far up the search must go.
+on the frequency of any root further right says how far up the search must go. Source: Breda, Maset and
+Vermiglio (2005), SIAM J. Sci. Comput. 27, 482–495.
+
+In yearly steps (1 + λ)^−τ stands for exp(−λτ). The roots are then finite in number, and each is an
+eigenvalue of the companion matrix, a multiplier, less 1.
 """
 
 import math
@@ -11,6 +15,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from planner.errors import NoAnswerError
+from planner.model.time_base import DiscreteTime
 from planner.numerics.chebyshev import differentiation, interpolation
 from planner.results import Array
 
@@ -18,39 +23,49 @@ _SPARE_NODES = 8  # beyond one node per radian of half the delay
 _WINDOW = 20.0  # radians of half the delay that one eigenvalue problem covers
 _MAX_WINDOWS = 1000
 _EXTRA_ROOTS = 4
+_FEW_STATES = 12  # up to which eigenvalues are as quick as powers
+_SQUARINGS = 14  # they decide for a modulus up to about 0.999
 
 
 @dataclass(frozen=True, eq=False)
 class Linearisation:
-    """dx/dt = now·x(t) + Σ past[k]·x(t − delays[k]), with every delay positive."""
+    """rate = now·x(t) + Σ past[k]·x(t − delays[k]), with every delay positive.
+
+    The rate is dx/dt, or if `discrete` the change over one step.
+    """
 
     now: Array
     past: Array
     delays: Array
+    discrete: bool = False
 
     @classmethod
-    def of(cls, now: Array, past: Sequence[Array] | Array, delays: Array) -> "Linearisation":
+    def of(
+        cls, now: Array, past: Sequence[Array] | Array, delays: Array, discrete: bool = False
+    ) -> "Linearisation":
         """Fold delays of zero into the present, and drop those that have no effect."""
         if not len(delays):
-            return cls(now, np.empty((0, *now.shape)), delays)
+            return cls(now, np.empty((0, *now.shape)), delays, discrete)
         stacked = np.asarray(past)
         acting = (delays > 0) & stacked.any((1, 2))
-        return cls(now + stacked[delays <= 0].sum(0), stacked[acting], delays[acting])
+        return cls(now + stacked[delays <= 0].sum(0), stacked[acting], delays[acting], discrete)
 
     @classmethod
-    def of_wide(cls, now: Array, past: Array, delays: Array) -> "Linearisation":
+    def of_wide(cls, now: Array, past: Array, delays: Array, discrete: bool = False) -> "Linearisation":
         """Take the delays' matrices side by side, as the model's equations give them."""
-        return cls.of(now, past.reshape(len(now), -1, len(now)).swapaxes(0, 1), delays)
+        return cls.of(now, past.reshape(len(now), -1, len(now)).swapaxes(0, 1), delays, discrete)
 
     def lags(self, roots: Array) -> Array:
         """Return exp(−λτ) for each of `roots` and each delay, short of overflow."""
-        return np.exp(np.minimum(-roots[:, None] * self.delays, 200))
+        exponents = np.log(1 + roots + 1e-300j) if self.discrete else roots
+        return np.exp(np.minimum(-exponents[:, None] * self.delays, 200))
 
     def characteristic(self, roots: Array) -> tuple[Array, Array]:
         """Return the characteristic matrix and its derivative at each of `roots`."""
         lags, identity = self.lags(roots), np.eye(len(self.now))
         matrix = roots[:, None, None] * identity - self.now - np.einsum("rk,kij->rij", lags, self.past)
-        return matrix, identity + np.einsum("rk,kij->rij", lags * self.delays, self.past)
+        slopes = lags * self.delays / (1 + roots[:, None] + 1e-300j if self.discrete else 1)
+        return matrix, identity + np.einsum("rk,kij->rij", slopes, self.past)
 
     def response(self, roots: Array, sizes: Array) -> tuple[Array, Array]:
         """Return a matrix and a number for each root: their ratio is its derivative by the entries of `now`.
@@ -66,10 +81,13 @@ class Linearisation:
     def roots(self) -> Array:
         """Return all roots, or with delays the rightmost ones, which include every unstable one.
 
-        They are not numbers if a derivative is not finite.
+        The least stable come first. They are not numbers if a derivative is not finite.
         """
         if not np.isfinite(self.now.sum() + self.past.sum()):
             return np.full(len(self.now), complex(math.nan))
+        if self.discrete:
+            roots = _rightmost_first(np.linalg.eigvals(self._companion()) - 1)
+            return roots[np.argsort(-np.abs(1 + roots), kind="stable")]
         if not len(self.delays):
             return _rightmost_first(np.linalg.eigvals(self.now))
         found = [
@@ -77,6 +95,27 @@ class Linearisation:
             for part in self._feedback_loops()
         ]
         return _rightmost_first(np.concatenate(found))
+
+    def is_stable(self) -> bool:
+        """Tell whether every root is stable by more than rounding.
+
+        A power of a companion matrix with a norm below 1 proves it, far sooner than its eigenvalues do.
+        """
+        if self.discrete and len(power := self._companion()) > _FEW_STATES:
+            for _ in range(_SQUARINGS):
+                power = power @ power
+                if (norm := np.abs(power).sum(1).max()) < 0.5:
+                    return True
+                if not norm < 1e100:
+                    break
+        leading = self.roots()[0]
+        return bool(abs(1 + leading) < 1 - 1e-9 if self.discrete else leading.real < -1e-9 * abs(leading))
+
+    def _companion(self) -> Array:
+        jacobian = self.now
+        if len(self.delays):
+            jacobian = DiscreteTime.delayed_jacobian(self.now, list(self.past), self.delays)
+        return np.asarray(jacobian + np.eye(len(jacobian)))
 
     def taylor_roots(self) -> Array:
         """Return the eigenvalues when x(t − τ) is replaced by x − τ·dx/dt."""

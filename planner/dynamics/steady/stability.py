@@ -1,7 +1,8 @@
 """Stability of a steady state from the roots of its linearisation."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
@@ -9,23 +10,36 @@ from planner.dynamics.steady.newton import absent
 from planner.dynamics.steady.roots import Linearisation
 from planner.model.model import Model
 from planner.model.scales import TRACE
-from planner.results import Array
+from planner.results import INTERNAL, Array
 
 EDGE = 1e-7  # a real part counts as zero if a relative change this small in the model could make it so
 
 
 @dataclass(frozen=True)
 class Stability:
-    eigenvalues: tuple[complex, ...]  # rightmost first; not numbers if there is no linearisation
+    eigenvalues: tuple[complex, ...]  # or multipliers; least stable first; not numbers if there are none
     stable: bool
     marginal: bool
     kind: str  # node, spiral, saddle, centre or undecided
+    # The rate at which the worst small disturbance grows: in steps, its modulus less 1. Infinite if unknown.
+    growth: float = field(default=math.inf, metadata=INTERNAL)
 
-    @property
-    def growth(self) -> float:
-        """The rate at which the worst small disturbance grows. Infinite if it is unknown."""
-        real = self.eigenvalues[0].real
-        return math.inf if math.isnan(real) else real
+
+def modes(model: Model, eigenvalues: Any) -> Any:
+    """Return each reported eigenvalue as growth rate + i · angular frequency.
+
+    That is the eigenvalue itself in continuous time, and |μ| − 1 + i arg μ for a multiplier μ. In both
+    time bases stability is then lost where a real part turns positive.
+    """
+    if not model.time.discrete:
+        return eigenvalues
+    return np.abs(eigenvalues) - 1 + 1j * np.arctan2(np.imag(eigenvalues) + 0.0, np.real(eigenvalues))
+
+
+def fading_time(model: Model, growth: float, factor: float) -> float:
+    """Return how long a disturbance with this growth rate takes to shrink, or to grow, by a factor."""
+    exponent = math.log(max(1 + growth, 1e-300)) if model.time.discrete else growth
+    return abs(math.log(factor) / exponent)
 
 
 def assess_stability(
@@ -40,12 +54,15 @@ def assess_stability(
     roots = system.taylor_roots() if delay == "taylor" else system.roots()
     if not np.isfinite(roots).all():
         return Stability(tuple(roots.tolist()), False, False, "undecided")
-    signs = _signs(model, x, u, system, roots)
+    roots = roots[: len(roots) - len(model.ages)]  # each spawning biomass adds a multiplier of zero
+    signs, reported = _signs(model, x, u, system, roots), model.time.reported(roots)
+    endless = bool(model.ages) or (delay == "exact" and len(system.delays) > 0)
     return Stability(
-        eigenvalues=tuple(roots.tolist()),
+        eigenvalues=tuple(reported.tolist()),
         stable=bool(signs.max() < 0),
         marginal=bool(signs.max() == 0),
-        kind=_kind(roots, signs, endless=delay == "exact" and len(system.delays) > 0),
+        kind=_kind(reported, signs, endless),
+        growth=float(model.time.growth_rates(roots[0])),
     )
 
 
@@ -63,7 +80,7 @@ def linearise(model: Model, x: Array, u: Array) -> Linearisation | None:
         own, other_own = np.diag(terms.sum(0)), np.diag(other.sum(0))
         if not np.allclose(own, other_own, rtol=0.1, atol=EDGE * model.scales.rate):
             return None
-    return Linearisation.of(terms[0], terms[1:], model.delays)
+    return Linearisation.of(terms[0], terms[1:], model.delays, model.time.discrete)
 
 
 def _derivatives(model: Model, x: Array, u: Array) -> Array:
@@ -72,7 +89,7 @@ def _derivatives(model: Model, x: Array, u: Array) -> Array:
 
 
 def _signs(model: Model, x: Array, u: Array, system: Linearisation, roots: Array) -> Array:
-    """Return the sign of each real part, with zero for those that rounding could have put on either side."""
+    """Return the sign of each growth rate, or zero if rounding could have put it on either side."""
     growth = model.time.growth_rates(roots)
     signs = np.sign(growth)
     fastest = max(np.abs(roots).max(), model.scales.rate)
@@ -105,7 +122,7 @@ def _kind(roots: Array, signs: Array, endless: bool) -> str:
         rotating = turning & (np.abs(roots.imag) > 1e-6 * np.abs(roots).max())
         return "centre" if rotating[signs == 0].all() and roots[0].imag else "undecided"
     if endless and turning[0]:
-        return "spiral"  # delays always add decaying roots, which would make everything a saddle
+        return "spiral"  # delays and ages always add decaying roots, which would make everything a saddle
     if signs.max() > 0 > signs.min():
         return "saddle"
     return "spiral" if (turning[0] if endless else turning.any()) else "node"

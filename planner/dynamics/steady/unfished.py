@@ -10,8 +10,9 @@ from planner.dynamics.steady.newton import rest_rates, solve_steady
 from planner.model.equations import Equations
 from planner.model.model import Model
 from planner.results import Array, freeze
-from planner.scenario.expression import Expression
-from planner.scenario.schema import Economics
+from planner.scenario.expression import Derived, Expression
+from planner.scenario.schema import Economics, Scenario
+from planner.scenario.trees import plus
 
 _KNOWN: WeakKeyDictionary[Model, Array] = WeakKeyDictionary()
 
@@ -23,10 +24,16 @@ def unfished_levels(model: Model) -> Array:
     gets the level that a healthy one would keep. A state that is no population has none, and gets NaN.
     """
     if model not in _KNOWN:
-        levels, stocks = np.full(len(model.population), np.nan), int(model.population.sum())
-        if stocks:
-            levels[:stocks] = _settled(_without_catch(model))[:stocks]
-        _KNOWN[model] = freeze(levels)
+        # Ages matter to a mean over the seasons, but not to a steady state.
+        form = model if model.equations.seasonal_rates else model.steady_form
+        settled: dict[str, float] = {}
+        if model.population.any():
+            bare = _without_catch(form)
+            settled = dict(zip(bare.stock_names, _settled(bare), strict=True))
+        levels = np.array([settled.get(name, np.nan) for name in form.stock_names])
+        if form is not model:
+            levels = model.with_steady_ages(levels, idle_controls(model))
+        _KNOWN[model] = freeze(np.where(model.population, levels, np.nan))
     return _KNOWN[model]
 
 
@@ -49,7 +56,8 @@ def _without_catch(model: Model) -> Model:
     caught = casadi.substitute(equations.catch, equations.u, casadi.SX(idle_controls(model)))
     if model.population.all() and caught.is_zero():
         return model
-    needed = set(scenario.stocks)
+    scenario, removed = _next_without_catch(model)
+    needed = {name for name, state in scenario.states.items() if state.population}
     while (
         more := {n for name in needed for n in scenario.states[name].growth.names & {*scenario.states}}
         - needed
@@ -64,6 +72,7 @@ def _without_catch(model: Model) -> Model:
         name: replace(
             control,
             catch={},
+            landed_value={},
             cost=zero,
             min=control.min if np.isfinite(low) else None,
             max=control.max if np.isfinite(high) else None,
@@ -79,7 +88,35 @@ def _without_catch(model: Model) -> Model:
         economics=Economics(zero, zero, None, None, None),
         constraints={},
     )
-    return Model(bare, equations.kept("without catch", lambda: Equations(bare)))
+    return Model(bare, equations.kept(("without catch", removed), lambda: Equations(bare)))
+
+
+def _next_without_catch(model: Model) -> tuple[Scenario, tuple[str, ...]]:
+    """Take out of each `next` the catch that closing the fleets leaves in it. Also return what was changed.
+
+    The state or control that stands for the effort is held at zero. Failing one, the catch is added back.
+    """
+    scenario, equations, zero = model.scenario, model.equations, Expression.constant(0)
+    states, controls, changed = dict(scenario.states), dict(scenario.controls), []
+    symbols = zip((*states, *controls), casadi.vertcat(equations.x, equations.u).elements(), strict=True)
+    efforts = {name: symbol for name, symbol in symbols if name not in states or not states[name].population}
+    for name, control in scenario.controls.items():
+        for stock, catch in control.catch.items():
+            if not states[stock].next:
+                continue
+            term = equations.symbolic(catch)
+            stopping = [k for k, symbol in efforts.items() if casadi.substitute(term, symbol, 0).is_zero()]
+            if set(stopping) & set(scenario.fleets):
+                continue
+            changed.append(stopping[0] if stopping else f"{name}.{stock}")
+            if not stopping:
+                restored = Derived(plus([states[stock].growth.tree, catch.tree]), "", catch.place)
+                states[stock] = replace(states[stock], growth=restored)
+            elif stopping[0] in states:
+                states[stopping[0]] = replace(states[stopping[0]], growth=zero, initial=zero)
+            else:
+                controls[stopping[0]] = replace(controls[stopping[0]], current=zero)
+    return replace(scenario, states=states, controls=controls), tuple(changed)
 
 
 def _settled(model: Model) -> Array:
@@ -101,7 +138,7 @@ def _coexistence(model: Model, u: Array) -> Array | None:
 
 
 def _holds_without_delay(model: Model, x: Array, u: Array) -> bool:
-    """A delay can only make the stocks cycle about a state that is stable without it."""
+    """A delay or a long step can only make the stocks cycle about a state that is stable without it."""
     slopes = rest_rates(model, x[None], u, model.parameters)[1][0] / x
     if not np.isfinite(slopes).all():
         return False

@@ -6,7 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from planner.dynamics.tipping.continuation import TAIL, Sample, Tracer, lies_on
+from planner.dynamics.tipping.continuation import TAIL, CurvePoint, Tracer, lies_on
 from planner.dynamics.tipping.events import Event, crossings, ending_event, refine
 from planner.dynamics.tipping.seeds import find_seeds
 from planner.numerics.deadline import Deadline
@@ -23,7 +23,7 @@ class Branch(Record):
     stocks: Mapping[str, Array]
     stable: bool
     coexisting: bool  # every stock is present
-    leading: Array  # the rightmost root at each value
+    leading: Array  # the rightmost root, or the largest multiplier, at each value
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,7 +39,9 @@ def trace_all(tracer: Tracer, seeds: int, deadline: Deadline) -> Iterator[Traced
     states, values = find_seeds(tracer.family, tracer.present, tracer.low, tracer.high, seeds)
     for x, value in zip(states, values, strict=True):
         position = tracer.position(x, value)
-        in_a_tail = position[:-1].min(initial=0) < TAIL  # beyond where the lines so far were followed
+        in_a_tail = (
+            position[:-1][tracer.population].min(initial=0) < TAIL
+        )  # beyond where the lines so far were followed
         if lines and (in_a_tail or any(lies_on(position, line) for line in lines)):
             continue
         if len(lines) >= _MAX_BRANCHES or deadline.passed():
@@ -55,7 +57,9 @@ def trace_all(tracer: Tracer, seeds: int, deadline: Deadline) -> Iterator[Traced
             yield Traced([], [], False)
 
 
-def _both_ways(tracer: Tracer, first: Sample, deadline: Deadline) -> tuple[list[Sample], tuple[str, str]]:
+def _both_ways(
+    tracer: Tracer, first: CurvePoint, deadline: Deadline
+) -> tuple[list[CurvePoint], tuple[str, str]]:
     ahead, end = tracer.follow(first, deadline)
     if end == "loop":
         return ahead, (end, end)
@@ -63,11 +67,11 @@ def _both_ways(tracer: Tracer, first: Sample, deadline: Deadline) -> tuple[list[
     return [*map(_reversed, behind[:0:-1]), *ahead], (beginning, end)
 
 
-def _reversed(sample: Sample) -> Sample:
+def _reversed(sample: CurvePoint) -> CurvePoint:
     return replace(sample, tangent=-sample.tangent)
 
 
-def _cut(tracer: Tracer, samples: list[Sample], endings: tuple[str, str]) -> Traced:
+def _cut(tracer: Tracer, samples: list[CurvePoint], endings: tuple[str, str]) -> Traced:
     """Cut a branch at its events."""
     opening = ending_event(tracer, [*map(_reversed, samples[7::-1])], endings[0])
     closing = ending_event(tracer, samples, endings[1])
@@ -92,7 +96,7 @@ def _cut(tracer: Tracer, samples: list[Sample], endings: tuple[str, str]) -> Tra
                 stocks=tracer.family.model.by_stock(np.array([sample.x for sample in stretch]).T),
                 stable=any(sample.stable for sample in inner),
                 coexisting=bool(tracer.present.all()),
-                leading=np.array([sample.roots[0] for sample in stretch]),
+                leading=np.array([sample.leading for sample in stretch]),
             )
         )
     return Traced(branches, events, "stuck" not in endings)

@@ -1,4 +1,4 @@
-"""The places on a branch where a root crosses the imaginary axis, or the branch ends."""
+"""The places on a branch where a root changes its stability, or the branch ends."""
 
 import math
 from collections.abc import Callable, Mapping
@@ -8,7 +8,8 @@ from itertools import pairwise
 
 import numpy as np
 
-from planner.dynamics.tipping.continuation import Sample, Tracer
+from planner.dynamics.tipping.continuation import CurvePoint, Tracer
+from planner.model.model import Model
 from planner.numerics.bracket import sign_change
 from planner.numerics.deadline import Deadline
 from planner.results import Record
@@ -16,20 +17,23 @@ from planner.results import Record
 
 @dataclass(frozen=True, eq=False)
 class Event(Record):
-    """Kinds: hopf, fold, transcritical, branch (two branches cross with the same stocks present),
-    unbounded, and jump (a root leaps across: at a kink, or through infinity in the Taylor approximation)."""
+    """Kinds: hopf, flip (a multiplier passes −1), fold, transcritical, branch (two branches cross with the
+    same stocks present), unbounded, and jump (a root leaps across: at a kink, or through infinity in the
+    Taylor approximation)."""
 
     kind: str
     value: float
     stocks: Mapping[str, float]
     changes_stability: bool  # whether a stable state ends here
     lost: tuple[str, ...] = ()  # the stocks that reach zero
-    period: float | None = None  # of the cycles born at a Hopf point
-    crossing: float | None = None  # d(real part)/d(value): positive if a rising value destabilises
+    period: float | None = None  # of the cycles born at a Hopf point or a flip
+    crossing: float | None = None  # d(growth rate)/d(value): positive if a rising value destabilises
     direction: str | None = None  # the same in a word
 
 
-def refine(tracer: Tracer, samples: list[Sample], deadline: Deadline, halvings: int = 9) -> list[Sample]:
+def refine(
+    tracer: Tracer, samples: list[CurvePoint], deadline: Deadline, halvings: int = 9
+) -> list[CurvePoint]:
     """Add samples wherever a root moves fast enough to have crossed the axis and come back unseen."""
     for _ in range(halvings):
         doubtful, refined = _doubtful(samples), samples[:1]
@@ -42,7 +46,7 @@ def refine(tracer: Tracer, samples: list[Sample], deadline: Deadline, halvings: 
     return samples
 
 
-def _doubtful(samples: list[Sample]) -> list[bool]:
+def _doubtful(samples: list[CurvePoint]) -> list[bool]:
     if len(samples) < 2:
         return []
     # The k-th largest real part is continuous along the branch, so the roots need no matching.
@@ -59,22 +63,30 @@ def _doubtful(samples: list[Sample]) -> list[bool]:
     return (within_reach.any(1) & (lengths[:, 0] > 1e-6)).tolist()
 
 
-def crossings(tracer: Tracer, a: Sample, b: Sample) -> list[tuple[Sample, Event]]:
+def crossings(tracer: Tracer, a: CurvePoint, b: CurvePoint) -> list[tuple[CurvePoint, Event]]:
     """Locate the crossings between two neighbouring samples, in order."""
-    found: list[tuple[float, Sample, Event]] = []
+    found: list[tuple[float, CurvePoint, Event]] = []
     for k in range(min(a.unstable, b.unstable), max(a.unstable, b.unstable)):
-        if found and found[-1][2].kind == "hopf" and found[-1][1].roots[k].imag < 0:
-            continue  # the conjugate of the last
+        if found and found[-1][2].kind == "hopf" and _is_conjugate(tracer, a, b, found[-1][1], k):
+            continue
         share, sample = locate(tracer, a, b, partial(_excess, k))
         found.append((share, sample, _classify(tracer, a, b, share, sample, k)))
     return [(sample, event) for _, sample, event in sorted(found, key=lambda item: item[0])]
 
 
-def _excess(k: int, sample: Sample) -> float:
+def _is_conjugate(tracer: Tracer, a: CurvePoint, b: CurvePoint, at: CurvePoint, k: int) -> bool:
+    """Tell whether root k is the conjugate of the one before, which crossed `at` that sample."""
+    sample = max((a, b), key=lambda s: s.unstable) if tracer.family.in_whole_steps else at
+    return bool(sample.roots[k].imag < 0)
+
+
+def _excess(k: int, sample: CurvePoint) -> float:
     return float(sample.excess[min(k, len(sample.excess) - 1)])
 
 
-def locate(tracer: Tracer, a: Sample, b: Sample, measure: Callable[[Sample], float]) -> tuple[float, Sample]:
+def locate(
+    tracer: Tracer, a: CurvePoint, b: CurvePoint, measure: Callable[[CurvePoint], float]
+) -> tuple[float, CurvePoint]:
     """Return the share of the way from a to b, and the sample, at which `measure` changes sign."""
     seen = {0.0: a, 1.0: b}
 
@@ -91,22 +103,25 @@ def locate(tracer: Tracer, a: Sample, b: Sample, measure: Callable[[Sample], flo
     return share, seen[share] if share in seen else _near(tracer, a, b, share) or seen[nearest]
 
 
-def _near(tracer: Tracer, a: Sample, b: Sample, share: float) -> Sample | None:
+def _near(tracer: Tracer, a: CurvePoint, b: CurvePoint, share: float) -> CurvePoint | None:
     return next(filter(None, (tracer.between(a, b, share + gap) for gap in (1e-7, 1e-5, 1e-3))), None)
 
 
-def _classify(tracer: Tracer, a: Sample, b: Sample, share: float, at: Sample, k: int) -> Event:
+def _classify(tracer: Tracer, a: CurvePoint, b: CurvePoint, share: float, at: CurvePoint, k: int) -> Event:
     model, root = tracer.family.model, at.roots[min(k, len(at.roots) - 1)]
     common = (at.value, model.by_stock(at.x), k == 0)
     sides = [abs(s.roots[min(k, len(s.roots) - 1)].real) for s in (a, b)]
     continuous = abs(root.real) <= 0.01 * min(max(sides), model.scales.rate) + 1e-9 * model.scales.rate
+    if tracer.family.in_whole_steps and not continuous:  # the root leaps, from one whole delay to the next
+        root = max((a, b), key=lambda s: s.unstable).roots[k]
+        real = [s.roots[min(k, len(s.roots) - 1)].real for s in (a, b)]
+        if root.imag:
+            return _oscillation(model, common, root, (real[1] - real[0]) * np.sign(b.value - a.value))
     if continuous and abs(root.imag) > 1e-6 * model.scales.rate:
         before = tracer.between(a, b, share - 0.05) or a
         after = tracer.between(a, b, share + 0.05) or b
         real = [s.roots[np.abs(s.roots - root).argmin()].real for s in (before, after)]
-        crossing = (real[1] - real[0]) / (after.value - before.value)
-        direction = "destabilising" if crossing > 0 else "stabilising"
-        return Event("hopf", *common, (), 2 * math.pi / abs(root.imag), crossing, direction)
+        return _oscillation(model, common, root, (real[1] - real[0]) / (after.value - before.value))
     if (at.value - a.value) * (b.value - at.value) < 0 or a.tangent[-1] * b.tangent[-1] < 0:
         return Event("fold", *common)
     if not continuous:
@@ -114,7 +129,15 @@ def _classify(tracer: Tracer, a: Sample, b: Sample, share: float, at: Sample, k:
     return Event("branch" if tracer.present.all() else "transcritical", *common)
 
 
-def ending_event(tracer: Tracer, samples: list[Sample], ending: str) -> Event | None:
+def _oscillation(
+    model: Model, common: tuple[float, dict[str, float], bool], root: complex, crossing: float
+) -> Event:
+    kind = "flip" if model.time.discrete and abs(root.imag) == math.pi else "hopf"
+    direction = "destabilising" if crossing > 0 else "stabilising"
+    return Event(kind, *common, (), 2 * math.pi / abs(root.imag), crossing, direction)
+
+
+def ending_event(tracer: Tracer, samples: list[CurvePoint], ending: str) -> Event | None:
     """Return the event in which the last of the samples runs out, if it does."""
     if ending not in ("lost", "unbounded"):
         return None
@@ -122,7 +145,7 @@ def ending_event(tracer: Tracer, samples: list[Sample], ending: str) -> Event | 
     x, value = tracer.limit(tail)
     stable = any(sample.stable for sample in samples[-8:])
     if ending == "unbounded":
-        levels = np.where(x > 1e5 * model.scales.stock, np.inf, x)
+        levels = np.where(np.abs(x) > 1e5 * model.scales.stock, np.copysign(np.inf, x), x)
         return Event("unbounded", value, model.by_stock(levels), stable)
     lost = tuple(name for name, level, was in zip(model.stock_names, x, tail.x, strict=True) if was > level)
     return Event("transcritical", value, model.by_stock(x), stable, lost)

@@ -10,7 +10,7 @@ from planner.dynamics.steady.roots import Linearisation
 from planner.errors import InputError
 from planner.model.equations import Equations, column
 from planner.model.model import Model
-from planner.model.numeric import Numeric
+from planner.model.numeric import Numeric, finite
 from planner.results import Array
 from planner.scenario.expression import Expression, Name, names_in
 
@@ -70,19 +70,24 @@ def named_axis(model: Model, name: str) -> Axis:
 
 
 class Family:
-    """Without `u` the controls are the current ones, which may themselves be written in terms of the axis."""
+    """Without `u` the controls are the current ones, which may themselves be written in terms of the axis.
+
+    `model` is the steady form, on which branches are followed. Stability is that of the `whole` model.
+    """
 
     def __init__(self, model: Model, axis: Axis, u: Array | None = None, delay: str = "exact") -> None:
-        self.model, self.axis, self._taylor = model, axis, delay == "taylor"
+        self.whole, self.model, self.axis, self._taylor = model, model.steady_form, axis, delay == "taylor"
+        self.in_whole_steps = (
+            model.time.discrete and axis.is_delay
+        )  # other values act as the nearest whole one
         currents = (fleet.current for fleet in model.scenario.controls.values())
         linked = tuple((j, c) for j, c in enumerate(currents) if u is None and axis.name in c.names)
         fixed = _groups(model, model.current if u is None else u)
         moving = {group: np.zeros(len(values)) for group, values in fixed.items()}
         moving[axis.group][axis.index] = 1
         self._numbers = [np.concatenate(list(groups.values())) for groups in (fixed, moving)]
-        self._rates, self._settings = model.equations.kept(
-            ("family", linked), lambda: _build(model.equations, linked)
-        )
+        self._rates, self._settings = _built(self.model.equations, linked)
+        self._whole_rates = _built(model.equations, linked)[0]
 
     def settings(self, values: Array) -> tuple[Array, Array, Array]:
         """Return the controls, the parameters and the delays, with one row per value."""
@@ -95,15 +100,27 @@ class Family:
 
     def evaluate(self, x: Array, value: float) -> list[Array]:
         """Return the rates, their derivatives by x and along the axis, and the parts of the linearisation."""
-        parts = self._rates(x, value, *self._numbers)
+        return self._parts(self.model, self._rates, x, value)
+
+    def _parts(self, model: Model, rates: Numeric, x: Array, value: float) -> list[Array]:
+        parts = rates(x, value, *self._numbers)
         if not x.all() and not np.isfinite(parts[1].sum() + parts[0].sum() + parts[2].sum()):
-            parts = self._rates(self.model.off_zero(x), value, *self._numbers)
+            parts = rates(model.off_zero(x), value, *self._numbers)
         return parts
 
     def roots(self, x: Array, value: float) -> Array:
-        *_, now, past, delays = self.evaluate(x, value)
-        system = Linearisation.of_wide(now, past, delays[:, 0])
-        return system.taylor_roots() if self._taylor else system.roots()
+        """Return the eigenvalues as results report them, the least stable first."""
+        whole = self.whole
+        if whole.ages:
+            (u,), (p,), _ = self.settings(np.array([value]))
+            x = finite(whole.with_steady_ages(x, u, p))
+        *_, now, past, delays = self._parts(whole, self._whole_rates, x, value)
+        system = Linearisation.of_wide(now, past, delays[:, 0], whole.time.discrete)
+        return np.asarray(whole.time.reported(system.taylor_roots() if self._taylor else system.roots()))
+
+
+def _built(equations: Equations, linked: tuple[tuple[int, Expression], ...]) -> tuple[Numeric, Numeric]:
+    return equations.kept(("family", linked), lambda: _build(equations, linked))
 
 
 def _build(equations: Equations, linked: tuple[tuple[int, Expression], ...]) -> tuple[Numeric, Numeric]:

@@ -5,6 +5,8 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from planner.dynamics.steady.equilibria import NO_TAYLOR
+from planner.dynamics.steady.newton import absent
 from planner.dynamics.steady.search import require_constant_rates
 from planner.dynamics.steady.starts import possible_communities
 from planner.dynamics.tipping.branches import Branch, trace_all
@@ -12,7 +14,7 @@ from planner.dynamics.tipping.continuation import Tracer
 from planner.dynamics.tipping.events import Event
 from planner.dynamics.tipping.family import Axis, Family, named_axis
 from planner.errors import InputError
-from planner.model.model import Model
+from planner.model.model import MAX_DELAY_STEPS, Model
 from planner.numerics.deadline import Deadline
 from planner.results import INTERNAL, Notice, Record, Result
 
@@ -44,17 +46,23 @@ class Scan(Result):
 def scan(model: Model, name: str, start: float, stop: float, delay: str = "exact") -> Scan:
     """Follow every branch of steady states while `name` runs from `start` to `stop`."""
     low, high = sorted((start, stop))
+    if delay == "taylor" and model.time.discrete:
+        raise InputError(NO_TAYLOR)
     family = Family(model, named_axis(model, name), delay=delay)
     _check_range(family, low, high)
     with np.errstate(all="ignore"):
         branches, events, notices = _trace(family, low, high)
+    ranges, events = _stable_ranges(branches, low, high), _distinct(family.model, events, low, high)
+    if family.in_whole_steps:
+        ranges = tuple((float(np.ceil(a)), float(np.floor(b))) for a, b in ranges if np.ceil(a) <= b)
+        events = [replace(event, value=float(np.floor(event.value))) for event in events]
     result = Scan(
         vary=family.axis.name,
         range=(low, high),
         current=family.axis.value(model, model.current),
         delay=delay,
-        stable_ranges=_stable_ranges(branches, low, high),
-        events=tuple(_distinct(model, events, low, high)),
+        stable_ranges=ranges,
+        events=tuple(events),
         branches=tuple(branches),
         exact=None,
         axis=family.axis,
@@ -75,6 +83,12 @@ def _check_range(family: Family, low: float, high: float) -> None:
     controls, parameters, delays = family.settings(np.linspace(low, high, 4))
     if np.any(delays < 0):
         raise InputError(f"A delay is negative for some {name} from {low:g} to {high:g}. Narrow the range.")
+    stepped = family.model.time.discrete and np.ptp(delays, axis=0).any()
+    if stepped and (not family.in_whole_steps or delays.max() > MAX_DELAY_STEPS):
+        raise InputError(
+            f"{name} changes a delay, which takes whole steps, at most {MAX_DELAY_STEPS}. Vary the delay "
+            "itself, within that limit."
+        )
     for u, p in zip(controls, parameters, strict=True):
         require_constant_rates(family.model, u, p)
 
@@ -131,20 +145,20 @@ def _distinct(model: Model, events: list[Event], low: float, high: float) -> lis
         if min(event.value - low, high - event.value) < 1e-9 * (high - low):
             continue
         twin = next((k for k, other in enumerate(kept) if same(other, event)), None)
-        if twin is None and _matters(event):
+        if twin is None and _matters(model, event):
             kept.append(event)
         elif twin is not None and event.changes_stability:
             kept[twin] = replace(kept[twin], changes_stability=True)
     return sorted(kept, key=lambda event: event.value)
 
 
-def _matters(event: Event) -> bool:
+def _matters(model: Model, event: Event) -> bool:
     if event.changes_stability:
         return True
     if event.kind == "transcritical":  # without a tail, the crossing branch is one of negative stocks
         return bool(event.lost)
     # A delay gives a state that an absent stock would invade endless Hopf points, with cycles about zero.
-    return event.kind != "hopf" or all(event.stocks.values())
+    return not (event.period and absent(model, np.array(list(event.stocks.values()))).any())
 
 
 def _beside_exact(taylor: Scan, exact: Scan) -> Scan:

@@ -16,10 +16,11 @@ _DIMINISHED = ("#f2b08a", "#e4e7eb", "#e6bcd3", "#f7e3a1")
 
 
 def draw_basins(ax: Any, safety: Safety, basins: Basins, meanings: Sequence[str]) -> None:
-    fills = []
-    for k, outcome in enumerate(basins.outcomes):
-        palette = _DIMINISHED if outcome.lost else _WHOLE
-        earlier = sum(bool(other.lost) == bool(outcome.lost) for other in basins.outcomes[:k])
+    model, fills = safety.model, []
+    protected = model.by_stock(model.protected)
+    losses = [any(protected[name] for name in outcome.lost) for outcome in basins.outcomes]
+    for k, loss in enumerate(losses):
+        palette, earlier = _DIMINISHED if loss else _WHOLE, losses[:k].count(loss)
         fills.append(palette[earlier % len(palette)])
     levels = list(basins.levels.values())
     regions = draw_regions(ax, levels, basins.outcome, fills, meanings)
@@ -30,7 +31,10 @@ def draw_basins(ax: Any, safety: Safety, basins: Basins, meanings: Sequence[str]
         for k in np.flatnonzero((shares > 0.03) & (shares < 1)).tolist():
             ax.contour(*levels, basins.outcome == k, [0.5], colors="black", linewidths=0.8)
     ax.plot([], [], color="black", linewidth=1.3, label="separatrix")
-    mark_states(ax, safety.model, safety.equilibria)
-    ax.set(xlim=(0, levels[0][-1]), ylim=(0, levels[1][-1]))
+    mark_states(ax, model, safety.equilibria)
+    across, up = (
+        (0 if stock else axis[0], axis[-1]) for axis, stock in zip(levels, model.population, strict=True)
+    )
+    ax.set(xlim=across, ylim=up)
     handles = [*regions, *ax.get_legend_handles_labels()[0]]
     legend_below(ax, handles, columns=2 if max(map(len, meanings)) > 28 else 3)

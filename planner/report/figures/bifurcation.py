@@ -9,7 +9,7 @@ from planner.dynamics.tipping.cycles import Cycles, cycle_sizes
 from planner.dynamics.tipping.scan import Scan
 from planner.report.figures.style import GREY, colour, literal, swatch
 
-_MARKERS = {"hopf": "o", "fold": "s", "transcritical": "D", "branch": "P", "jump": "X"}
+_MARKERS = {"hopf": "o", "flip": "v", "fold": "s", "transcritical": "D", "branch": "P", "jump": "X"}
 
 
 def draw_bifurcation(axes: Sequence[Any], scan: Scan) -> None:
@@ -29,7 +29,9 @@ def _legend(ax: Any, scan: Scan, cycles: bool, collapses: bool) -> None:
         return ax.plot([], [], style, label=label, **look)[0]
 
     handles = [entry("stable", "-", color=colour(0)), entry("unstable", "--", color=colour(0), linewidth=1)]
-    if cycles:
+    if cycles and scan.model.time.discrete:
+        handles.append(entry("cycles", ".", color=colour(1), ms=3))
+    elif cycles:
         handles.append(swatch("cycles", color=colour(1), alpha=0.3))
     if collapses:
         handles.append(entry("collapse", "x", color=colour(1), ms=4))
@@ -55,23 +57,34 @@ def _draw_stock(ax: Any, scan: Scan, i: int, cycles: list[Cycles]) -> None:
             zorder=3 if branch.coexisting else 2,
         )
     for band in cycles:
-        ax.fill_between(band.values, band.lowest[:, i], band.highest[:, i], color=colour(1), alpha=0.3, lw=0)
+        if band.visited.size:
+            values = band.values.repeat(band.visited.shape[1])
+            ax.plot(values, band.visited[:, :, i].ravel(), ".", color=colour(1), ms=1.5)
+        else:
+            ax.fill_between(
+                band.values, band.lowest[:, i], band.highest[:, i], color=colour(1), alpha=0.3, lw=0
+            )
     for event in scan.events:
         if marker := _MARKERS.get(event.kind):
             ax.plot(event.value, event.stocks[name], marker, color="black", mfc="white", ms=5, zorder=4)
     ax.axvline(scan.current, color=GREY, linestyle=":")
-    top = _top(scan, i, cycles)
-    ax.set(xlim=scan.range, ylim=(-0.05 * top, 1.1 * top), ylabel=literal(scan.model.label(name)))
+    bottom, top = -_reach(scan, i, cycles, -1), _reach(scan, i, cycles, 1)
+    height = top - bottom or scan.model.scales.stock[i]
+    ax.set(
+        xlim=scan.range,
+        ylim=(bottom - 0.05 * height, bottom + 1.1 * height),
+        ylabel=literal(scan.model.label(name)),
+    )
 
 
-def _top(scan: Scan, i: int, cycles: list[Cycles]) -> float:
-    """Return the highest level worth showing: that of the states that can be met, short of infinity."""
+def _reach(scan: Scan, i: int, cycles: list[Cycles], sign: int) -> float:
+    """Return how far to show one side of zero: as far as the states that can be met, short of infinity."""
     name = scan.model.stock_names[i]
     shown = [branch for branch in scan.branches if branch.coexisting or branch.stable] or scan.branches
     levels = [0.0]
     for branch in shown:
-        x = branch.stocks[name]
+        x = sign * branch.stocks[name]
         moving = np.abs(np.gradient(branch.values)) > 2e-4 * (scan.range[1] - scan.range[0])
         levels.append(x[moving].max(initial=0) if x.max() > 1e3 * scan.model.scales.stock[i] else x.max())
-    peaks = [np.nanmax(band.highest[:, i]) for band in cycles]
-    return float(max([*levels, *np.minimum(peaks, 15 * max(levels))]) or scan.model.scales.stock[i])
+    peaks = [np.nanmax(sign * np.r_[band.lowest[:, i], band.highest[:, i]]) for band in cycles]
+    return float(max([*levels, *np.minimum(peaks, 15 * max(levels) or np.inf)]))

@@ -6,16 +6,22 @@ from typing import Any
 import numpy as np
 
 from planner.dynamics.safety.operating_space import OperatingSpace
+from planner.model.model import Model
 from planner.report.figures.style import legend_below, literal, rgb, swatch
 from planner.results import Array
 
 _FILLS = ("#e4e7eb", "#f2b08a", "#f7e3a1", "#8fd3bd")
-_MEANINGS = ("a stock is lost", "unstable", "stable, below a minimum", "all persist stably")
 _MARKS = {"current": ("^", 8, "white"), "recommended": ("*", 14, "black")}
 
 
-def draw_operating_space(ax: Any, space: OperatingSpace) -> None:
-    regions = draw_regions(ax, space.values, space.state, _FILLS, _MEANINGS)
+def draw_operating_space(ax: Any, space: OperatingSpace, model: Model) -> None:
+    meanings = (
+        "a stock is lost" if model.protected.any() else "no steady state",
+        "unstable",
+        "stable, breaks a constraint" if model.relations else "stable, below a minimum",
+        "all persist stably" if model.protected[model.named].all() else "stable",
+    )
+    regions = draw_regions(ax, space.values, space.state, _FILLS, meanings)
     for name, place in space.marks.items():
         marker, size, fill = _MARKS[name]
         ax.plot(*place, marker, ms=size, color="black", mfc=fill, label=name, clip_on=False, zorder=5)

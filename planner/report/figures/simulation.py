@@ -11,7 +11,7 @@ from planner.report.figures.style import colour, far_apart, literal
 
 def draw_simulation(axes: Sequence[Any], result: Simulation) -> None:
     """Draw the stocks on the first axes, and their catch on the second if there are two."""
-    model, peaks = result.model, result.x.max(1)
+    model, peaks = result.model, np.abs(list(result.stocks.values())).max(1)
     relative = far_apart(peaks)
     marker = "." if result.step and len(result.t) <= 120 else ""
     for i, (name, levels) in enumerate(result.stocks.items()):
@@ -21,7 +21,7 @@ def draw_simulation(axes: Sequence[Any], result: Simulation) -> None:
         if model.minimum[i] > 0:
             axes[0].axhline(model.minimum[i] / unit, color=colour(i), linestyle=":", linewidth=1)
         if len(axes) > 1 and result.catch[name].any():
-            axes[1].plot(result.t, result.catch[name], marker=marker, color=colour(i))
+            _draw_catch(axes[1], result, name, marker, colour(i))
     gone = [extinction.time for extinction in result.extinctions]
     if gone:
         axes[0].plot(gone, np.zeros(len(gone)), "x", color="black", label="gone", clip_on=False)
@@ -33,3 +33,12 @@ def draw_simulation(axes: Sequence[Any], result: Simulation) -> None:
     axes[-1].set_xlabel(literal(f"Time ({unit_of_time})"))
     if len(peaks) <= 12:
         axes[0].legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=4)
+
+
+def _draw_catch(ax: Any, result: Simulation, name: str, marker: str, shade: str) -> None:
+    """A step's catch is a bar over that step, where there is room."""
+    catch = result.catch[name]
+    if result.model.time.discrete and marker and sum(c.any() for c in result.catch.values()) == 1:
+        ax.bar(result.t[:-1] + 0.5, catch[:-1], color=shade)
+    else:
+        ax.plot(result.t, catch, marker=marker, color=shade)

@@ -6,7 +6,7 @@ from planner.model.model import Model
 from planner.report.blocks import Block, Bullets, Cell, Figure, Heading, Paragraph, Table
 from planner.report.figures.phase import draw_phase
 from planner.report.labels import setting_text, titled
-from planner.report.views.point import root_text, type_of
+from planner.report.views.point import ages_note, is_harvested, root_text, type_of
 from planner.report.words import number
 from planner.results import Array
 
@@ -48,9 +48,16 @@ def phase_figure(
 
 def _phase_caption(model: Model) -> str:
     marks = "Filled points are stable equilibria, open ones are not."
-    if len(model.stock_names) == 1:
-        return f"The stock's net growth at each level. {marks}"
-    rest = " The lines hold the other stocks at the first equilibrium." if len(model.stock_names) > 2 else ""
+    count = model.named.sum()
+    if count == 1 and model.ages:
+        return f"Recruits against spawning biomass. The stock is steady where the lines meet. {marks}"
+    if count == 1 and model.time.discrete:
+        past = " The curve is for a stock that has long been at each level." * model.has_delay
+        return f"Cobweb diagram: the next level against this one.{past} {marks}"
+    if count == 1:
+        subject = "stock's net growth" if model.population[0] else "state's rate of change"
+        return f"The {subject} at each level. {marks}"
+    rest = " The lines hold the other stocks at the first equilibrium." if count > 2 else ""
     return f"Phase portrait: each line joins the levels at which one stock is steady. {marks}{rest}"
 
 
@@ -68,12 +75,17 @@ def _summary(result: Equilibria) -> str:
 
 
 def _states(model: Model, points: tuple[Equilibrium, ...], note: str) -> Table:
-    header = ["No.", *(titled(model, name) for name in model.stock_names), "Type"]
+    header = ["No.", *(titled(model, name) for name in model.scenario.named_states), "Type"]
     rows: list[list[Cell]] = [[k, *p.stocks.values(), type_of(p)] for k, p in enumerate(points, 1)]
+    columns: dict[str, list[Cell]] = {}
+    if is_harvested(model):
+        columns["Yield"] = [point.yield_ for point in points]
     if model.fleet_names:
-        header += ["Yield", "Profit"]
-        rows = [[*row, point.yield_, point.profit] for row, point in zip(rows, points, strict=True)]
-    return Table(header, rows, note=note)
+        columns["Profit"] = [point.profit for point in points]
+    if any(point.breaks for point in points):
+        columns["Breaks"] = [", ".join(point.breaks) for point in points]
+    rows = [[*row, *(cells[k] for cells in columns.values())] for k, row in enumerate(rows)]
+    return Table([*header, *columns], rows, note=f"{ages_note(model)} {note}".strip())
 
 
 def _roots(result: Equilibria, points: tuple[Equilibrium, ...]) -> Table:
@@ -81,7 +93,11 @@ def _roots(result: Equilibria, points: tuple[Equilibrium, ...]) -> Table:
     header = ["No.", "Rightmost roots" if result.model.has_delay and not polynomial else "Eigenvalues"]
     rows: list[list[Cell]] = [[k, _first_roots(point.eigenvalues)] for k, point in enumerate(points, 1)]
     notes = []
-    if polynomial and len(result.model.stock_names) <= 4:
+    if result.model.time.discrete:
+        header[1:] = ["Multipliers", "Largest modulus"]
+        notes.append("An equilibrium is stable exactly if every multiplier has a modulus below 1.")
+        rows = [[*row, abs(point.eigenvalues[0])] for row, point in zip(rows, points, strict=True)]
+    elif polynomial and len(result.model.stock_names) <= 4:
         header += ["Characteristic polynomial", "Hurwitz determinants"]
         notes.append("An equilibrium is stable exactly if all its Hurwitz determinants are positive.")
         for row, point in zip(rows, points, strict=True):

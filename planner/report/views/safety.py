@@ -1,7 +1,7 @@
 """The distance to each edge, in plain words."""
 
 from planner.dynamics.safety.assessment import Safety
-from planner.dynamics.safety.basins import Basins, Outcome
+from planner.dynamics.safety.basins import Attractor, Basins
 from planner.dynamics.safety.margins import Edge, Margin
 from planner.dynamics.safety.quotas import Quota
 from planner.model.model import Model
@@ -25,9 +25,14 @@ def blocks(safety: Safety) -> list[Block]:
     return [*shown, *_figures(safety)]
 
 
-def _outcome_text(model: Model, outcome: Outcome) -> str:
-    lost = f"{listing(map(model.label, outcome.lost))} lost" if outcome.lost else ""
-    levels = levels_text(model, {name: x for name, x in (outcome.stocks or {}).items() if x}, 3)
+def _outcome_text(model: Model, outcome: Attractor) -> str:
+    protected = model.by_stock(model.protected)
+    fates = {
+        "lost": [n for n in outcome.lost if protected[n]],
+        "eradicated": [n for n in outcome.lost if not protected[n]],
+    }
+    lost = ", ".join(f"{listing(map(model.label, names))} {fate}" for fate, names in fates.items() if names)
+    levels = levels_text(model, {n: x for n, x in (outcome.stocks or {}).items() if n not in outcome.lost}, 3)
     plain = {"cycle": "lasting cycles", "unbounded": "growth without bound", "unknown": "not determined"}
     return plain.get(outcome.kind) or ", ".join(filter(None, [levels, lost]))
 
@@ -44,12 +49,12 @@ def _state_sentences(safety: Safety) -> str:
             f"{setting}, held constant, the steady state ({stocks}) is {verdict}. "
             "There is no margin, and the stocks do not recover from a shock by themselves."
         )
-    if not state.x.any():
+    if model.protected.any() and not state.x[model.population].any():
         return f"{setting} every stock is lost."
-    period = safety.recovery.period
+    period, subject = safety.recovery.period, "the stocks take" if model.population.any() else "it takes"
     swings = f", swinging in cycles of {duration(period, unit)}" if period else ""
     return (
-        f"{setting} the steady state ({stocks}) is stable. After a small shock the stocks take about "
+        f"{setting} the steady state ({stocks}) is stable. After a small shock {subject} about "
         f"{duration(safety.recovery.time, unit)} to come nine tenths of the way back{swings}."
     )
 
@@ -59,13 +64,21 @@ def _margin_sentences(model: Model, margin: Margin) -> str:
     rise, fall = ("lengthen", "shorten") if margin.is_delay else ("rise", "fall")
     ways = ((rise, margin.up, margin.floor_up), (fall, margin.down, margin.floor_down))
     texts = [text for verb, edge, floor in ways if (text := _way(model, margin, verb, edge, floor))]
-    return f"{name}, at {number(margin.value)}, {'. It '.join(texts) or 'has no room within its bounds'}."
+    gone = "".join(
+        f" At {number(edge.value)}, {listing(map(model.label, edge.stocks))} would be eradicated."
+        for edge in margin.eradications
+    )
+    return (
+        f"{name}, at {number(margin.value)}, {'. It '.join(texts) or 'has no room within its bounds'}.{gone}"
+    )
 
 
 def _way(model: Model, margin: Margin, verb: str, edge: Edge, floor: Edge | None) -> str:
     """Tell what happens in one direction, in the order in which it happens."""
 
     def room(to: Edge) -> str:
+        if not to.change:
+            return f"cannot {verb} at all before"
         telling = abs(to.change) < 20 * abs(margin.value)
         share = f" ({percent(abs(to.change / margin.value))})" if telling else ""
         return f"can {verb} by {number(abs(to.change), 3)}{share} to {number(to.value)} before"
@@ -77,11 +90,17 @@ def _way(model: Model, margin: Margin, verb: str, edge: Edge, floor: Edge | None
             "none": f"can {verb} to {end} without loss of stability" if edge.change else "",
             "unknown": f"can {verb} to {end} at least, but the state could not be followed further",
         }.get(edge.kind, f"{room(edge)} {_consequence(model, edge)}")
-    stock = model.label(floor.stocks[0])
-    if abs(floor.change) > 1e-9 * abs(edge.change):
-        first = f"{room(floor)} {stock} falls below its minimum"
+    if floor.constraint:
+        broken = next(c.describe() for c in model.relations if c.name == floor.constraint)
+        happens, doing = f"the constraint {broken} is broken", f"breaking the constraint {broken}"
     else:
-        first = f"cannot {verb} without taking {stock} below its minimum"
+        stock = model.label(floor.stocks[0])
+        happens, doing = f"{stock} falls below its minimum", f"taking {stock} below its minimum"
+    first = (
+        f"{room(floor)} {happens}"
+        if abs(floor.change) > 1e-9 * abs(edge.change)
+        else f"cannot {verb} without {doing}"
+    )
     then = {
         "none": f"the state stays stable as far as {end}",
         "unknown": f"the state could not be followed past {end}",
@@ -97,7 +116,7 @@ def _consequence(model: Model, edge: Edge) -> str:
         "transcritical": f"{stocks} lost" if edge.stocks else "an absent stock can return",
         "depleted": f"{stocks} down to 1% of its unfished level",
         "fold": "the steady state vanishes and the stocks tip abruptly",
-        "unbounded": "a stock grows without bound",
+        "unbounded": "a level grows without bound",
     }.get(edge.kind, "the steady state turns unstable")
 
 
@@ -129,8 +148,8 @@ def _figures(safety: Safety) -> list[Block]:
     if space := safety.operating_space:
         caption = "Safe operating space: what each constant policy leads to in the long run."
         if set(model.fleet_names) - set(space.names):
-            caption += " The other fleets stay as above."
-        figures.append(Figure(caption, lambda ax: draw_operating_space(ax, space)))
+            caption += f" The other {'fleets' if model.fishing.all() else 'controls'} stay as above."
+        figures.append(Figure(caption, lambda ax: draw_operating_space(ax, space, model)))
     if basins := safety.basins:
         caption = "Basins of attraction: the outcome from each pair of starting levels."
         meanings = [_outcome_text(model, outcome) for outcome in basins.outcomes]

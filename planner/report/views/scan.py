@@ -26,16 +26,18 @@ def blocks(result: Scan) -> list[Block]:
     if result.exact:
         shown += [Heading("With the exact delay"), _events(result, result.exact.events)]
 
+    cycles = "Dots are the levels visited in" if model.time.discrete else "A band runs from trough to peak of"
     caption = (
         "Bifurcation diagram. Solid lines are stable equilibria and dashed ones unstable; grey ones lack a "
-        "stock. A band runs from trough to peak of the cycles, and a cross marks swings that end in collapse."
+        f"stock. {cycles} the cycles, and a cross marks swings that end in collapse."
     )
-    panels = min(len(model.stock_names), _MAX_PANELS)
+    panels = min(len(model.scenario.named_states), _MAX_PANELS)
     return [*shown, Figure(caption, lambda *axes: draw_bifurcation(axes, result), panels, stacked=True)]
 
 
 def _stable_sentence(result: Scan, ranges: Sequence[tuple[float, float]]) -> str:
-    subject = "the stock persists" if len(result.model.stock_names) == 1 else "all stocks persist"
+    subjects = {0: "the system can rest", 1: "the stock persists"}
+    subject = subjects.get(len(result.model.scenario.stocks), "all stocks persist")
     if not ranges:
         low, high = map(number, result.range)
         return f"there is no value of {result.vary} from {low} to {high} at which {subject} stably."
@@ -49,7 +51,7 @@ def _events(result: Scan, events: Sequence[Event]) -> Block:
         return Paragraph("No equilibrium appears, vanishes or changes its stability in this range.")
     # If they cannot all be shown, those that change what is stable matter most.
     chosen = sorted(sorted(events, key=lambda e: not e.changes_stability)[:_MAX_ROWS], key=lambda e: e.value)
-    names = model.stock_names[:_MAX_PANELS]
+    names = list(model.scenario.named_states)[:_MAX_PANELS]
     rows: list[list[Cell]] = [
         [number(e.value, 7), e.kind, *(e.stocks[name] for name in names), _meaning(model, e)] for e in chosen
     ]
@@ -69,7 +71,7 @@ def _meaning(model: Model, event: Event) -> str:
             "fold": "two equilibria meet and vanish",
             "transcritical": "an absent stock can just invade",
             "branch": "two branches cross",
-            "unbounded": "a stock grows without bound",
-            "jump": "a root leaps across the axis",
+            "unbounded": "a level grows without bound",
+            "jump": "stability changes abruptly",
         }[event.kind]
     return text if event.changes_stability else f"{text} *"
