@@ -66,7 +66,6 @@ class AdviceMethods(Loaded):
         from planner.advice.ensemble.settings import Settings
         from planner.advice.risk.assessment import assess_risk
 
-        self._refuse_yearly_steps("risk")
         settings = Settings(years, draws, seed).completed(
             self._model,
             process_noise=process_noise,

@@ -24,6 +24,7 @@ class Breaches:
         self._places = [model.relations.index(item) for item in self.constraints]
         self.totals = [k for k in self._places if model.relations[k].kind == Kind.TOTAL]
         self.total_scales = model.constraint_scales[self.totals] if self.totals else np.zeros(0)
+        self.lasting = np.array([_lasts(item) for item in self.constraints], bool)[:, None]
 
     def stops(self) -> Array:
         """Return the times at which a constraint starts or ends."""
@@ -36,6 +37,12 @@ class Breaches:
     def due(self, t: float, last: float, slack: float) -> Array:
         """Mark those that are judged at the single time t, in a simulation that is valued until `last`."""
         times = np.array([self._due_time(item, last) for item in self.constraints])
+        if self.model.time.discrete:  # no step starts from the last levels, and they have no controls
+            equations = self.model.equations
+            for i, (k, item) in enumerate(zip(self._places, self.constraints, strict=True)):
+                on_levels = not casadi.depends_on(equations.greater[k] - equations.lesser[k], equations.u)
+                if _lasts(item) and on_levels and item.start <= last <= item.end:
+                    times[i] = last
         return np.asarray(np.abs(times - t) <= slack)
 
     def unjudged(self, last: float) -> Array:

@@ -8,6 +8,7 @@ from planner.advice.ensemble.shocks import Shocks
 from planner.advice.ensemble.stepper import Stepper
 from planner.advice.ensemble.timetable import Timetable
 from planner.advice.ensemble.tolerances import CATCH_MISS_POWER
+from planner.advice.ensemble.yearly_steps import stepper_for
 from planner.results import Array
 
 MAX_ITERATIONS = 30
@@ -23,7 +24,7 @@ class CatchLimits:
     ) -> None:
         self._truth, self._draws, self._table = truth, draws, table
         self._shocks, self._interval, model = shocks, interval, truth.loop.model
-        self._ahead = Stepper(truth.loop.projection, draws.width, table.times, truth.history)
+        self._ahead = stepper_for(truth.loop.projection, draws.width, table.times, truth.history)
         self._nominal = nominal_parameters(model)
         self._identity = np.eye(len(model.fleet_names))[..., None]
         self._inverse = np.tile(self._identity, draws.width)  # of d log catch / d log control
@@ -106,8 +107,7 @@ class CatchLimits:
         stops = [s for s in range(stop, last) if s == stop or self._stepwise or (shocked and table.shocks[s])]
         for first, following in zip(stops, [*stops[1:], last], strict=True):
             for leaving in (False, True)[first == stop :] if shocked else ():
-                if shock := self._shocks.at(first, leaving):
-                    ahead.now["x"] *= shock.factor
+                self._shocks.strike(ahead.now["x"], first, leaving)
             ahead.cross(first, True, table.times[following], bias)
         # Where the simulation ends within the interval, the catch is scaled up to the whole of it.
         share = (table.times[last] - table.times[stop]) / self._interval

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from planner.advice.ensemble.ages import owners
 from planner.advice.ensemble.catch_limits import CatchLimits
 from planner.advice.ensemble.draws import Draws, Stream, generator
 from planner.advice.ensemble.policy import Policy
@@ -32,9 +33,9 @@ class Surveys:
         self._score = self.error = np.ones(1)
         model = truth.loop.model
         self._estimate = np.broadcast_to(model.initial[:, None], draws.initial.shape)
-        known = self._estimate * draws.initial > 0
-        misjudged = np.divide(self._estimate, draws.initial, out=np.ones(known.shape), where=known)
-        indexed = np.isin(model.stock_names, settings.indexed)[:, None]
+        guess, true, self._owners = self._estimate[model.named], draws.initial[model.named], owners(model)
+        misjudged = np.divide(guess, true, out=np.ones(true.shape), where=guess * true > 0)
+        indexed = np.isin(model.stock_names, settings.indexed)[model.named, None]
         self._lasting, self._fading = np.where(indexed, misjudged, 1.0), np.where(indexed, 1.0, misjudged)
 
     def note(self, stop: int) -> None:
@@ -45,12 +46,12 @@ class Surveys:
         survey, sd = self._surveys[stop], self._settings.observation_error
         levels = self._levels.pop(survey) if self._last_use[survey] == stop else self._levels[survey]
         if sd:
-            fresh = self._draws.shared(self._random.standard_normal((len(levels), self._draws.count)))
+            fresh = self._draws.shared(self._random.standard_normal((len(self._fading), self._draws.count)))
             kept = self._settings.observation_correlation if stop else 0.0
             self._score = kept * self._score + math.sqrt(1 - kept**2) * fresh
-            self.error = np.exp(sd * self._score - sd**2 / 2)
+            self.error = np.exp(sd * self._score - sd**2 / 2)[self._owners]
         if stop or not self._settings.starts_from_estimate:
-            return levels * self.error * self._lasting
+            return levels * self.error * self._lasting[self._owners]
         if sd:  # today's estimate is out by a known factor in each draw, and that error persists like any
             self._score = np.log(self._fading) / sd
         return self._estimate

@@ -33,10 +33,10 @@ class Draws:
     count: int  # of distinct draws
     parameters: Array  # the uncertain ones only
     initial: Array
-    minimum: Array
+    minimum: Array  # of the named states
     delays: Array
     discount_rate: Array
-    unfished: Array  # each stock's level, as a multiple of that at the nominal parameters
+    unfished: Array  # likewise, each stock's level as a multiple of that at the nominal parameters
 
     @property
     def width(self) -> int:
@@ -65,14 +65,14 @@ def parameters_vary(model: Model) -> bool:
 
 def batch_size(model: Model) -> int:
     """Draws simulated together. It depends on the model alone, so no result depends on the workers."""
-    return int(np.clip(10_000 // len(model.stock_names), 100, 2500))
+    return int(np.clip(10_000 // (model.named.sum() + (~model.named).sum() // 10), 100, 2500))
 
 
 class Sampler:
     def __init__(self, model: Model, relative_floors: Collection[str] = ()) -> None:
         scenario, equations = model.scenario, model.equations
         self._population, self._unfished = model.population, UnfishedByDraw(model)
-        self._relative = np.array([name in relative_floors for name in model.stock_names])
+        self._relative = np.array([name in relative_floors for name in model.scenario.named_states])
         self._spreads = list(scenario.uncertainty.values())
         self._nominal = np.array([scenario.parameters[name] for name in scenario.uncertainty])
         self._stocks = len(model.stock_names)
@@ -81,7 +81,7 @@ class Sampler:
         self._root = vectors * np.sqrt(values.clip(0)) @ vectors.T
         constants = [
             *(stock.initial for stock in scenario.states.values()),
-            *(stock.minimum for stock in scenario.states.values()),
+            *(stock.minimum for stock in scenario.named_states.values()),
             *(Expression(node, "") for node in equations.delays),
             scenario.economics.discount_rate,
         ]
@@ -110,7 +110,9 @@ class Sampler:
                 row[:] = nominal * np.exp(spread.sd * row) if spread.lognormal else nominal + spread.sd * row
         constants = self._constants(values)
         signed = np.flatnonzero(~self._population)  # nothing else may be negative, though a draw can stray
-        initial, minimum, delays, rate = np.split(constants.clip(0), [self._stocks, 2 * self._stocks, -1])
+        initial, minimum, delays, rate = np.split(
+            constants.clip(0), [self._stocks, self._stocks + len(self._relative), -1]
+        )
         initial[signed], unfished = constants[signed], self._unfished(values)
         minimum[self._relative] *= unfished[self._relative]
         return Draws(key, normal.shape[1], values, initial, minimum, delays, rate[0], unfished)

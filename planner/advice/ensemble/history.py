@@ -28,7 +28,7 @@ class History:
                 "Use fewer draws, or a longer decision interval."
             )
         self._cubics = np.zeros((4, len(draws.initial), self._depth * draws.width))
-        self._columns = np.arange(draws.width)
+        self._columns, self._stepped = np.arange(draws.width), False
 
     def add(self, stretch: int, first: Array, first_rate: Array, last: Array, last_rate: Array) -> None:
         length = self._times[stretch + 1] - self._times[stretch]
@@ -37,9 +37,19 @@ class History:
         cubic = first, a, 3 * change - 2 * a - b, a + b - 2 * change
         self._cubics[:, :, start : start + len(self._columns)] = cubic
 
+    def hold(self, stretch: int, levels: Array) -> None:
+        """In yearly steps, keep the levels of the step that begins."""
+        self._stepped = True
+        self.add(stretch, levels, 0 * levels, levels, 0 * levels)
+
     def ahead(self, stretch: int) -> Array:
         """Return the delayed levels during a stretch, as coefficients by power, delay and stock."""
         start, end = self._times[stretch : stretch + 2]
+        if self._stepped:
+            steps = (stretch - np.rint(self._delays).astype(int)).clip(0)
+            held = self._cubics[0].take(steps % self._depth * len(self._columns) + self._columns, axis=1)
+            constant = np.moveaxis(held, 0, 1).reshape(-1, len(self._columns))
+            return np.vstack([constant, np.zeros(((PAST_TERMS - 1) * len(constant), len(self._columns)))])
         when = (start + _SHARES * (end - start))[:, None, None] - self._delays
         levels = np.moveaxis(self._levels(when, stretch), 0, 2)
         return np.einsum("ij,j...->i...", _FIT, levels).reshape(-1, len(self._columns))

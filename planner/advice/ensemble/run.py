@@ -13,9 +13,9 @@ from planner.advice.ensemble.history import History
 from planner.advice.ensemble.policy import Policy
 from planner.advice.ensemble.settings import Settings
 from planner.advice.ensemble.shocks import Shocks, shock_step
-from planner.advice.ensemble.stepper import Stepper
 from planner.advice.ensemble.timetable import SAME_TIME, make_timetable, report_times
 from planner.advice.ensemble.valuation import SETTLED_SHARE, endless, tail_value, time_base
+from planner.advice.ensemble.yearly_steps import stepper_for
 from planner.results import Array
 
 WHY_DRAWS_FAIL = "a stock grows without bound, a rate is not a number, or the model is too fast for so long"
@@ -23,7 +23,7 @@ WHY_DRAWS_FAIL = "a stock grows without bound, a rate is not a number, or the mo
 
 @dataclass(frozen=True, eq=False)
 class Futures:
-    """The last axis runs over draws, and the one before it over stocks. A failed draw holds NaN."""
+    """The last axis runs over draws, and the one before it over named states. A failed draw holds NaN."""
 
     levels: Array  # at each report time
     lowest: Array  # between each two report times
@@ -55,10 +55,11 @@ class Run:
         self.timetable = table = make_timetable(settings, shock_step(self.model, settings), stops, longest)
         foresight = settings.interval if settings.interval and settings.sets == "catch" else 0.0
         history = History(table.times, draws, foresight) if loop.delayed else None
-        self.stepper = Stepper(loop, draws.width, table.times, history)
+        self.stepper = stepper_for(loop, draws.width, table.times, history)
         self.now, self.failed = self.stepper.now, self.stepper.failed
         self.now["x"][:] = self.now["lowest"][:] = draws.initial
-        self.now["alive"][:] = (draws.initial > 0) | (loop.drainable | ~self.model.population)[:, None]
+        lasting = loop.drainable | ~self.model.population | self.model.time.discrete
+        self.now["alive"][:] = (draws.initial > 0) | lasting[:, None]
         self.time = time_base(self.model, draws.discount_rate)
         self.now["drawn"][:], self.now["discounting"][:] = draws.parameters, -np.log(self.time.discount(1.0))
         self.now["knobs"][:] = 0.0 if knobs is None else knobs
@@ -70,28 +71,30 @@ class Run:
 
     def stops(self) -> Iterator[int]:
         """Go from stop to stop, and yield each on arrival, before its decision."""
+        x, lowest = self.now["x"], self.now["lowest"]
         for stretch, end in enumerate(self.timetable.times[1:]):
             with np.errstate(all="ignore"):
                 held = self.decisions.set_controls(stretch)
                 if not stretch:
                     self._judge_constraints(0.0, held)
-                self._shock(stretch, leaving=True)
+                self.shocks.strike(x, stretch, True, lowest)
                 self.stepper.cross(stretch, held)
-                self._shock(stretch + 1, leaving=False)
+                self.shocks.strike(x, stretch + 1, False, lowest)
+                np.minimum(lowest, x, out=lowest)
                 self._judge_constraints(end, held)
                 self._count_value(end)
             yield stretch + 1
 
     def finish(self, until: float = math.inf) -> Futures:
         """Stop early at the first report from `until` on, if the value is not wanted."""
-        now, table = self.now, self.timetable
-        levels, lowest, catch, reported = [now["x"].copy()], [], [], 0.0
+        now, table, named = self.now, self.timetable, self.model.named
+        levels, lowest, catch, reported = [now["x"][named]], [], [], 0.0
         for stop in self.stops():
             if table.reports[stop]:
                 end = table.times[stop]
-                levels.append(now["x"].copy())
-                lowest.append(now["lowest"].copy())
-                catch.append(now["catch"] / (end - reported))
+                levels.append(now["x"][named])
+                lowest.append(now["lowest"][named])
+                catch.append(now["catch"][named] / (end - reported))
                 now["lowest"][:], now["catch"][:], reported = now["x"], 0.0, end
                 if end >= until:
                     break
@@ -102,12 +105,6 @@ class Run:
         self.broken[:, self.failed] = 1.0
         self.broken[self.loop.breaches.unjudged(self.last)] = np.nan
         return Futures(*records, self.broken, self.value, self.failed)
-
-    def _shock(self, stop: int, leaving: bool) -> None:
-        if shock := self.shocks.at(stop, leaving):
-            np.minimum(self.now["lowest"], self.now["x"] * shock.trough, out=self.now["lowest"])
-            self.now["x"] *= shock.factor
-            self.shocks.forget(stop, leaving)
 
     def _judge_constraints(self, t: float, held: bool) -> None:
         """Steps watch those that last. None binds beyond the horizon."""

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+from planner.advice.ensemble.ages import owners
 from planner.errors import InputError, require_choice
 from planner.model.management import RANGES
 from planner.model.model import Model
@@ -42,6 +43,7 @@ class Settings(Record):
     indexed: tuple[str, ...] = ()  # stocks seen through an index, so that the error of that estimate lasts
     first_cut: float | None = None  # the share that the first decision may cut, if more than max_change
     relative_floors: tuple[str, ...] = ()  # stocks whose floor moves with each draw's unfished level
+    whole_steps: bool = field(default=False, metadata=INTERNAL, repr=False)
     complete: bool = field(default=False, metadata=INTERNAL, repr=False)
 
     def __post_init__(self) -> None:
@@ -58,6 +60,9 @@ class Settings(Record):
         for name, value in (("years", self.years), ("interval", self.interval)):
             if value is not None:
                 require_between(name, value, 1e-9, MAX_YEARS)
+        for name in ("years", "interval", "lag") if self.whole_steps else ():
+            if (value := getattr(self, name)) and value != round(value):
+                raise InputError(f"{name}: is {value:g}, but time passes in steps. Give a whole number.")
 
     @property
     def span(self) -> float:
@@ -66,16 +71,18 @@ class Settings(Record):
     @property
     def report_step(self) -> float:
         """One time unit, unless that gives too few or too many rows."""
-        if 5 <= self.span <= 200:
+        if (self.whole_steps or self.span >= 5) and self.span <= 200:
             return 1.0
         decade = 10.0 ** math.floor(math.log10(self.span / 100))
         return next(decade * factor for factor in (1, 2, 5, 10) if self.span / (decade * factor) <= 100)
 
     @property
     def shock_step(self) -> float:
-        return 1.0 if 5 <= self.span <= MAX_SHOCKS else self.report_step
+        return 1.0 if self.whole_steps or 5 <= self.span <= MAX_SHOCKS else self.report_step
 
     def noise_step(self, model: Model) -> float:
+        if self.whole_steps:
+            return 1.0
         whole = min(self.report_step, self.interval or math.inf)
         return max(whole / math.ceil(whole * model.scales.rate / NOISE_PACE), self.span / MAX_SHOCKS)
 
@@ -113,13 +120,21 @@ class Settings(Record):
         stated = {key: getattr(self, key) or getattr(model.management, key) for key in _MANAGED}
         stated["sets"] = "catch" if "catch" in (self.sets, model.management.sets) else "control"
         if not (self.process_noise or "process_noise" in given):
-            stated["noise"] = {name: sd for name, sd in model.by_stock(model.noise).items() if sd}
+            noise = zip(owners(model), model.noise, strict=True)
+            stated["noise"] = {model.stock_names[i]: float(sd) for i, sd in noise if sd}
         if given.get("max_change") == math.inf:
             given["max_change"] = None
         years = self.years or model.horizon or default_years(model)
-        settings = replace(self, **(stated | given), years=years, complete=True)
-        if settings.interval is None and (settings.observation_error or settings.alters_decisions):
-            settings = replace(settings, interval=settings.shock_step)  # these belong to one decision
+        settings = replace(
+            self, **(stated | given), years=years, whole_steps=model.time.discrete, complete=True
+        )
+        stepwise = settings.whole_steps or settings.observation_error or settings.alters_decisions
+        if settings.interval is None and stepwise:
+            settings = replace(settings, interval=settings.shock_step)
+        if settings.whole_steps and settings.span > MAX_DECISIONS:
+            raise InputError(
+                f"years: {years:g} is past the limit of {MAX_DECISIONS:,} steps. Simulate fewer."
+            )
         if settings.interval and settings.span / settings.interval > MAX_DECISIONS:
             raise InputError(
                 f"interval: {settings.interval:g} gives more than the limit of {MAX_DECISIONS:,} decisions. "
@@ -131,4 +146,5 @@ class Settings(Record):
 def default_years(model: Model) -> float:
     """Return 50 time units, or longer for stocks so slow that nothing would happen in that time."""
     rate = model.scales.rate
-    return DEFAULT_YEARS if rate * DEFAULT_YEARS >= 1 else min(significant(10 / rate, 1), MAX_YEARS)
+    most = MAX_DECISIONS if model.time.discrete else MAX_YEARS
+    return DEFAULT_YEARS if rate * DEFAULT_YEARS >= 1 else min(significant(10 / rate, 1), most)

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from planner.advice.ensemble.ages import owners, sum_spawners
 from planner.advice.ensemble.draws import Draws, Stream, generator
 from planner.advice.ensemble.settings import Settings
 from planner.model.model import Model
@@ -29,28 +30,37 @@ class Shocks:
     Over a time s the noise alone changes log x by z ~ N(−σ²s/2, σ²s). The least change on the way is that
     of a Brownian bridge, (z − √(z² − 2σ²s log U))/2 with U uniform (Glasserman 2004, section 6.4).
 
+    In yearly steps either is a factor on the next levels. For a stock by age, [noise] strikes the recruits.
+
     A shock is kept until it is past, so that a projection meets the same one as the run itself.
     """
 
     def __init__(self, model: Model, settings: Settings, draws: Draws, flags: Array) -> None:
         self._draws, self._flags, self._random = draws, flags, generator(draws.key, Stream.SHOCKS)
-        self._split, step = bool(settings.noise), shock_step(model, settings) or 0.0
-        sd = settings.process_noise * (model.population | ~model.population.any())
-        if self._split:
-            sd = np.array([settings.noise.get(name, 0.0) for name in model.stock_names]) / math.sqrt(2)
-        self._sd = sd[:, None] * math.sqrt(step)
+        self._model, self._split = model, bool(settings.noise) and not model.time.discrete
+        self._rows = owners(model)  # of the random numbers, for each state
+        sd = settings.process_noise * (model.population | ~model.population.any())[model.named]
+        if settings.noise:
+            sd = np.array([settings.noise.get(name, 0.0) for name in model.by_stock(model.noise)])
+            for stock in model.ages.values():
+                self._rows[stock.numbers.start + 1 : stock.numbers.stop] = -1
+        self._sd = sd[:, None] * math.sqrt((shock_step(model, settings) or 0.0) / (1 + self._split))
         self._kept: dict[tuple[int, bool], Shock] = {}
 
-    def at(self, stop: int, leaving: bool) -> Shock | None:
-        """Return the shock on arriving at a stop, or on leaving it. They must first be asked for in order."""
+    def strike(self, x: Array, stop: int, leaving: bool, lowest: Array | None = None) -> None:
+        """Apply the shock on arriving at a stop, or on leaving it. They must first be asked for in order.
+
+        The run itself gives the `lowest` levels so far, and the shock is then forgotten.
+        """
         if not self._flags[stop] or (leaving and not self._split):
-            return None
+            return
         if (stop, leaving) not in self._kept:
             self._kept[stop, leaving] = self._draw()
-        return self._kept[stop, leaving]
-
-    def forget(self, stop: int, leaving: bool) -> None:
-        del self._kept[stop, leaving]
+        shock = self._kept[stop, leaving] if lowest is None else self._kept.pop((stop, leaving))
+        if lowest is not None and self._split:
+            np.minimum(lowest, x * shock.trough, out=lowest)
+        x *= np.where(self._rows[:, None] < 0, 1.0, shock.factor[self._rows])
+        sum_spawners(self._model, x)
 
     def _draw(self) -> Shock:
         sd, shape = self._sd, (len(self._sd), self._draws.count)

@@ -42,6 +42,8 @@ class Simulator:
         that it strides over. So the stretches are halved until halving changes nothing.
         """
         model, span = self.model, settings.span
+        if model.time.discrete:
+            return 1.0 if self.loop.delayed else math.inf
         seasonal = model.equations.seasonal or self.policy.timed
         if not (self.loop.delayed or seasonal):
             return math.inf

@@ -17,14 +17,15 @@ SEASONS = 12  # times within the shortest period, over which a seasonal growth i
 class UnfishedByDraw:
     """Solves growth(x, p) = 0, with every catch removed. Where that fails, the nominal levels stand in."""
 
-    def __init__(self, model: Model) -> None:
+    def __init__(self, whole: Model) -> None:
+        model = whole.steady_form
         self._count, self._nominal = len(model.stock_names), nominal_parameters(model)
         self._start: Array | None = None
         equations, (drawn, parameters) = model.equations, drawn_parameters(model)
         growth = casadi.substitute(equations.at_rest(equations.growth), equations.p, parameters)
         if not (drawn.numel() and model.population.any() and casadi.depends_on(growth, drawn)):
             return
-        levels, stocks = unfished_levels(model), np.flatnonzero(model.population).tolist()
+        levels, stocks = unfished_levels(whole)[whole.named], np.flatnonzero(model.population).tolist()
         felt = np.array([casadi.depends_on(growth[stocks], x) for x in equations.x.elements()])
         free = np.flatnonzero(np.isfinite(levels) & np.where(model.population, levels > 0, felt)).tolist()
         if not free:

@@ -1,7 +1,6 @@
 """One policy followed at the nominal parameters, with decisions made as [management] says, but no errors."""
 
 import math
-from dataclasses import replace
 
 import numpy as np
 
@@ -15,6 +14,7 @@ from planner.advice.ensemble.timetable import SAME_TIME
 from planner.advice.ensemble.tolerances import NOMINAL_STEP_ERROR
 from planner.advice.ensemble.trials import Entrant
 from planner.advice.ensemble.valuation import SETTLED_SHARE, tail_value
+from planner.advice.ensemble.yearly_steps import YearlyStepper
 from planner.errors import NoAnswerError
 from planner.model.model import Model
 from planner.results import Array
@@ -30,7 +30,7 @@ SWINGING = 0.01  # of a stock's level
 def managed_course(model: Model, policy: Policy, years: float | None = None) -> Course:
     """Follow a policy to the horizon, or until it comes to rest, or else for at least `years`.
 
-    The scenario must make decisions: it has an interval or a lag.
+    The scenario must make decisions: it has an interval, a lag or yearly steps.
     """
     settings = Settings(years).completed(model)
     step, rate = settings.decision_step, model.scales.rate
@@ -38,8 +38,9 @@ def managed_course(model: Model, policy: Policy, years: float | None = None) -> 
     length = max(settings.span, policy.times[-1] / SETTLED_SHARE, min(LONG_RUN / rate, MOST_DECISIONS * step))
     settings = settings.calm(model.horizon or step * math.ceil(length / step))
     simulator = Simulator(model, policy, NOMINAL_STEP_ERROR)
-    longest = max(ROW_PACE / rate, settings.span / MOST_ROWS)
-    longest = min(longest, simulator.checked_stretch(replace(settings, years=min(settings.span, 50 / rate))))
+    longest = 1.0 if model.time.discrete else max(ROW_PACE / rate, settings.span / MOST_ROWS)
+    early = settings.calm(min(settings.span, math.ceil(50 / rate)))
+    longest = min(longest, simulator.checked_stretch(early))
     run = Run(simulator.loop, policy, Sampler(model).nominal(), settings, longest)
     record, restless = _Record(run), bool(model.horizon or model.equations.seasonal or policy.timed)
     memory = max(step, settings.lag + model.delays.max(initial=0))
@@ -82,24 +83,28 @@ def _calms_down(levels: Array) -> Array:
 
 
 class _Record:
-    """Two rows for each stretch, at its start and its end, so that controls may jump between them."""
+    """Two rows for each stretch, at its start and its end, so that controls may jump between them.
+
+    In yearly steps both hold the levels and flows of the step.
+    """
 
     def __init__(self, run: Run) -> None:
         self._run, self._model = run, run.model
         self._rows: list[Array] = []
         self._start, self._emptied = run.stepper.columns.copy(), dict[str, float]()
-        self._values = {0.0: 0.0}
+        self._values, self._times = {0.0: 0.0}, list[float]()
         self._decisions: list[tuple[float, Array]] = []
 
     def add(self, stop: int) -> None:
         run, rows, end = self._run, self._run.loop.rows, self._run.stepper.columns.copy()
-        start = end.copy()
+        start, t = end.copy(), float(run.timetable.times[stop])
         for name in ("x", "alive", "t"):
             start[rows[name]] = self._start[rows[name]]
-        self._rows += [start, end]
-        self._start, t = end, float(run.timetable.times[stop])
         end[rows["t"]], self._values[t] = t, float(run.now["value"][0, 0])
-        for i in np.flatnonzero(start[rows["alive"]] > end[rows["alive"]]):
+        self._rows += [run.stepper.used] * 2 if isinstance(run.stepper, YearlyStepper) else [start, end]
+        self._times += [float(start[rows["t"]][0, 0]), t]
+        self._start, before, after = end, start[rows["x"]][:, 0], end[rows["x"]][:, 0]
+        for i in np.flatnonzero(self._model.population & self._model.named & (before > 0) & (after == 0)):
             self._emptied[self._model.stock_names[i]] = t
 
     def at_rest(self, memory: float) -> bool:
@@ -125,7 +130,8 @@ class _Record:
         run, model, rows = self._run, self._model, self._run.loop.rows
         columns, n, m = np.hstack(self._rows), len(model.stock_names), len(model.fleet_names)
         controls, catch, (profit,) = np.split(run.loop.flows_now(columns), [m, m + n])
-        t = columns[rows["t"]][0]
+        t = np.array(self._times)
+        columns[rows["x"], -1] = run.now["x"][:, 0]  # in steps, the last level has no step of its own
         series = Series(t, columns[rows["x"]], controls, catch.sum(0), profit)
         end, earned = float(t[-1]), self._values[float(t[-1])]
         lasting: Rates = series.mean(since, end, smooth=not converged)

@@ -43,6 +43,7 @@ class Kobe(Record):
 class _Status:
     bmsy: Array | None  # by stock and draw
     fmsy: Array | None
+    discrete: bool = False  # a step's catch is then measured against the level at its start
 
     def __call__(self, futures: Futures, draws: Draws) -> Summary:
         levels = futures.levels[1:]
@@ -50,7 +51,8 @@ class _Status:
         if self.bmsy is None or self.fmsy is None:
             return summary
         ignored = ~(self.fmsy > 0)  # not caught at MSY
-        mortality = 2 * futures.catch / (levels + futures.levels[:-1])
+        before = futures.levels[:-1]
+        mortality = futures.catch / (before if self.discrete else (before + levels) / 2)
         plenty = ((levels >= self.bmsy * (1 - FLOOR_SLACK)) | ignored).all(1)
         gentle = ((mortality <= self.fmsy * (1 + FLOOR_SLACK)) | ignored).all(1)
         shares = {"above_bmsy": plenty, "below_fmsy": gentle, "green": plenty & gentle}
@@ -75,7 +77,7 @@ def kobe_matrix(
         draws = sample.draw(Sampler(model, settings.relative_floors), settings.seed, 0, sample.count)
         with np.errstate(all="ignore"):
             levels, taken, solved = msy_by_draw(msy, draws.parameters)
-            status, own = _Status(levels, taken / levels), float(solved.mean())
+            status, own = _Status(levels, taken / levels, model.time.discrete), float(solved.mean())
     entrant = Entrant.of(Simulator(model, _constant_catch(model, mix)), settings, options[:, None])
     rows = run_trials([entrant], sample, settings, status, execution, "Kobe matrix")
     matrices = {key: np.array([row[key] for row in rows]) for key in rows[0]}

@@ -20,12 +20,13 @@ def msy_by_draw(msy: Point, parameters: Array) -> tuple[Array, Array, Array]:
     it fails, or where stability limits the MSY, the nominal values stand in.
     """
     count, nominal = parameters.shape[1], nominal_parameters(msy.model)
-    fallback = np.tile(np.array([*msy.x, *msy.catch.values()])[:, None], count)
+    named = msy.model.named
+    fallback = np.tile(np.array([*msy.x[named], *msy.catch.values()])[:, None], count)
     solved = np.full(count, not nominal.size)
     if nominal.size and (start := (optimality := _Optimality(msy)).start(nominal)) is not None:
         points, solved = optimality.conditions.follow(start, nominal, parameters)
         found = optimality.levels_and_catches(np.vstack([points.T, parameters]))
-        solved &= (found[np.tile(msy.model.population, 2)] >= 0).all(0)
+        solved &= (found[np.tile(msy.model.population[named], 2)] >= 0).all(0)
         fallback = np.where(solved, found, fallback)
     levels, catches = np.split(fallback, 2)
     return levels, catches, solved
@@ -35,21 +36,22 @@ class _Optimality:
     """∇L = 0 for L = Σ catch + λ·rates + μ·(binding constraints), in the free x and u, and in λ and μ."""
 
     def __init__(self, msy: Point) -> None:
-        model, equations, scales = msy.model, msy.model.equations, msy.model.scales
+        model, levels = msy.model.steady_form, msy.x[msy.model.named]
+        equations, scales = model.equations, model.scales
         slack = INSIDE * scales.control
-        present = np.flatnonzero((msy.x > 1e-9 * scales.stock) | ~model.population).tolist()
-        free_x = [i for i in present if msy.x[i] > model.minimum[i] * (1 + INSIDE)]
+        present = np.flatnonzero((levels > 1e-9 * scales.stock) | ~model.population).tolist()
+        free_x = [i for i in present if levels[i] > model.minimum[i] * (1 + INSIDE)]
         free_u = np.flatnonzero((msy.u > model.lower + slack) & (msy.u < model.upper - slack)).tolist()
-        sizes = np.append(np.where(model.population, msy.x, scales.stock), scales.control)
-        free = [*free_x, *(len(msy.x) + j for j in free_u)]
-        moves, point = casadi.SX.sym("move", len(free)), casadi.SX(casadi.DM(np.append(msy.x, msy.u)))
+        sizes = np.append(np.where(model.population, levels, scales.stock), scales.control)
+        free = [*free_x, *(len(levels) + j for j in free_u)]
+        moves, point = casadi.SX.sym("move", len(free)), casadi.SX(casadi.DM(np.append(levels, msy.u)))
         point[free] += moves * sizes[free]
         drawn, parameters = drawn_parameters(model)
-        x, u = point[: len(msy.x)], point[len(msy.x) :, 0]
+        x, u = point[: len(levels)], point[len(levels) :, 0]
         past = casadi.repmat(x, 1, len(model.delays))
         rates, catch, _ = equations.flows.function(x, past, u, 0, parameters)
         greater, lesser = equations.sides.function(x, u, 0, parameters)
-        gaps = np.abs(np.subtract(*model.sides(msy.x, msy.u))) / model.constraint_scales
+        gaps = np.abs(np.subtract(*model.sides(levels, msy.u))) / model.constraint_scales
         binding = [
             (greater[k] - lesser[k]) / model.constraint_scales[k]
             for k, item in enumerate(model.relations)

@@ -38,7 +38,9 @@ class _BelowLater:
 
 def judging(model: Model, settings: Settings, limit: float) -> Details:
     """Return the summary by which policies are judged against a limit on risk."""
-    return Details(report_times(settings), _deadlines(model, settings, limit), loss_levels(model))
+    return Details(
+        report_times(settings), _deadlines(model, settings, limit), loss_levels(model)[model.named]
+    )
 
 
 def _deadlines(model: Model, settings: Settings, limit: float) -> Array:
@@ -48,7 +50,7 @@ def _deadlines(model: Model, settings: Settings, limit: float) -> Array:
     of draws, it gets twice the time that a closure needs to leave only that many below the floor.
     """
     start = SAMPLE.draw(Sampler(model, settings.relative_floors), settings.seed, 0, SAMPLE.count)
-    depleted = below_floor(start.initial, start.minimum).mean(1) > limit / 2
+    depleted = below_floor(start.initial[model.named], start.minimum).mean(1) > limit / 2
     deadlines, times = np.zeros(len(depleted)), report_times(settings)[:-1]
     if not depleted.any():
         return deadlines

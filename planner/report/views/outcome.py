@@ -114,8 +114,8 @@ def _stock_risks(model: Model, outcomes: Mapping[str, Outcome], rebuild_by: Mapp
 
 
 def fan_figure(model: Model, name: str, outcome: Outcome) -> Figure:
-    at_risk = sorted(model.stock_names, key=lambda stock: -outcome.risk.get(stock, -1))[:MOST_FANS]
-    stocks = [stock for stock in model.stock_names if stock in at_risk]
+    at_risk = sorted(outcome.fan.stocks, key=lambda stock: -outcome.risk.get(stock, -1))[:MOST_FANS]
+    stocks = [stock for stock in outcome.fan.stocks if stock in at_risk]
 
     caption = f"Under {name}: the median, with half and nine tenths of the draws. A dashed line is a floor."
     return Figure(caption, lambda *axes: draw_fans(axes, model, outcome.fan, stocks), len(stocks) + 1)
