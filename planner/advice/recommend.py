@@ -6,11 +6,13 @@ from typing import TypeVar
 
 import numpy as np
 
+from planner.advice.aims import harvested, landed
+from planner.advice.catch_advice import CatchAdvice, Status, catch_advice, stock_status
 from planner.advice.comparison.compare import Comparison, compare_policies
 from planner.advice.policies.feedback import Feedback
 from planner.advice.reasons import reason
 from planner.advice.recommend_plan import Plan, recommended_plan, without_stability
-from planner.advice.risk.robust import RobustAdvice, robust_advice
+from planner.advice.risk.robust import RobustAdvice, advised_rule
 from planner.dynamics.safety.assessment import Safety, assess_safety
 from planner.dynamics.simulation.simulate import Simulation, simulate
 from planner.dynamics.steady.equilibria import Equilibria, find_equilibria
@@ -47,6 +49,8 @@ class Advice(Result):
 
     format: int
     title: str
+    advice: CatchAdvice | None  # for the first interval
+    status: Status
     recommendation: Point | None  # `stable` refers to `rule`
     rule: Mapping[str, str] | None
     feedback: Feedback | None
@@ -85,15 +89,17 @@ def recommend(model: Model) -> Advice:
     optima = _optima(model, plan.exists, parts)
     u = target.u if target else model.current
     equilibria = parts.attempt("equilibria", lambda: find_equilibria(model, u), steady)
+    robust = parts.attempt("robust", lambda: advised_rule(plan), plan.exists and _needs_testing(model))
+    status = stock_status(plan, optima.get("msy"))
     advice = Advice(
         format=RESULT_FORMAT,
         title=model.scenario.title,
+        advice=parts.attempt("advice", lambda: catch_advice(plan, robust, status), plan.exists),
+        status=status,
         recommendation=target,
         rule=plan.rule.texts() if plan.rule else None,
         feedback=plan.feedback,
-        robust=parts.attempt(
-            "robust", lambda: robust_advice(plan), plan.exists and model.scenario.uncertainty
-        ),
+        robust=robust,
         path=plan.path,
         outlook=parts.attempt("outlook", lambda: _outlook(plan), not plan.path),
         floors=model.by_stock(plan.model.minimum),
@@ -110,6 +116,13 @@ def recommend(model: Model) -> Advice:
     return replace(advice, warnings=_warnings(plan, advice))
 
 
+def _needs_testing(model: Model) -> bool:
+    """Tell whether a fishery is uncertain, or seen wrongly or late, so that the plan alone is no advice."""
+    management = model.management
+    errors = management.observation_error or management.implementation_error or management.lag
+    return bool(harvested(model).any() and (model.scenario.uncertainty or model.noise.any() or errors))
+
+
 def _optima(model: Model, priced: bool, parts: _Parts) -> dict[str, Point]:
     if not model.fleet_names or model.equations.seasonal:
         return {}
@@ -118,9 +131,11 @@ def _optima(model: Model, priced: bool, parts: _Parts) -> dict[str, Point]:
         return best_steady_state(model, objective, time_limit=PROOF_SECONDS)
 
     found = {
-        "msy": parts.attempt("msy", lambda: best("msy")),
+        "msy": parts.attempt("msy", lambda: best("msy"), landed(model).any()),
         "profit": parts.attempt("profit", lambda: best("profit"), priced),
-        "open_access": parts.attempt("open_access", lambda: open_access(model), priced),
+        "open_access": parts.attempt(
+            "open_access", lambda: open_access(model), priced and harvested(model).any()
+        ),
     }
     return {name: point for name, point in found.items() if point}
 
@@ -154,7 +169,7 @@ def _untouched(model: Model, path: OptimalPath) -> bool:
     """Tell whether the added floors are never met, and exclude no other steady state."""
     added = path.model.minimum > model.minimum
     lowest = np.array([levels.min() for levels in path.stocks.values()])
-    clear = path.target is not None and (lowest > 1.05 * path.model.minimum)[added].all()
+    clear = path.target is not None and (lowest[added] > 1.05 * path.model.minimum[added]).all()
     return bool(clear and all((rest.x > path.model.minimum)[added].all() for rest in shortlist(model)))
 
 
@@ -179,6 +194,9 @@ def _warnings(plan: Plan, advice: Advice) -> tuple[Notice, ...]:
         notices += without_stability(plan.path.warnings)
     elif advice.outlook:
         notices += extinction_notices(plan.model, plan.target.x) if plan.target else advice.outlook.warnings
+    if "robust" in advice.omitted:
+        message = "No rule could be tested under the uncertainty, so this advice takes the model as exact."
+        notices.append(Notice("not-tested", message))
     if not plan.exists:
         missing = "prices" if plan.model.fleet_names else "fleets"
         notices.append(Notice("no-plan", f"The scenario has no {missing}, so no harvest is recommended."))

@@ -9,18 +9,19 @@ from planner.advice.aims import has_aim
 from planner.advice.comparison.objections import broken_limits
 from planner.advice.comparison.rule_course import rule_course
 from planner.advice.ensemble.settings import default_years
+from planner.advice.floors import below_floor
 from planner.advice.policies.feedback import Feedback, find_feedback, holds_itself
 from planner.advice.reasons import reason
 from planner.dynamics.rules import Rule, constant_rule
 from planner.dynamics.steady.point import Point
-from planner.dynamics.steady.unfished import unfished_levels
+from planner.dynamics.steady.unfished import idle_controls, unfished_levels
 from planner.errors import NoAnswerError
 from planner.model.model import Model
 from planner.optima.static import best_steady_state
 from planner.paths.conflict import ConflictError
 from planner.paths.optimal import OptimalPath, optimal_path
 from planner.paths.steady.optimum import present_value_optimum
-from planner.results import Notice
+from planner.results import Array, Notice
 from planner.scenario.expression import Expression
 
 PRECAUTIONARY_SHARE = 0.2  # of the unfished level
@@ -117,16 +118,32 @@ def _within_floors(model: Model) -> tuple[Plan, NoAnswerError | None]:
         try:
             return replace(plan, path=optimal_path(floored, settle=True, excused=excused)), None
         except ConflictError as error:
+            if error.stock is None:
+                raise
             # Blame the added floor that failed or, if the user's own did, any added one that may hinder it.
             stock = error.stock if added[error.stock] else next(iter(np.flatnonzero(added)), None)
             if stock is None:
                 raise
-            if excused[stock] or stock != error.stock or model.initial[stock] < added[stock]:
-                notices.append(_dropped_notice(model, int(stock), added[stock]))
-                added[stock] = 0
-            excused[stock] = added[stock] > 0
+            hopeless = stock != error.stock
         except NoAnswerError as error:
-            return plan, error
+            stock, hopeless = _dips_unfished(floored, added), bool(model.horizon)
+            if stock is None:
+                return plan, error
+        if hopeless or excused[stock] or model.initial[stock] < added[stock]:
+            notices.append(_dropped_notice(model, int(stock), added[stock]))
+            added[stock] = 0
+        excused[stock] = added[stock] > 0
+
+
+def _dips_unfished(model: Model, added: Array) -> int | None:
+    """Return a stock that falls through its added floor even unfished, which may be why no path exists."""
+    try:
+        idle = constant_rule(model, idle_controls(model), clipped=False)
+        levels = rule_course(model, idle, None, default_years(model), closure=True).series.stocks
+    except NoAnswerError:
+        return None
+    falls = (below_floor(levels.T, added) & (np.maximum.accumulate(levels.T) >= added)).any(0)
+    return next(iter(np.flatnonzero(falls).tolist()), None)
 
 
 def _dropped_notice(model: Model, stock: int, floor: float) -> Notice:

@@ -27,7 +27,8 @@ def render(result: Result, medium: str) -> str:
 
 
 def _figure(result: Result, index: int) -> Figure:
-    figures = [block for block in view(result) if isinstance(block, Figure)]
+    # The strip of the advice sheet comes last, so that the figures of a released result keep their numbers.
+    figures = sorted((block for block in view(result) if isinstance(block, Figure)), key=lambda f: f.strip)
     if not figures:
         raise InputError(
             f"This {words_of(type(result))} result has no figure. Its report has all that it shows."

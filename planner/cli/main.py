@@ -9,6 +9,7 @@ import os
 import sys
 from collections.abc import Iterator, Sequence
 from types import ModuleType
+from typing import Any
 
 from planner.cli.outputs import check_outputs, print_answer, write_outputs
 from planner.cli.parsing import parse
@@ -32,7 +33,7 @@ def _chatter_to_stderr() -> Iterator[None]:
         os.close(saved)
 
 
-def _answer(command: ModuleType, arguments: argparse.Namespace) -> str:
+def _answer(command: ModuleType, arguments: argparse.Namespace) -> tuple[Any, str]:
     check_outputs(arguments)
     with noting_interrupts():
         result = command.run(arguments)
@@ -40,8 +41,8 @@ def _answer(command: ModuleType, arguments: argparse.Namespace) -> str:
     if arguments.json:
         import json
 
-        return json.dumps(result.to_dict(), allow_nan=False)
-    return str(command.summary(result, arguments) if hasattr(command, "summary") else result)
+        return result, json.dumps(result.to_dict(), allow_nan=False)
+    return result, str(command.summary(result, arguments) if hasattr(command, "summary") else result)
 
 
 def _tune_process() -> None:
@@ -78,8 +79,10 @@ def main(words: Sequence[str] | None = None) -> int:
 
         with keeping_journals():
             with _chatter_to_stderr():
-                answer = _answer(command, arguments)
+                result, answer = _answer(command, arguments)
             print_answer(answer)
+            if hasattr(command, "finish") and (rest := command.finish(result, arguments)):
+                print_answer(rest)
     except (InputError, NoAnswerError) as error:
         note("planner: " + printable(str(error), keep="\n"))
         return 2 if isinstance(error, InputError) else 3

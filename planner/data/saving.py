@@ -35,7 +35,7 @@ def assessed_scenario_text(result: Assessment, price: float, cost: float, discou
     _require_sound(result)
     shape = "fox" if result.fixed.get("n") == 1 else result.production_model
     estimates, names = _estimates(result, shape), result.precision.names
-    fleet, label, catch = ("E", "Effort", "q*E*B") if "q" in estimates else ("F", "Fishing mortality", "F*B")
+    fleet, label, catch = ("E", "effort", "q*E*B") if "q" in estimates else ("F", "fishing mortality", "F*B")
     q, history, state_space = result.precision.effort_q or 1.0, result.history, result.method == "state-space"
     first_year, last_year = map(int, history.years[[0, -1]])
     name = Path(result.data.origin.partition(", sheet '")[0]).name
@@ -48,7 +48,7 @@ def assessed_scenario_text(result: Assessment, price: float, cost: float, discou
         | {"p": price, "c": cost},
         "definitions": {"r": "MSY/K*n^(n/(n - 1))"} if shape == "pella" else {},
         "stocks": {
-            "B": {"growth": _GROWTH[shape], "initial": "B_now", "price": "p", "label": "Biomass"}
+            "B": {"growth": _GROWTH[shape], "initial": "B_now", "price": "p", "label": "biomass"}
             | ({"unit": result.unit} if result.unit else {})
         },
         "fleets": {

@@ -23,6 +23,11 @@ def number(value: float, digits: int = 4) -> str:
     return f"{mantissa}e{int(exponent)}" if exponent else mantissa
 
 
+def rounded(value: float, digits: int = 3) -> str:
+    """Like `number`, but with zeros in place of a large number's further digits."""
+    return number(float(f"{value:.{digits}g}"), 3)
+
+
 def percent(share: float) -> str:
     return f"{100 * share:,.0f}%" if abs(share) >= 0.1 else f"{number(100 * share, 2)}%"
 

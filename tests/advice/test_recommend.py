@@ -22,16 +22,16 @@ def test_the_main_job(answer):
     rows = list(csv.DictReader(Path("out/path.csv").read_text().splitlines()))
     assert [float(row["x"]) for row in rows] == printed["path"]["stocks"]["x"]
     report = Path("out/report.html").read_text()
-    parts = ["Bring prey to 42.5", "Open access", "<figure", "Safety", "Assumptions", "proved best"]
+    parts = ["<figure", "Bring prey to 42.5", "Contents", "Open access", "Source:", "proved best"]
     assert [report.index(part) for part in parts] == sorted(report.index(part) for part in parts)
     assert "http" not in report.replace("http-equiv", "")
 
 
-def test_the_summary_fits_one_screen(cli):
+def test_the_summary_leads_with_the_advice(cli):
     status, out, _ = cli("run", "schaefer")
     assert status == 0
     assert "closed for 3.32 years, then hold at 21.6" in out
-    assert len(out.splitlines()) <= 30
+    assert out.splitlines()[3] == "In the coming year, catch nothing."
     assert Path("schaefer-plan/report.html").is_file()
 
 
@@ -108,15 +108,6 @@ def test_a_scenario_without_fleets_or_prices_still_gets_a_report(answer, name):
     assert "no-plan" in [warning["code"] for warning in printed["warnings"]]
     assert printed["equilibria"]["equilibria"]
     assert "<figure" in Path("out/report.html").read_text()
-
-
-def test_with_uncertainty_the_report_leads_with_the_tuned_rule():
-    text = str(planner.load("quota-risk").run())
-    assert (
-        text.index("follow this harvest rule")
-        < text.index("Caution costs")
-        < text.index("Bring stock to 450")
-    )
 
 
 def test_a_stock_that_is_already_doomed_is_reported_as_lost():

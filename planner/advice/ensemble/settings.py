@@ -70,7 +70,9 @@ class Settings(Record):
 
     @property
     def report_step(self) -> float:
-        """One time unit, unless that gives too few or too many rows."""
+        """One time unit, unless that gives too few or too many rows. A single decision needs one row."""
+        if self.starts_from_estimate and self.interval == self.span and not self.whole_steps:
+            return self.span
         if (self.whole_steps or self.span >= 5) and self.span <= 200:
             return 1.0
         decade = 10.0 ** math.floor(math.log10(self.span / 100))

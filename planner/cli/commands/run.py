@@ -1,7 +1,8 @@
-"""Recommend a harvest plan, print its summary, and write report.html, result.json and path.csv.
+"""Print an advice sheet, and write report.html, result.json and path.csv.
 
-The plan is the present-value optimum that respects every floor. A stock without a minimum gets
-a floor at 20% of its unfished level.
+The plan is the present-value optimum that respects every constraint. A protected stock without a
+minimum gets a floor at 20% of its unfished level. Under uncertainty, the advice comes from a rule
+that was tested as it would be used.
 
 example: planner run predator-prey --out out
 """
@@ -22,14 +23,28 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> "Advice":
+    from planner.api.stored import check_folder
+
     fishery = load(arguments)
     arguments.out = arguments.out or f"{Path(fishery.origin).stem}-plan"
-    return fishery.run(out=arguments.out)
+    check_folder(arguments.out, (fishery.origin,))
+    return fishery.run(out=arguments.out if arguments.json else None)
 
 
 def summary(advice: "Advice", arguments: argparse.Namespace) -> str:
-    from planner.report.blocks import Paragraph
     from planner.report.terminal import render_text
     from planner.report.views.advice import summary
 
-    return render_text([*summary(advice), Paragraph(f"Report: {Path(arguments.out) / 'report.html'}")])
+    return render_text(summary(advice))
+
+
+def finish(advice: "Advice", arguments: argparse.Namespace) -> str:
+    """A person reads the advice while the report is drawn. A script gets its JSON after the files."""
+    from planner.api.stored import store_advice
+    from planner.report.blocks import Paragraph
+    from planner.report.terminal import render_text
+
+    if arguments.json:
+        return ""
+    store_advice(advice, arguments.out)
+    return "\n" + render_text([Paragraph(f"Report: {Path(arguments.out) / 'report.html'}")])

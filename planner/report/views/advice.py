@@ -1,21 +1,27 @@
-"""The report of the main job, and its summary for one screen."""
+"""The report of the main job, and its summary for the terminal."""
+
+from collections.abc import Mapping
 
 import numpy as np
 
+from planner.advice.policies.feedback import decay_rate
 from planner.advice.recommend import Advice
 from planner.dynamics.safety.assessment import Safety
+from planner.model.model import Model
 from planner.optima.static import Optimum
-from planner.report.blocks import Block, Bullets, Cell, Figure, Heading, Paragraph, Table
+from planner.report.blocks import Block, Bullets, Cell, Contents, Figure, Heading, Paragraph, Table
 from planner.report.labels import titled
-from planner.report.views import advice_words, optimal_path, robust_advice, safety, simulation, warning_block
-from planner.report.views.advice_policies import TITLES, policy_table
+from planner.report.views import advice_sheet, advice_words, optimal_path, robust_advice, safety, simulation
+from planner.report.views.advice_policies import policy_table, titles
 from planner.report.views.assumptions import assumption_blocks
 from planner.report.views.comparison import objections
 from planner.report.views.equilibria import phase_figure
 from planner.report.views.landscape import yield_and_profit
 from planner.report.views.optimum import verdict
+from planner.report.views.plan_words import constraint_table
 from planner.report.views.point import stability_sentence
 from planner.report.views.present_value_optimum import binding_table
+from planner.report.views.rule_words import cost_of_caution
 from planner.report.words import duration, number
 from planner.scenario.writer import toml_value
 
@@ -23,25 +29,27 @@ OPTIMA = {"msy": "MSY", "profit": "Maximum profit", "open_access": "Open access"
 
 
 def summary(advice: Advice) -> list[Block]:
-    shown: list[Block] = [Heading(advice.title)]
+    """Return the advice sheet, and in short what stands behind it."""
+    shown: list[Block] = [Heading(advice.title), *advice_sheet.blocks(advice), _warnings(advice)]
+    behind: list[Block] = [*map(Paragraph, advice_words.costs(advice))]
     if advice.robust:
-        shown += robust_advice.summary(advice.robust)
-        shown.append(Paragraph(f"If the parameters were certain: {advice_words.headline(advice)}"))
-    else:
-        shown += _plan(advice)
-    if advice.comparison:
-        shown.append(policy_table(advice, advice.comparison, full=False))
-    return [*shown, warning_block(advice)]
+        behind = [robust_advice.rule_table(advice.robust), Paragraph(cost_of_caution(advice.robust))]
+    elif advice.comparison:
+        behind.append(policy_table(advice, advice.comparison, full=False))
+    return [*shown, *([Heading("Behind the advice"), *behind] if behind else [])]
 
 
 def blocks(advice: Advice) -> list[Block]:
-    shown: list[Block] = [Heading("Advice")]
+    shown: list[Block] = [*advice_sheet.blocks(advice), Contents()]
+    if (warnings := _warnings(advice)).items:
+        shown += [Heading("Warnings"), warnings]
     if advice.robust:
-        shown += [*robust_advice.blocks(advice.robust), Heading("If the parameters were certain")]
-    shown += [*_plan(advice), warning_block(advice)]
+        shown += [Heading("The rules that were tested"), Paragraph(cost_of_caution(advice.robust))]
+        shown += robust_advice.evidence(advice.robust)
+    shown += _plan(advice)
     if advice.comparison:
         table = policy_table(advice, advice.comparison, full=True)
-        shown += [Heading("Policies compared"), table, objections(advice.comparison, TITLES)]
+        shown += [Heading("Policies compared"), table, objections(advice.comparison, titles(advice.model))]
     shown += [Heading("Stocks and controls"), *_targets(advice), *_figures(advice)]
     if advice.safety:
         shown += [Heading("Safety"), *_safety(advice, advice.safety)]
@@ -50,37 +58,59 @@ def blocks(advice: Advice) -> list[Block]:
     return [block._replace(direct=True) if isinstance(block, Figure) else block for block in shown]
 
 
+def _warnings(advice: Advice) -> Bullets:
+    others = [notice for notice in advice.warnings if not advice_sheet.on_the_page(advice, notice)]
+    return Bullets([notice.message for notice in others], warning=True)
+
+
 def _plan(advice: Advice) -> list[Block]:
-    return [
-        Paragraph(advice_words.headline(advice), lead=True),
-        Bullets(advice_words.instructions(advice)),
-        *map(Paragraph, advice_words.consequences(advice)),
-    ]
+    """Return what the sheet leaves out of the optimal plan."""
+    if not (advice.path or advice.recommendation):
+        return []
+    shown: list[Block] = [Heading("The optimal plan" + ", if the estimates were exact" * bool(advice.robust))]
+    if advice.robust:
+        shown.append(Paragraph(f"{advice_words.headline(advice)} {advice_words.worth(advice)}"))
+    if not advice_sheet.holds_all_instructions(advice):
+        shown.append(Bullets(advice_words.instructions(advice)))
+    shown += map(Paragraph, advice_words.costs(advice))
+    if advice.path:
+        shown += [constraint_table(advice.path)] if advice.model.relations else []
+        shown.append(optimal_path.figure(advice.path))
+    return shown if shown[1:] else []
 
 
 def _targets(advice: Advice) -> list[Block]:
     model, target = advice.model, advice.recommendation
-    rows: list[list[Cell]] = [
-        [
-            titled(model, name),
-            float(today),
-            *([target.stocks[name]] if target else []),
-            advice.floors[name],
-            advice.unfished[name],
-        ]
-        for name, today in model.by_stock(model.initial).items()
-    ]
-    shown: list[Block] = [Table(["Stock", "Today", *["Target"] * bool(target), "Floor", "Unfished"], rows)]
+    first = advice.advice
+    columns = {
+        "Today": model.by_stock(model.initial),
+        "Advised catch": first.catch if first and model.fishing.any() else {},
+        "Target": target.stocks if target else {},
+        "Floor": advice.floors if model.population.any() else {},
+        "Unfished": advice.unfished if model.population.any() else {},
+    }
+    shown: list[Block] = [_levels(model, "Stock" if model.population.all() else "State", columns)]
+    if first:
+        columns = {"Today": model.by_fleet(model.current), "Advised": first.controls}
+        shown.append(_levels(model, "Control", columns | {"Target": target.controls if target else {}}))
     if advice.path and advice.path.target and advice.path.target.binding:
         shown.append(binding_table(advice.path.target))
     return shown
 
 
+def _levels(model: Model, kind: str, columns: Mapping[str, Mapping[str, float]]) -> Table:
+    """A state that is no population has neither floor nor unfished level."""
+    columns = {title: levels for title, levels in columns.items() if levels}
+    rows: list[list[Cell]] = [
+        [titled(model, name), *(float(x[name]) if x[name] > -np.inf else None for x in columns.values())]
+        for name in columns["Today"]
+    ]
+    return Table([kind, *columns], rows)
+
+
 def _figures(advice: Advice) -> list[Block]:
     figures: list[Block] = []
-    if advice.path:
-        figures.append(optimal_path.figure(advice.path))
-    elif advice.outlook:
+    if advice.outlook:
         figures.append(simulation.figure(advice.outlook))
     if advice.landscape:
         marks = {OPTIMA[name]: point for name, point in advice.optima.items()}
@@ -112,9 +142,9 @@ def _checks(advice: Advice) -> list[Block]:
     lines = []
     if target := advice.recommendation:
         if advice.feedback:
-            rightmost, rule = number(target.eigenvalues[0].real, 3), toml_value(advice.rule)
+            decay, rule = number(decay_rate(advice.model, target.eigenvalues), 3), toml_value(advice.rule)
             lines.append(
-                f"Under the rule, the rightmost eigenvalue has a real part of {rightmost}, and all "
+                f"Under the rule, the slowest small disturbance fades at a rate of {decay}, and all "
                 f"{advice.feedback.simulations} simulated shocks faded. As a policy: {rule}."
             )
         else:

@@ -1,6 +1,9 @@
 """The table of policies in the report of the main job."""
 
+from planner.advice.aims import harvested, landed
 from planner.advice.comparison.compare import Comparison
+from planner.advice.comparison.errors import has_errors
+from planner.advice.comparison.objections import Flaw
 from planner.advice.comparison.performance import Performance
 from planner.advice.recommend import Advice
 from planner.model.model import Model
@@ -17,7 +20,22 @@ TITLES = {
     "optimal": "Optimal",
     "open_access": "Open access",
 }
+_FLAWS = {
+    Flaw.FLOOR: "breaks a floor",
+    Flaw.CONSTRAINT: "breaks a constraint",
+    Flaw.UNSTABLE: "is not stable",
+    Flaw.SLOW: "rebuilds too slowly",
+    Flaw.RISK: "is too risky",
+}
 _MOST_LEVELS = 6
+
+
+def titles(model: Model) -> dict[str, str]:
+    """Return the titles of the built-in policies. One of the user's keeps its name."""
+    named = TITLES | (
+        {} if harvested(model).any() or not model.fishing.all() else {"no_fishing": "No action"}
+    )
+    return {name: title for name, title in named.items() if name not in model.scenario.policies}
 
 
 def policy_table(advice: Advice, comparison: Comparison, full: bool) -> Table:
@@ -25,14 +43,14 @@ def policy_table(advice: Advice, comparison: Comparison, full: bool) -> Table:
     model = advice.model
     ordered = dict.fromkeys(name for name in (*TITLES, *comparison.policies) if name in comparison.policies)
     policies = {name: comparison.policies[name] for name in ordered if not comparison.policies[name].error}
-    measures = ["Yield"]
+    measures = ["Yield"] * bool(landed(model).any())
     if advice.path or advice.rule:
-        measures = [*["Present value"] * (comparison.ranked_by == "present_value"), "Profit", "Yield"]
-    listed = [*model.fleet_names, *model.stock_names]
+        measures = [*["Present value"] * (comparison.ranked_by == "present_value"), "Profit", *measures]
+    listed = [*model.fleet_names, *model.scenario.named_states]
     if not full or len(listed) > _MOST_LEVELS:
         listed = []
     rows: list[list[Cell]] = [
-        [TITLES.get(name, name), _outcome(advice, name, row), *_numbers(model, row, measures, listed)]
+        [titles(model).get(name, name), _outcome(advice, name, row), *_numbers(model, row, measures, listed)]
         for name, row in policies.items()
     ]
     header = ["Policy", "Outcome", *measures, *map(model.label, listed)]
@@ -43,15 +61,12 @@ def policy_table(advice: Advice, comparison: Comparison, full: bool) -> Table:
 def policy_outcome(model: Model, policy: Performance) -> str:
     if policy.extinctions:
         return losses_text(model, (loss.stock for loss in policy.extinctions))
-    if not policy.ruled_out:
-        return "sound"
-    return "breaks a floor" if "floor" in policy.ruled_out[0] else "is not stable"
+    return _FLAWS[policy.flaws[0]] if policy.flaws else "sound"
 
 
 def _outcome(advice: Advice, name: str, policy: Performance) -> str:
-    outcome = policy_outcome(advice.model, policy)
-    excused = name == "optimal" and advice.path and advice.path.rebuilt and outcome == "breaks a floor"
-    return "dips at first" if excused else outcome
+    excused = name == "optimal" and advice.path and advice.path.rebuilt and set(policy.flaws) == {Flaw.FLOOR}
+    return "dips at first" if excused else policy_outcome(advice.model, policy)
 
 
 def _numbers(model: Model, policy: Performance, measures: list[str], listed: list[str]) -> list[Cell]:
@@ -70,4 +85,5 @@ def _note(model: Model) -> str:
     basis = "those of the long run"
     if model.horizon:
         basis = f"means over {duration(model.horizon, model.scenario.time_unit)}"
-    return f"Each policy is followed from today's stocks. Levels, yield and profit are {basis}."
+    errors = " The present value is a mean over the errors of management." * has_errors(model)
+    return f"Each policy is followed from today's stocks. Levels and rates are {basis}.{errors}"

@@ -3,35 +3,46 @@
 import math
 from collections.abc import Iterator
 
+import numpy as np
+
+from planner.advice.aims import harvested, landed
+from planner.advice.comparison.path_course import path_course
 from planner.advice.recommend import Advice, Precaution
 from planner.advice.recommend_plan import PRECAUTIONARY_SHARE
 from planner.dynamics.simulation.simulate import Simulation
 from planner.dynamics.steady.notices import extinction_levels
-from planner.report.labels import levels_text, opening
+from planner.model.constraints import Kind
+from planner.report.labels import levels_text, opening, unit_of
 from planner.report.views.advice_policies import policy_outcome
 from planner.report.views.optimal_path import value_sentence
-from planner.report.views.plan_words import plan_sentences
-from planner.report.words import duration, listing, number, percent, without_speck
+from planner.report.views.plan_words import constraint_sentence, plan_sentences, practical_cost
+from planner.report.words import duration, listing, number, percent, rounded, without_speck
 
 MOST_NAMED = 6
+MOST_LIMITS = 6
 
 
 def headline(advice: Advice) -> str:
     model, target, unit = advice.model, advice.recommendation, advice.model.scenario.time_unit
     if advice.path and advice.path.horizon:
-        return f"Follow this schedule. {value_sentence(advice.path)}"
+        return f"Follow this schedule for {duration(advice.path.horizon, unit)}."
     if target is None:
         return _without_plan(advice)
-    if not target.x.any():
+    fishery = harvested(model).any()
+    if fishery and not target.x[model.population].any():
         return "There is no lasting fishery: no plan was found that keeps any stock from dying out."
-    stocks = listing(f"{model.label(name)} to {number(x, 3)}" for name, x in target.stocks.items())
-    goal = f"Bring {stocks}" if len(target.stocks) <= MOST_NAMED else "Bring the stocks to the targets below"
-    if not target.u.any():
-        return f"Do not fish in the long run: it does not pay within the floors. {goal}."
-    return (
-        f"{goal}. That yields {number(target.yield_, 3)} and earns {number(target.profit, 3)} per {unit}, "
-        "for ever."
+    sizes = model.by_stock(model.scales.stock)
+    levels = {name: rounded(without_speck(x, sizes[name]) or 0.0) for name, x in target.stocks.items()}
+    stocks = listing(f"{model.label(n)} to {x} {unit_of(model, n)}".rstrip() for n, x in levels.items())
+    goal = (
+        f"Bring {stocks}" if len(target.stocks) <= MOST_NAMED else "Bring the stocks to the report's targets"
     )
+    if fishery and not target.u[model.fishing].any():
+        return f"Do not fish in the long run: it does not pay within the floors. {goal}."
+    profit = without_speck(target.profit, model.scales.money) or 0.0
+    money = f"{'costs' if profit < 0 else 'earns'} {rounded(abs(profit))}"
+    caught = f"yields {rounded(target.yield_)} and " if landed(model).any() else ""
+    return f"{goal}. That {caught}{money} per {unit}, for ever."
 
 
 def _without_plan(advice: Advice) -> str:
@@ -47,33 +58,57 @@ def _without_plan(advice: Advice) -> str:
 
 
 def instructions(advice: Advice) -> list[str]:
+    """Return what to do with each control, what holds the target, and which constraints bind."""
     if advice.path:
-        return plan_sentences(advice.path)
+        # A control's sentence already tells of the floor that it keeps.
+        binding = (item for item in advice.path.constraints if item.binding and item.kind != Kind.FLOOR)
+        limits = [constraint_sentence(advice.path, item) for item in binding]
+        return [*_catch_limits(advice), *plan_sentences(advice.path), *_feedback(advice), *limits]
     target = advice.recommendation
     if target is None or advice.feedback:
-        return []
+        return list(_feedback(advice))
     return [
         f"{opening(advice.model, name)}: hold at {number(u, 3)} from now on."
         for name, u in target.controls.items()
     ]
 
 
-def consequences(advice: Advice) -> list[str]:
-    """Return what the plan is worth, whom it spares, and what holds it."""
-    if not (advice.path or advice.recommendation):
-        return [_outlook(advice.outlook)] if advice.outlook else []
-    worth = value_sentence(advice.path) if advice.path and not advice.path.horizon else ""
-    sentences = " ".join(filter(None, [worth, _survival(advice), _against_today(advice)]))
-    return [sentences, *_feedback(advice), *_precaution(advice)]
+def _catch_limits(advice: Advice) -> list[str]:
+    """Where decisions are catch limits, list the first few."""
+    model, path, interval = advice.model, advice.path, advice.model.management.interval
+    if not (path and interval and model.management.sets == "catch" and harvested(model).any()):
+        return []
+    count = math.floor(min(MOST_LIMITS, (path.horizon or math.inf) / interval))
+    limits = np.diff(path_course(path.model, path, None).caught_by(interval * np.arange(count + 1)))
+    limits = limits * (limits > 1e-7 * model.scales.stock.max())
+    if advice.advice and count:  # the rows give the others only to about three digits
+        limits[0] = sum(advice.advice.catch.values())
+    whose = ", for all stocks together" * (len(model.scenario.stocks) > 1)
+    return [f"The first catch limits{whose}: {listing(map(rounded, limits))}."] * bool(count)
 
 
-def _outlook(outlook: Simulation) -> str:
-    model = outlook.model
-    levels = list(outlook.stocks.items())[:MOST_NAMED]
+def worth(advice: Advice) -> str:
+    """Say what the plan is worth, and whom it spares."""
+    value = (
+        value_sentence(advice.path)
+        if advice.path
+        else "No optimal path was verified, so this plan is not the best."
+    )
+    return " ".join(filter(None, [value, _survival(advice), _against_today(advice)]))
+
+
+def costs(advice: Advice) -> list[str]:
+    """Say what the plan gives up: to be practical, and as a precaution."""
+    return [*(practical_cost(advice.path) if advice.path else ()), *_precaution(advice)]
+
+
+def outlook(course: Simulation) -> str:
+    model = course.model
+    levels = list(course.stocks.items())[:MOST_NAMED]
     changes = listing(
         f"{model.label(name)} goes from {number(x[0], 3)} to {number(x[-1], 3)}" for name, x in levels
     )
-    return f"Over the next {duration(outlook.t[-1], model.scenario.time_unit)}, {changes}."
+    return f"Over the next {duration(course.t[-1], model.scenario.time_unit)}, {changes}."
 
 
 def _against_today(advice: Advice) -> str:
@@ -88,12 +123,14 @@ def _against_today(advice: Advice) -> str:
 
 def _survival(advice: Advice) -> str:
     model, course = advice.model, advice.path or advice.outlook
-    if course is None:
+    if course is None or not model.protected.any():
         return ""
     ends = zip(course.stocks.items(), extinction_levels(model), strict=True)
     if lost := [model.label(name) for (name, levels), limit in ends if levels[-1] < limit]:
         return f"Not every stock survives: the plan ends without {listing(lost)}."
-    return "Every stock survives." if len(model.stock_names) > 1 else "The stock survives."
+    if not model.protected[model.population].all():
+        return "Every protected stock survives."
+    return "Every stock survives." if model.protected.sum() > 1 else "The stock survives."
 
 
 def _feedback(advice: Advice) -> Iterator[str]:

@@ -3,13 +3,12 @@
 import math
 
 from planner.model.constraints import Kind
-from planner.paths.binding import PathConstraint
 from planner.paths.optimal import OptimalPath
 from planner.report.blocks import Block, Bullets, Cell, Figure, Heading, Paragraph, Table
 from planner.report.figures.path import draw_path
 from planner.report.labels import titled
 from planner.report.views import warning_block
-from planner.report.views.plan_words import MOST_ARCS, plan_sentences
+from planner.report.views.plan_words import constraint_sentence, plan_sentences, practical_cost
 from planner.report.words import duration, number
 
 _CHECKS = {
@@ -57,41 +56,13 @@ def value_sentence(path: OptimalPath) -> str:
 
 def constraint_blocks(path: OptimalPath) -> list[Block]:
     """Say where each constraint binds and at what price, and what deciding at intervals costs."""
-    sentences = [_binding_sentence(path, item) for item in path.constraints if item.binding]
+    sentences = [constraint_sentence(path, item) for item in path.constraints if item.binding]
     if slack := [
         f"'{item.name}'" for item in path.constraints if not item.binding and item.kind != Kind.FLOOR
     ]:
         sentences.append(f"These never bind: {', '.join(slack)}.")
-    if path.free_value is not None:
-        lost = max(path.free_value - path.present_value, 0.0)
-        share = f" ({number(100 * lost / abs(path.free_value), 2)}%)" if path.free_value else ""
-        sentences.append(
-            f"Controls free to change at any time would be worth {number(path.free_value, 5)}. Deciding as "
-            f"[management] says costs {number(lost, 2)}{share}."
-        )
+    sentences += practical_cost(path)
     return [Heading("What holds the plan back"), Bullets(sentences)] if sentences else []
-
-
-def _binding_sentence(path: OptimalPath, item: PathConstraint) -> str:
-    def period(start: float, end: float | None) -> str:
-        if end is None:
-            return f"from t = {number(start, 3)} on"
-        return (
-            f"at t = {number(start, 3)}"
-            if end == start
-            else f"from t = {number(start, 3)} to {number(end, 3)}"
-        )
-
-    periods = [period(*times) for times in item.periods]
-    if len(periods) > MOST_ARCS:
-        periods[3:] = [f"in {len(periods) - 3} later periods"]
-    when = " " + ", and ".join(periods) if periods else ""
-    equal = next(c.relation.equal for c in path.model.constraints if c.name == item.name)
-    effect = "Raising its right side" if equal else "Loosening it"
-    return (
-        f"'{item.name}' ({item.relation}) binds{when}. {effect} by one unit would "
-        f"{'add' if item.price >= 0 else 'take off'} about {number(abs(item.price), 3)} in present value."
-    )
 
 
 def figure(path: OptimalPath) -> Figure:

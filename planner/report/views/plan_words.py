@@ -1,48 +1,144 @@
-"""A path's arcs as instructions: "closed for 3.32 years, then hold at 21.6"."""
+"""A path as instructions, "closed for 3.32 years, then hold at 21.6", and what holds it back."""
 
+import math
 from collections.abc import Sequence
+from enum import Enum, auto
 
+from planner.model.constraints import Kind
 from planner.model.model import Model
 from planner.paths.arcs import Arc
+from planner.paths.binding import PathConstraint
 from planner.paths.optimal import OptimalPath
+from planner.report.blocks import Cell, Table
+from planner.report.calendar import moment
 from planner.report.labels import opening
-from planner.report.words import duration, number
+from planner.report.words import capitalised, duration, listing, number, percent, rounded
 
 MOST_ARCS = 6
+MOST_PERIODS = 3
+_INSTANT = 1e-3  # typical times: so short a first closure is a bound that starts at zero, and no instruction
+
+
+class Shape(Enum):
+    LEVEL = auto()
+    MONOTONE = auto()
+    VARYING = auto()
+
+
+def shape_of(first: float, last: float, lowest: float, highest: float) -> Shape:
+    if highest - lowest <= 0.01 * abs(last):
+        return Shape.LEVEL
+    return Shape.MONOTONE if highest - lowest <= 1.15 * abs(last - first) else Shape.VARYING
 
 
 def plan_sentences(path: OptimalPath) -> list[str]:
-    """Return one sentence for each fleet."""
+    """Return one sentence for each control."""
     return [
-        f"{opening(path.model, fleet)}: {_instructions(path.model, arcs)}."
-        for fleet, arcs in path.arcs.items()
+        f"{opening(path.model, name)}: {_instructions(path.model, name, arcs)}."
+        for name, arcs in path.arcs.items()
     ]
 
 
-def _instructions(model: Model, arcs: Sequence[Arc]) -> str:
-    steps = [_step(model, arc, only=len(arcs) == 1) for arc in arcs]
+def _instructions(model: Model, name: str, arcs: Sequence[Arc]) -> str:
+    if len(arcs) > 1 and arcs[0].kind == "closed" and (arcs[0].end or 0) * model.scales.rate < _INSTANT:
+        arcs = arcs[1:]
+    steps = [_step(model, name, arc, only=len(arcs) == 1) for arc in arcs]
     if len(steps) > MOST_ARCS:
         steps[3:-1] = [f"{len(steps) - 4} more changes (see the path)"]
     return ", then ".join(steps)
 
 
-def _step(model: Model, arc: Arc, only: bool) -> str:
-    first, last = number(arc.first, 3), number(arc.last, 3)
-    low, high = number(arc.lowest, 3), number(arc.highest, 3)
+def _step(model: Model, name: str, arc: Arc, only: bool) -> str:
+    usual, levels = model.by_fleet(model.scales.control)[name], (arc.first, arc.last, arc.lowest, arc.highest)
+    levels = tuple(level * (abs(level) > 1e-6 * usual) for level in levels)
+    shape, (first, last, low, high) = shape_of(*levels), map(rounded, levels)
     bound = {"closed": "closed", "minimum": f"at its minimum of {last}", "full": f"at its maximum of {last}"}
-    steady = arc.kind in bound or arc.highest - arc.lowest <= 0.01 * abs(arc.last)
     if arc.kind in bound:
-        action = bound[arc.kind]
-    elif steady:
+        shape, action = Shape.LEVEL, bound[arc.kind]
+    elif shape == Shape.LEVEL:
         action = f"hold at {last}"
-    elif arc.highest - arc.lowest <= 1.15 * abs(arc.last - arc.first):
+    elif shape == Shape.MONOTONE:
         action = f"{'raise' if arc.last > arc.first else 'lower'} from {first} to {last}"
     else:
         action = f"vary between {low} and {high}" + (f" and settle at {last}" if arc.end is None else "")
     if arc.end is not None:
-        action += f" {'for' if steady else 'over'} {duration(arc.end - arc.start, model.scenario.time_unit)}"
-    elif only and steady:
+        length = duration(arc.end - arc.start, model.scenario.time_unit)
+        action += f" {'for' if shape == Shape.LEVEL else 'over'} {length}"
+    elif only and shape == Shape.LEVEL:
         action += " from now on"
-    if arc.constraint:
-        return f"{action}, as the constraint '{arc.constraint}' requires"
-    return action + (f" to keep {model.label(arc.stock)} at its floor" if arc.stock else "")
+    if arc.stock:
+        return f"{action} to keep {model.label(arc.stock)} at its floor"
+    if arc.constraint in (f"{name}.min", f"{name}.max"):
+        return f"{action}, always at its {'minimum' if arc.constraint == f'{name}.min' else 'maximum'}"
+    return f"{action} to meet {_named(model, arc.constraint)}" if arc.constraint else action
+
+
+def _named(model: Model, name: str) -> str:
+    """Name a constraint as its author did, or a bound by what it bounds."""
+    constraint = next(item for item in model.constraints if item.name == name)
+    if constraint.kind == Kind.FLOOR:
+        return f"the floor of {model.label(constraint.subject)}"
+    if constraint.kind == Kind.BOUND:
+        side = "minimum" if name == f"{constraint.subject}.min" else "maximum"
+        return f"the {side} of {model.label(constraint.subject)}"
+    return f"the constraint '{name}'"
+
+
+def constraint_sentence(path: OptimalPath, item: PathConstraint) -> str:
+    """Say where a constraint binds, and at what price."""
+    effect = "Raising its right side" if _is_equality(path.model, item) else "Easing it"
+    change = f"{'add' if item.price >= 0 else 'cost'} about {rounded(abs(item.price))}"
+    return (
+        f"{capitalised(_named(path.model, item.name))} ({item.relation}) binds {_when(path, item)}. "
+        f"{effect} by one unit would {change} in present value."
+    )
+
+
+def practical_cost(path: OptimalPath) -> list[str]:
+    """Say what deciding as [management] says costs against the free optimum, if it says anything."""
+    free, management, unit = path.free_value, path.model.management, path.model.scenario.time_unit
+    if free is None or not math.isfinite(free) or not management.interval:
+        return []
+    every = unit if management.interval == 1 else duration(management.interval, unit)
+    limit = f", with changes of at most {percent(management.max_change)}," if management.max_change else ""
+    cost, price = free - path.present_value, "next to nothing"
+    if cost > 2e-5 * abs(free):  # both are known to 1e-5
+        price = number(cost, 2) + (f" ({percent(cost / abs(free))})" if free else "")
+    return [
+        f"Deciding once every {every}{limit} costs {price} against the free optimum, which may change the "
+        f"controls at will and is worth {number(free, 5)}."
+    ]
+
+
+def constraint_table(path: OptimalPath) -> Table:
+    rows: list[list[Cell]] = [
+        [item.name, item.relation, _when(path, item) if item.binding else "never", item.price]
+        for item in path.constraints
+    ]
+    note = (
+        "Price: the present value that one unit of slack would add, wherever the constraint applies. "
+        "For an equality, that of raising its right side."
+    )
+    return Table(["Constraint", "Requires", "Binds", "Price"], rows, note=note)
+
+
+def _is_equality(model: Model, item: PathConstraint) -> bool:
+    return any(other.name == item.name and other.relation.equal for other in model.relations)
+
+
+def _when(path: OptimalPath, item: PathConstraint) -> str:
+    if not item.periods:
+        return "over the whole plan"
+    periods = [_period(path, start, end) for start, end in item.periods]
+    if len(periods) > MOST_PERIODS:
+        periods[MOST_PERIODS - 1 :] = [f"{len(periods) - MOST_PERIODS + 1} times more"]
+    return listing(periods)
+
+
+def _period(path: OptimalPath, start: float, end: float | None) -> str:
+    first = moment(path.model, start)
+    if start == end:
+        return f"at {first}"
+    if end is None or end == path.horizon:
+        return f"from {first} on" if start else "throughout"
+    return f"{f'from {first} ' * bool(start)}until {moment(path.model, end)}"

@@ -1,23 +1,25 @@
 """The chosen rule beside the others that were tried, with its risk and what caution costs."""
 
+from planner.advice.risk.outcome import Outcome
 from planner.advice.risk.robust import RobustAdvice
 from planner.report.blocks import Block, Bullets, Cell, Figure, Paragraph, Table
 from planner.report.figures.risk import draw_rules, draw_sticks
 from planner.report.views.outcome import conditions, fan_figure, measure, risk_tables
 from planner.report.views.rule_words import cost_of_caution, finding, rule_sentences, tested_under, today
-from planner.report.words import chance, number
+from planner.report.words import chance, number, rounded
 from planner.scenario.writer import toml_value
-
-__all__ = ["blocks", "finding", "rule_blocks", "rule_sentences", "summary", "tested_under"]
 
 MOST_PANELS = 4
 OPTIMAL = "deterministic plan"
 
 
 def blocks(advice: RobustAdvice) -> list[Block]:
+    return [*summary(advice), *evidence(advice)]
+
+
+def evidence(advice: RobustAdvice) -> list[Block]:
     model, label = advice.model, advice.rules[advice.name].label
     return [
-        *summary(advice),
         *risk_tables(
             model, {label: advice.outcome, OPTIMAL: advice.deterministic_outcome}, advice.rebuild_by
         ),
@@ -38,27 +40,36 @@ def summary(advice: RobustAdvice) -> list[Block]:
     ]
 
 
-def rule_blocks(advice: RobustAdvice) -> list[Block]:
-    """Return all the rules as a table and a figure, and the chosen one as a figure and a line of TOML."""
-    model, ramps = advice.model, [(name, stick) for name, stick in advice.sticks.items() if stick.limits]
-    outcomes = {rule.label: rule.outcome for rule in advice.rules.values()}
-    outcomes[OPTIMAL] = advice.deterministic_outcome
-    label, panels = advice.rules[advice.name].label, dict(ramps[:MOST_PANELS])
+def _outcomes(advice: RobustAdvice) -> dict[str, Outcome]:
+    return {rule.label: rule.outcome for rule in advice.rules.values()} | {
+        OPTIMAL: advice.deterministic_outcome
+    }
+
+
+def rule_table(advice: RobustAdvice) -> Table:
+    outcomes = _outcomes(advice)
     rows: list[list[Cell]] = [
         [
             name,
-            f"{number(outcome.present_value['mean'], 3)} ± {number(outcome.present_value['error'], 2)}",
+            f"{rounded(outcome.present_value['mean'])} ± {rounded(outcome.present_value['error'], 2)}",
             chance(*outcome.worst),
             number(outcome.catch["mean"], 3),
             chance(outcome.catch_variability),
         ]
         for name, outcome in outcomes.items()
     ]
-    header = ["Rule", f"Mean {measure(model)}", "Risk", "Mean catch", "Catch variability"]
+    header = ["Rule", f"Mean {measure(advice.model)}", "Risk", "Mean catch", "Catch variability"]
     note = f"On the same {advice.draws:,} draws. ± is a standard error, and risks have 95% intervals."
+    return Table(header, rows, list(outcomes).index(advice.rules[advice.name].label), note)
+
+
+def rule_blocks(advice: RobustAdvice) -> list[Block]:
+    """Return all the rules as a table and a figure, and the chosen one as a figure and a line of TOML."""
+    model, ramps = advice.model, [(name, stick) for name, stick in advice.sticks.items() if stick.limits]
+    outcomes, label, panels = _outcomes(advice), advice.rules[advice.name].label, dict(ramps[:MOST_PANELS])
     caption = "Each rule's mean value with its 95% interval. The dashed line is the limit on risk."
     shown: list[Block] = [
-        Table(header, rows, list(outcomes).index(label), note),
+        rule_table(advice),
         Figure(caption, lambda *axes: draw_rules(axes, outcomes, label, advice.limit, measure(model)), 2),
     ]
     if panels:
