@@ -1,5 +1,6 @@
 """A Fishery's methods for the best steady states."""
 
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from planner.api.base import Loaded
@@ -11,6 +12,7 @@ if TYPE_CHECKING:
     from planner.backends.export import Export
     from planner.backends.pyomo_bridge import PyomoSolution
     from planner.dynamics.steady.point import Point
+    from planner.optima.reference_points import ReferencedPoint
 
 OBJECTIVES = ("msy", "profit", "present-value", "open-access")
 PROBLEMS = ("msy", "profit", "path")
@@ -42,7 +44,7 @@ class OptimaMethods(Loaded):
             from planner.paths.steady.optimum import present_value_optimum
 
             self._refuse_yearly_steps("the objective present-value")
-            return self._answer(present_value_optimum(self._model, backend=backend))
+            return self._with_reference_points(present_value_optimum(self._model, backend=backend))
         if objective == "open-access":
             if backend != "casadi":
                 raise InputError(
@@ -50,11 +52,17 @@ class OptimaMethods(Loaded):
                 )
             from planner.optima.open_access.equilibrium import open_access
 
-            return self._answer(open_access(self._model))
+            return self._with_reference_points(open_access(self._model))
         from planner.optima.static import best_steady_state
 
         best = best_steady_state(self._model, objective, allow_unstable, backend, prove, time_limit)
-        return self._answer(best)
+        return self._with_reference_points(best)
+
+    def _with_reference_points(self, point: "ReferencedPoint") -> "Point":
+        from planner.optima.reference_points import reference_points
+
+        found = reference_points(self._model, point.x, point.u)
+        return self._answer(replace(point, reference_points=found) if found else point)
 
     def pyomo_model(
         self, problem: str = "profit", *, allow_unstable: bool = False, horizon: float | None = None

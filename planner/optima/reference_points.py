@@ -18,6 +18,7 @@ from typing import NamedTuple
 import casadi
 import numpy as np
 
+from planner.dynamics.steady.point import Point
 from planner.model.constants import constant
 from planner.model.model import Model
 from planner.model.numeric import Numeric, finite
@@ -133,6 +134,13 @@ class ReferencePoints(Record):
     fcrash: float | None
     fleets: Mapping[str, float]  # each one's share of F
     curves: Curves = field(metadata=INTERNAL, repr=False)
+
+
+@dataclass(frozen=True, eq=False)
+class ReferencedPoint(Point):
+    """A steady state beside which `optimize` gives the reference points of each stock by age."""
+
+    reference_points: Mapping[str, ReferencePoints] = field(default_factory=dict, kw_only=True)
 
 
 def reference_points(model: Model, x: Array, u: Array) -> dict[str, ReferencePoints]:

@@ -9,6 +9,7 @@ from planner.model.model import Model
 from planner.optima.limits import Limit, limits_of
 from planner.optima.notices import passing_constraint_notices, uncaught_notices, unpriced_notices
 from planner.optima.proof.gap import SKIPPED, Proof, default_time_limit, prove_best
+from planner.optima.reference_points import ReferencedPoint
 from planner.optima.refusals import no_maximum, no_steady_state, unverified
 from planner.optima.search.global_search import GlobalSearch
 from planner.optima.search.piece import FeasiblePoint
@@ -31,7 +32,7 @@ class StaticChecks(Record):
 
 
 @dataclass(frozen=True, eq=False)
-class Optimum(Point):
+class Optimum(ReferencedPoint):
     objective: str
     value: float  # the yield or the profit
     allow_unstable: bool

@@ -12,6 +12,7 @@ from planner.optima.conflicts import conflict
 from planner.optima.limits import Limit, relation_limit
 from planner.optima.notices import passing_constraint_notices, unpriced_notices
 from planner.optima.open_access.entry import Entry, EntryEquilibrium
+from planner.optima.reference_points import ReferencedPoint
 from planner.optima.refusals import in_conflict
 from planner.optima.statement.functions import balance_of
 from planner.optima.statement.problem import require_steady
@@ -30,7 +31,7 @@ class FleetAccount(Record):
 
 
 @dataclass(frozen=True, eq=False)
-class OpenAccess(Point):
+class OpenAccess(ReferencedPoint):
     objective: str
     fleets: dict[str, FleetAccount]
     other_solutions: tuple[Point, ...]

@@ -4,9 +4,10 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 from planner.dynamics.steady.notices import steady_notices
-from planner.dynamics.steady.point import Point, make_point
+from planner.dynamics.steady.point import make_point
 from planner.errors import NoAnswerError, require_choice
 from planner.model.model import Model
+from planner.optima.reference_points import ReferencedPoint
 from planner.paths.cycles import Cycle, better_cycle
 from planner.paths.hamiltonian import slopes_at_rest
 from planner.paths.problem import Problem
@@ -51,7 +52,7 @@ class Alternative(Record):
 
 
 @dataclass(frozen=True, eq=False)
-class PresentValueOptimum(Point):
+class PresentValueOptimum(ReferencedPoint):
     """Shadow prices are current-value costates. Stability is reported, not imposed."""
 
     objective: str

@@ -3,6 +3,7 @@
 from planner.optima.open_access.equilibrium import OpenAccess
 from planner.report.blocks import Block, Cell, Heading, Paragraph, Table
 from planner.report.views import point, warning_block
+from planner.report.views.ages import reference_blocks
 from planner.report.views.landscape import around_point
 from planner.report.views.optimum import binding_sentences, rivals
 from planner.report.words import number
@@ -40,4 +41,4 @@ def blocks(result: OpenAccess) -> list[Block]:
             ),
             rivals([result, *result.other_solutions]),
         ]
-    return shown
+    return [*shown, *reference_blocks(result.reference_points)]

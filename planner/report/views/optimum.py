@@ -10,6 +10,7 @@ from planner.optima.static import Optimum
 from planner.report.blocks import Block, Cell, Heading, Paragraph, Table
 from planner.report.labels import limit_text
 from planner.report.views import point, warning_block
+from planner.report.views.ages import reference_blocks
 from planner.report.views.landscape import around_point
 from planner.report.words import listing, number, percent
 
@@ -31,6 +32,7 @@ def blocks(optimum: Optimum) -> list[Block]:
         shown += [Heading("Other local optima"), rivals([optimum, *optimum.local_optima])]
     return [
         *shown,
+        *reference_blocks(optimum.reference_points),
         Heading("How it was checked"),
         Paragraph(_checks(optimum)),
         Paragraph(_proof_sentence(optimum)),

@@ -4,6 +4,7 @@ from planner.paths.steady.optimum import PresentValueOptimum
 from planner.report.blocks import Block, Cell, Heading, Paragraph, Table
 from planner.report.labels import limit_text
 from planner.report.views import point, warning_block
+from planner.report.views.ages import reference_blocks
 from planner.report.views.landscape import around_point
 from planner.report.words import number
 
@@ -35,6 +36,7 @@ def blocks(optimum: PresentValueOptimum) -> list[Block]:
     error = max(optimum.residual, 1e-16)
     return [
         *shown,
+        *reference_blocks(optimum.reference_points),
         Paragraph(f"Pontryagin's conditions were confirmed by finite differences, to {error:.0e}."),
     ]
 

@@ -6,6 +6,7 @@ from planner.dynamics.simulation.simulate import Simulation
 from planner.report.blocks import Block, Bullets, Cell, Figure, Paragraph, Table
 from planner.report.figures.simulation import draw_simulation
 from planner.report.labels import titled
+from planner.report.views.ages import ages_through_time
 from planner.report.views.point import ages_note, catch_cell, states_heading
 from planner.report.words import duration, number
 
@@ -34,6 +35,7 @@ def blocks(result: Simulation) -> list[Block]:
             note=ages_note(model),
         ),
         figure(result),
+        *ages_through_time(model, result.t, result.ages),
     ]
 
 
