@@ -159,3 +159,8 @@ def test_the_phase_portrait_is_drawn(name, label):
 
     ax = planner.plot(planner.load(name).equilibria(), Figure().subplots())
     assert {label, "stable", "today"} <= {text.get_text() for text in ax.get_legend().get_texts()}
+
+
+@pytest.mark.parametrize("name", ["predator-prey", "competition", "hare-lynx", "scavenger"])
+def test_rounding_does_not_hide_that_rates_per_head_are_linear(name):
+    assert planner.load(name).equilibria().exhaustive

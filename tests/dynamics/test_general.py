@@ -7,6 +7,7 @@ import pytest
 
 import planner
 from planner.dynamics.breaches import find_breaches
+from planner.dynamics.safety.assessment import assess_safety
 from planner.dynamics.steady.unfished import unfished_levels
 
 LOGISTIC = """
@@ -166,3 +167,12 @@ def test_basins_on_both_sides_of_zero():
 def test_an_equilibrium_beyond_a_bound_that_varies_is_marked():
     result = planner.loads(CAPITAL).equilibria()
     assert result.equilibria[0].breaks == ("E.max",) and "constraint-broken" in codes(result)
+
+
+def test_a_tax_ends_the_effort_and_nothing_is_lost():
+    fishery = planner.loads(TAX)
+    (event,) = fishery.scan("tax", 0, 10).events
+    assert (event.kind, event.value, event.lost) == ("transcritical", pytest.approx(8), ("E",))
+    safety = assess_safety(fishery._model, np.array([20.0, 40.0]), np.zeros(1))
+    assert (safety.margins[0].up.kind, safety.margins[0].up.value, safety.basins) == ("none", 10, None)
+    assert [edge.value for edge in safety.margins[0].eradications] == [pytest.approx(8)]

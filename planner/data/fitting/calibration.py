@@ -11,7 +11,7 @@ from planner.data.fitting.unknowns import Unknowns
 from planner.data.intervals import sum_of_squares
 from planner.data.tables.series_table import Observations
 from planner.dynamics.rules import current_rule
-from planner.dynamics.simulation.difference import iterate
+from planner.dynamics.simulation.difference import Iteration
 from planner.dynamics.simulation.integration import Integration
 from planner.errors import InputError, NoAnswerError
 from planner.model.numeric import finite
@@ -126,7 +126,7 @@ def _replay(misfit: Misfit, z: Array) -> None:
     if unknowns.motion.driven.any():
         return  # a rule cannot state a table of controls, so halving the steps is the only check
     if model.time.discrete:
-        course, rows = iterate(model, current_rule(model), data.t[-1], 1.0), data.t.astype(int)
+        course, rows = Iteration(model, current_rule(model)).run(data.t[-1]), data.t.astype(int)
     else:
         times, rows = np.unique(data.t, return_inverse=True)
         course = Integration(model, current_rule(model), 1e-9).run(times[-1], times)

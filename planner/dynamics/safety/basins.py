@@ -55,10 +55,9 @@ def map_basins(
     corners[0] += extent / 200
     judge = _Judge(model, u, points, extent, deadline)
     # A basin can be too small for the grid, so look beside each steady state as well.
-    inside = [point.x for point in points if not absent(model, point.x).any()]
-    beside = [
-        x + shift * np.where(model.population, x, extent / 5) for x in inside for shift in (-0.02, 0.02)
-    ]
+    inside = [point.x for point in points if _is_inside(model, point.x)]
+    relative = model.population | model.at_zero.keeps_sign
+    beside = [x + shift * np.where(relative, x, extent / 5) for x in inside for shift in (-0.02, 0.02)]
     today = judge.classify(np.array([model.initial, *beside]))[0]
     map_regions(judge.classify, corners, 3, 0)  # a first look, for whether there is anything to map
     if len(judge.seen_from_inside) < 2:
@@ -72,6 +71,11 @@ def map_basins(
     paths = [path for saddle in saddles for path in _inflows(model, saddle, extent)]
     dividing = tuple(path for path in paths if _divides((path - low) / extent, outcome))
     return Basins(model.by_stock([first, second]), outcome, tuple(judge.outcomes.values()), today, dividing)
+
+
+def _is_inside(model: Model, x: Array) -> bool:
+    """Tell whether no state is at a zero that it may be unable to leave."""
+    return bool(x[model.population | model.at_zero.keeps_sign].all())
 
 
 class _Judge:
@@ -98,7 +102,7 @@ class _Judge:
             key = (outcome.kind, outcome.lost, tuple((outcome.stocks or {}).values()))
             self.outcomes.setdefault(key, outcome)
             numbers[k] = list(self.outcomes).index(key)
-            if not absent(self._model, start).any() and outcome.kind != "unknown":
+            if _is_inside(self._model, start) and outcome.kind != "unknown":
                 self.seen_from_inside.add(numbers[k])
         return numbers
 

@@ -51,7 +51,7 @@ class Margin(Record):
     up: Edge
     floor_down: Edge | None  # where a floor or another constraint is broken, if that comes first
     floor_up: Edge | None
-    eradications: tuple[Edge, ...] = ()  # where a pest reaches zero on the way, which is no edge
+    eradications: tuple[Edge, ...] = ()  # where a pest or an effort reaches zero on the way, which is no edge
 
 
 class _Walk(NamedTuple):

@@ -143,9 +143,11 @@ def _span(model: Model, axis: Axis, marked: Array) -> tuple[float, float]:
     if axis.group == "controls":
         low, high = model.lower[axis.index], model.upper[axis.index]
         size = model.scales.control[axis.index]
-        low = low if np.isfinite(low) else min(marked.min(), high, 0) - 2 * size
-        reach = 200 if model.fishing[axis.index] else 4  # the frame shrinks to where the stocks persist
-        high = high if np.isfinite(high) else max(low, 0) + reach * size
+        if not model.fishing[axis.index]:  # the frame would not shrink, as the stocks may persist throughout
+            reach = 4 * max(size, np.abs(marked).max())
+            low, high = max(low, min(high, 0) - reach), min(high, max(low, 0) + reach)
+        low = low if np.isfinite(low) else min(high, 0) - 2 * size
+        high = high if np.isfinite(high) else low + 200 * size
     else:
         high = max(2.5 * np.abs(marked).max(), 2 / model.scales.rate if axis.is_delay else 0)
         low = -high if marked.min() < 0 else 0.0

@@ -46,6 +46,8 @@ def _peak_growth(model: Model, u: Array) -> float:
 
 def _by_simulation(model: Model, stock: int, u: Array, fine: bool, deadline: Deadline) -> Quota:
     name, rate, level = model.stock_names[stock], slow_rate(model), model.initial[stock]
+    if level == 0 and model.time.discrete and not model.at_zero.absorbing[stock]:
+        level = model.scales.stock[stock]  # recruits are on their way
     if deadline.passed() or level == 0:
         return Quota(name, None if level else 0.0, None)
     if model.scenario.states[name].next and not casadi.depends_on(

@@ -31,10 +31,6 @@ class _Flows(NamedTuple):
     profit: Array
 
 
-def iterate(model: Model, rule: Rule, until: float, step: float) -> SimulatedCourse:
-    return Iteration(model, rule, step).run(until)
-
-
 class Iteration:
     """Fleets can only catch what there is: where they would take more, they are scaled down together.
 

@@ -27,6 +27,7 @@ _MAX_ROUNDS = 6
 _SAMPLES_OF_CONTINUUM = 3
 
 _LINEAR = 1e-11  # the most by which rounding makes a linear function miss, against the size of its terms
+_ROUNDING = 1e-15  # of one difference
 _SAME = 1e-7  # the relative gap between two finds of one root, even a double one
 _CLOSE = 1e-3  # likewise for a root of higher multiplicity, if the rates also vanish in between
 _SINGULAR = 1e-7  # a scaled singular value below which a state may have neighbours
@@ -88,13 +89,14 @@ def _is_lotka_volterra(model: Model, u: Array) -> bool:
     x = scattered_starts(model, np.ones((200, count), bool), seed=1)
     with np.errstate(all="ignore"):
         (base,), (slopes,) = rest_rates(model, scale[None], u, model.parameters)
-        terms = (slopes * scale / step_units(model, scale) - np.diag(base * model.population)) / scale[
-            :, None
-        ]
+        by_share = slopes * scale / step_units(model, scale)
+        terms = (by_share - np.diag(base * model.population)) / scale[:, None]
         rates = rest_rates(model, x, u, model.parameters)[0] / np.where(model.population, x, scale)
         error = rates - base / scale - (x / scale - 1) @ terms.T
-        sizes = model.scales.rate + np.abs(base / scale) + (np.abs(x) / scale + 1) @ np.abs(terms).T
-    return bool(np.all(np.abs(error) <= _LINEAR * sizes))
+        own, far = model.scales.rate + np.abs(base / scale), np.abs(x) / scale + 1
+        # A stock's own term is a difference, whose rounding grows with the level.
+        allowed = _LINEAR * (own + far @ np.abs(terms).T) + _ROUNDING * own * far
+    return bool(np.all(np.abs(error) <= allowed))
 
 
 def _distinct(model: Model, states: Array, u: Array) -> tuple[Array, Array]:

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import partial
-from itertools import pairwise
+from itertools import compress, pairwise
 
 import numpy as np
 
@@ -25,7 +25,7 @@ class Event(Record):
     value: float
     stocks: Mapping[str, float]
     changes_stability: bool  # whether a stable state ends here
-    lost: tuple[str, ...] = ()  # the stocks that reach zero
+    lost: tuple[str, ...] = ()  # the stocks that reach zero, or states that cannot pass it
     period: float | None = None  # of the cycles born at a Hopf point or a flip
     crossing: float | None = None  # d(growth rate)/d(value): positive if a rising value destabilises
     direction: str | None = None  # the same in a word
@@ -126,6 +126,10 @@ def _classify(tracer: Tracer, a: CurvePoint, b: CurvePoint, share: float, at: Cu
         return Event("fold", *common)
     if not continuous:
         return Event("jump", *common)
+    ended = model.at_zero.keeps_sign & (a.x * b.x < 0)  # such as an effort that follows the rent
+    if ended.any():
+        names = tuple(compress(model.stock_names, ended))
+        return Event("transcritical", at.value, model.by_stock(np.where(ended, 0, at.x)), k == 0, names)
     return Event("branch" if tracer.present.all() else "transcritical", *common)
 
 

@@ -5,8 +5,10 @@ from typing import Any
 
 import numpy as np
 
+from planner.dynamics.tipping.branches import Branch
 from planner.dynamics.tipping.cycles import Cycles, cycle_sizes
 from planner.dynamics.tipping.scan import Scan
+from planner.model.model import Model
 from planner.report.figures.style import GREY, colour, literal, swatch
 
 _MARKERS = {"hopf": "o", "flip": "v", "fold": "s", "transcritical": "D", "branch": "P", "jump": "X"}
@@ -77,10 +79,17 @@ def _draw_stock(ax: Any, scan: Scan, i: int, cycles: list[Cycles]) -> None:
     )
 
 
+def _on_todays_side(model: Model, branch: Branch) -> bool:
+    """A state that cannot pass zero never meets a branch on the other side."""
+    sides = model.by_stock(np.sign(model.initial) * model.at_zero.keeps_sign)
+    return all(side * np.median(branch.stocks[name]) >= 0 for name, side in sides.items() if side)
+
+
 def _reach(scan: Scan, i: int, cycles: list[Cycles], sign: int) -> float:
     """Return how far to show one side of zero: as far as the states that can be met, short of infinity."""
     name = scan.model.stock_names[i]
-    shown = [branch for branch in scan.branches if branch.coexisting or branch.stable] or scan.branches
+    met = [branch for branch in scan.branches if _on_todays_side(scan.model, branch)]
+    shown = [branch for branch in met if branch.coexisting or branch.stable] or scan.branches
     levels = [0.0]
     for branch in shown:
         x = sign * branch.stocks[name]

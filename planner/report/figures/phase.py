@@ -107,7 +107,8 @@ def _draw_cobweb(ax: Any, model: Model, u: Array, x: Array) -> Place:
     following = np.maximum(x + _rates(model, x[None], u)[0], least)
     ax.plot(x, following, color=colour(0), label="next level")
     ax.plot(x, x, "--", color=GREY, linewidth=0.8, label="no change")
-    ax.set(xlim=(x[0], x[-1]), ylim=(x[0], x[-1]))
+    limits = (0 if model.population[0] else x[0], x[-1])
+    ax.set(xlim=limits, ylim=limits)
     ax.set_ylabel(literal(f"a {model.scenario.time_unit} later"))
     return lambda states: states * [1, 1]
 

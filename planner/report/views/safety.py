@@ -65,7 +65,8 @@ def _margin_sentences(model: Model, margin: Margin) -> str:
     ways = ((rise, margin.up, margin.floor_up), (fall, margin.down, margin.floor_down))
     texts = [text for verb, edge, floor in ways if (text := _way(model, margin, verb, edge, floor))]
     gone = "".join(
-        f" At {number(edge.value)}, {listing(map(model.label, edge.stocks))} would be eradicated."
+        f" At {number(edge.value)}, {listing(map(model.label, edge.stocks))} would "
+        + ("be eradicated." if edge.stocks[0] in model.scenario.stocks else "fall to zero.")
         for edge in margin.eradications
     )
     return (
