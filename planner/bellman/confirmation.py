@@ -8,20 +8,20 @@ import numpy as np
 
 from planner.bellman.iteration import REACH
 from planner.bellman.refinement import VALUE, WORK, Refined, refinements
-from planner.bellman.simulation import Runs, finer_step, simulate
+from planner.bellman.simulation import Runs, simulate
 from planner.bellman.step import WORST, Step
-from planner.dynamics.breaches import find_breaches
 from planner.dynamics.rules import Rule
 from planner.dynamics.steady.notices import extinction_notices
 from planner.errors import NoAnswerError
-from planner.model.constraints import TOLERANCE
+from planner.model.constraints import TOLERANCE, Kind
 from planner.model.model import Model
 from planner.model.numeric import Numeric
-from planner.results import Notice
+from planner.results import Array, Notice
 
 CHANCE = 3.0  # standard errors by which a simulation may differ by chance
 ROUGH, USELESS = 2e-3, 0.05  # errors, as shares of the value, that get a warning and that get no answer
 UNSETTLED = 0.1  # a control that changed by this share on the last grid gets a warning
+BROKEN = 0.02  # interpolation may miss a constraint by this share with a warning; more gets no answer
 OFTEN = 0.005  # under noise, a constraint that is broken for this share of the time gets a warning
 
 
@@ -45,17 +45,17 @@ class Confirmed:
     @property
     def error(self) -> float:
         unsure = 2 * self.runs.standard_error if self.gap else 0.0
-        return max(self.refined.change, self.gap) + unsure
+        return max(self.refined.error, self.gap) + unsure
 
 
-def confirmed_solution(model: Model, work: float = WORK) -> Confirmed:
-    step, solved = finer_step(model), None
+def confirmed_solution(model: Model, work: float = WORK, tolerance: float | None = None) -> Confirmed:
+    """With a `tolerance`, refinement ends as soon as the value is known to that share."""
+    step, solved = Step(model, simulating=True), None
     for refined in refinements(model, work):
-        if refined.converged:
+        if refined.converged(tolerance):
             solved = Confirmed(refined, simulate(refined.solution, step), step)
-            if solved.gap <= 3 * VALUE[len(model.initial) - 1] * refined.size and not fault(
-                model, solved.runs
-            ):
+            kept = model.noise.any() or shortfalls(model, solved.runs).max(initial=0) <= TOLERANCE
+            if kept and solved.gap <= 3 * (tolerance or VALUE[len(model.initial) - 1]) * refined.size:
                 break
     if solved is None or solved.refined is not refined:
         solved = Confirmed(refined, simulate(refined.solution, step), step)
@@ -79,21 +79,28 @@ def fault(model: Model, runs: Runs) -> str | None:
     """Say what is wrong with a simulated course, in words that follow "the rule"."""
     if not runs.value > -1e-3 * WORST * model.scales.money * runs.t[1]:
         return "leads to where the rates or the profit are undefined, or too fast to follow"
-    weights = model.time.discount(runs.t[:-1]) * np.diff(runs.t)
-    lacking = weights @ runs.lacking.mean(1) / weights.sum()
-    if lacking > TOLERANCE * (OFTEN if not model.noise.any() else 1):
-        return "takes more of a stock than there is"
+    if runs.lacking > TOLERANCE:
+        return "takes more of a stock than there is, or acts too fast to follow"
     if model.noise.any():
         return None
-    t, x, u = runs.t, runs.x[..., 0], runs.u[..., 0]
-    if breaches := find_breaches(model, t, x, u, rests=runs.rests, stepped=model.time.discrete):
-        return f"breaks {breaches[0].describe()}"
-    reached = np.maximum.accumulate(x >= model.minimum * (1 - TOLERANCE / 2))
-    reached[-1] = True
-    low = (reached & (x < model.minimum * (1 - TOLERANCE))).any(0)
-    for i in np.flatnonzero(low & (model.minimum > 0)):
-        return f"does not keep {model.label(model.stock_names[i])} at its minimum of {model.minimum[i]:g}"
+    for constraint, missed in zip(model.constraints, shortfalls(model, runs).max((0, 1)), strict=True):
+        if missed > BROKEN:
+            return f"breaks the constraint {constraint.describe()}"
     return None
+
+
+def shortfalls(model: Model, runs: Runs) -> Array:
+    """Return the share by which each constraint is missed, by time, run and constraint."""
+    greater, lesser = model.sides(runs.x.swapaxes(1, 2), runs.u.swapaxes(1, 2), runs.t[:, None])
+    sizes = np.maximum(np.maximum(np.abs(greater), np.abs(lesser)), 0.1 * model.constraint_scales)
+    missed = np.nan_to_num((lesser - greater) / sizes, nan=1.0)
+    for k, constraint in enumerate(model.constraints):
+        due = (constraint.in_force(runs.t) if constraint.start < np.inf else runs.t == model.horizon)[:, None]
+        if constraint.kind == Kind.FLOOR:  # it applies once it is reached, and by the end
+            due = np.maximum.accumulate(missed[..., k] <= TOLERANCE)
+            due[-1] = True
+        missed[..., k] = due * (np.abs(missed[..., k]) if constraint.relation.equal else missed[..., k])
+    return np.asarray(missed)
 
 
 def value_of_rule(solved: Confirmed, rule: Rule) -> float | None:
@@ -106,7 +113,8 @@ def value_of_rule(solved: Confirmed, rule: Rule) -> float | None:
         solved.step,
         lambda x, t: controls.over(model.off_zero(x.T), [t], model.parameters)[0].T,
     )
-    return None if fault(model, runs) else runs.value
+    kept = model.noise.any() or shortfalls(model, runs).max(initial=0) <= TOLERANCE
+    return runs.value if kept and not fault(model, runs) else None
 
 
 def rule_notices(solved: Confirmed) -> Iterator[Notice]:
@@ -124,11 +132,14 @@ def rule_notices(solved: Confirmed) -> Iterator[Notice]:
             f"Today's {model.label(model.fleet_names[i])} had not settled on the finest grid. Either quite "
             "different levels are worth about the same, or it is best done in an instant and needs a max.",
         )
+    if not refined.solution.stages[0].value.any():
+        yield Notice(
+            "no-prices", "Nothing is earned or paid, so every rule is as good. Add a price or a profit."
+        )
     for i in np.flatnonzero((model.initial < model.minimum) & model.population):
         label = model.label(model.stock_names[i])
         yield Notice("below-minimum", f"The stock '{label}' starts below its floor, so it is rebuilt first.")
-    if model.noise.any():
-        yield from _broken_by_noise(model, runs)
+    yield from _broken(model, runs)
     yield from extinction_notices(model, np.median(runs.x[-1], 1))
     if model.horizon and not model.scenario.economics.salvage and model.protected.any():
         message = "Stocks have no value at the horizon, so the rule may run them down. Add economics.salvage."
@@ -147,13 +158,12 @@ def rule_notices(solved: Confirmed) -> Iterator[Notice]:
         )
 
 
-def _broken_by_noise(model: Model, runs: Runs) -> Iterator[Notice]:
-    greater, lesser = model.sides(runs.x.swapaxes(1, 2), runs.u.swapaxes(1, 2), runs.t[:, None])
-    broken = (greater - lesser < -TOLERANCE * model.constraint_scales).mean((0, 1))
-    for constraint, share in zip(model.constraints, broken, strict=True):
-        if share > OFTEN:
-            yield Notice(
-                "constraint-broken",
-                f"The rule never aims to break {constraint.describe()}, but under noise it is broken "
-                f"{100 * share:.2g}% of the time.",
-            )
+def _broken(model: Model, runs: Runs) -> Iterator[Notice]:
+    for constraint, missed in zip(model.constraints, np.moveaxis(shortfalls(model, runs), 2, 0), strict=True):
+        if not model.noise.any() and missed.max() > TOLERANCE:
+            how = f"between the grid's nodes it is missed by up to {100 * missed.max():.2g}%"
+        elif model.noise.any() and (share := (missed > TOLERANCE).mean()) > OFTEN:
+            how = f"under noise it is broken {100 * share:.2g}% of the time"
+        else:
+            continue
+        yield Notice("constraint-broken", f"The rule aims to keep {constraint.describe()}, but {how}.")

@@ -73,7 +73,8 @@ def find_form(refined: Refined) -> Form | None:
         return None
     for kind, aim in [(Kind.ESCAPEMENT, x - catch)] * yearly + [(Kind.TARGET, after)]:
         level = float(np.median(aim[free]))
-        short, least = (aim < level)[~free], (u <= lower)[~free]
+        held = ~free & (np.abs(aim - level) > SAME * abs(level))  # a bound keeps it from the level
+        short, least = (aim < level)[held], (u <= lower)[held]
         if _same(aim[free]) and ((short == least).all() or (kind == Kind.TARGET and (short != least).all())):
             return Form(kind, level, *ends, "min" if (short == least).all() else "max")
     return None

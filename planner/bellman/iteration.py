@@ -111,9 +111,9 @@ class Sweep:
                 part = slice(start, start + _CHUNK)
                 for course, chance in zip(self.courses, self.chances, strict=True):
                     outcome = step(x[:, part], u[:, part], t, self.length, resolution.substep, course)
-                    total[part] += chance * (
-                        outcome.profit - self._penalty(outcome) + grid.read(later, outcome.after)
-                    )
+                    later_merit = grid.read(later, outcome.after)
+                    earned = outcome.profit - self._penalty(outcome) - PENALTY * self.size * outcome.excess
+                    total[part] += chance * (earned + later_merit)
             return total.reshape(trials.shape[1:])
 
         (low, high), reach = step.limits(grid.nodes, t), REACH * step.model.scales.control[:, None]
@@ -200,7 +200,7 @@ def _policy_iteration(sweep: Sweep, t: float, earlier: Solution | None) -> tuple
         last = earlier.stages[-1]
         merit, controls = (earlier.grid.read(table, grid.nodes) for table in (last.merit, last.controls))
     after_constraints = t + sweep.length * bool(t)
-    ordinary = (~model.population | (1e-3 * model.scales.stock < grid.nodes.T)).all(1)
+    ordinary = grid.within(np.where(model.population, 1e-3 * model.scales.stock, -np.inf), np.inf)
     ordinary[today] = True
     for turn in range(MAX_ITERATIONS):
         controls = sweep.improved(after_constraints, merit, controls, turn)

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from planner.bellman.confirmation import Confirmed, confirmed_solution, rule_notices, value_of_rule
+from planner.bellman.domain import first_nodes
 from planner.bellman.form import Form, find_form
 from planner.bellman.outcomes import NEAR, threshold_curves
 from planner.bellman.refinement import Refined
@@ -24,6 +25,7 @@ class LongRun(Record):
     """Where the rule leads without noise: to rest at `stocks`, or round between `lowest` and `highest`."""
 
     rests: bool
+    grows: bool  # past the edge of the grid
     stocks: Mapping[str, float]
     lowest: Mapping[str, float]
     highest: Mapping[str, float]
@@ -134,10 +136,13 @@ def long_runs(refined: Refined) -> Iterator[LongRun]:
     if basins is None:
         return
     named = solution.model.by_stock
-    for k, (low, high) in enumerate(zip(basins.lowest, basins.highest, strict=True)):
-        rests = bool((high - low <= NEAR * len(width) ** 2 * width).all())
+    model, domain = solution.model, refined.domain
+    for k, ends in enumerate(zip(basins.lowest, basins.highest, strict=True)):
+        low, high = (np.where(model.population & (end <= first_nodes(model)), 0, end) for end in ends)
+        grows = bool(((high >= domain.top) | ((low <= domain.bottom) & (low < 0))).any())
+        rests = not grows and bool((high - low <= NEAR * len(width) ** 2 * width).all())
         yield LongRun(
-            rests, named((low + high) / 2), named(low), named(high), basins.labels[solution.today] == k
+            rests, grows, named((low + high) / 2), named(low), named(high), basins.labels[solution.today] == k
         )
 
 

@@ -19,10 +19,11 @@ from planner.results import Array
 VALUE = (1e-4, 1e-4, 5e-4)  # the change in value, as a share, at which refinement ends, by number of states
 CONTROLS = (1e-3, 1e-2, 3e-2)  # the same for today's controls
 THRESHOLDS = 1e-3  # and for the thresholds of one state
-EDGE = 1e-5  # the share of the value that may be earned on the grid's edges
+EDGE = 10.0  # times a grid's tolerance: the share of the value that may be earned on its edges
 VISITED = 1e-3  # the share of discounted time that may be spent beyond the reported range
+SHRINKING = (0.5, 0.75)  # the least and the most that a change is taken to be of the one before
 MAX_WIDENINGS = 8
-WORK = 6e7  # columns evaluated, after which no finer grid is begun: several seconds
+WORK = 3e7  # columns evaluated, after which no finer grid is begun: several seconds
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,16 +63,26 @@ class Refined:
     @property
     def change(self) -> float:
         solution = self.solution
-        return (
-            abs(solution.value - self.before.solution.value) + solution.unsettled if self.before else np.inf
-        )
+        if not self.before:
+            return np.inf
+        edges = _edge_shares(solution, self.domain, self.step).sum() * self.size
+        return float(abs(solution.value - self.before.solution.value) + solution.unsettled + edges)
 
     @property
     def control_changes(self) -> Array:
         return np.abs(self.controls - (self.before.controls if self.before else np.inf))
 
     @property
-    def converged(self) -> bool:
+    def error(self) -> float:
+        """The sum of the changes still to come, if they shrink as the last two did, within SHRINKING."""
+        earlier = self.before.change if self.before else np.inf
+        ratio = float(np.clip(self.change / earlier if 0 < earlier < np.inf else 0, *SHRINKING))
+        return self.change * ratio / (1 - ratio)
+
+    def converged(self, tolerance: float | None = None) -> bool:
+        """With a `tolerance`, only the value must have settled."""
+        if tolerance:
+            return self.change <= tolerance * self.size
         model, states = self.solution.model, len(self.solution.grid.axes)
         if not self.before or not self.before.before or self.change > VALUE[states - 1] * self.size:
             return False
@@ -115,7 +126,10 @@ def refinements(model: Model, work: float = WORK) -> Iterator[Refined]:
                 resolution,
                 earlier,
             )
-            spent, (down, up) = step.work - before, _edges_that_matter(solution, domain, step)
+            spent, (down, up) = (
+                step.work - before,
+                _edge_shares(solution, domain, step) > EDGE * resolution.tolerance,
+            )
             if not (down.any() or up.any()):
                 break
             if (widenings := widenings + 1) > MAX_WIDENINGS:
@@ -141,16 +155,17 @@ def _emphasis(refined: Refined) -> Array:
     return emphasis
 
 
-def _edges_that_matter(solution: Solution, domain: Domain, step: Step) -> tuple[Array, Array]:
+def _edge_shares(solution: Solution, domain: Domain, step: Step) -> Array:
+    """Return rows for the lower and the upper edges: the share of the value that depends on each."""
     size = abs(solution.value) + solution.model.scales.money / step.pace
     stakes = np.abs(solution.visits) * (1 + np.abs(solution.stages[0].value) / size)
-    ends = np.array([marginal[[0, -1]] for marginal in solution.grid.marginals(stakes)]) > EDGE
+    ends = np.array([marginal[[0, -1]] for marginal in solution.grid.marginals(stakes)])
     # Zero is the end of a stock. It is that of another state only while nothing pushes the state below it.
     below = (
         np.min([stage.after for stage in solution.stages], 0)
         < domain.bottom[:, None] - 1e-9 * domain.top[:, None]
     )
-    return ends[:, 0] & (below @ stakes > EDGE), ends[:, 1]
+    return np.array([below @ stakes, ends[:, 1]])
 
 
 def _visited(solution: Solution) -> tuple[Array, Array]:

@@ -9,13 +9,11 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
-import casadi
 import numpy as np
 
 from planner.bellman.iteration import Solution
 from planner.bellman.step import Outcome, Step
 from planner.model.model import Model
-from planner.numerics.runge_kutta import Slopes, dormand_prince
 from planner.results import Array
 
 RUNS = 200
@@ -39,17 +37,10 @@ class Runs:
     t: Array
     x: Array
     u: Array
-    lacking: Array  # see Outcome; by step and run
+    lacking: float  # the discounted sum of what was taken beyond what there was, in the stocks' scales
     value: float
     standard_error: float
     rests: bool
-
-
-def finer_step(model: Model) -> Step:
-    def method(slopes: Slopes, x: casadi.SX, t: casadi.SX, h: casadi.SX) -> casadi.SX:
-        return dormand_prince(slopes, x, t, h, casadi.DM(model.scales.stock)).change
-
-    return Step(model, method)
 
 
 def tabulated(solution: Solution, step: Step) -> Feedback:
@@ -62,11 +53,12 @@ def simulate(solution: Solution, step: Step, rule: Feedback | None = None) -> Ru
     rule, noisy = rule or tabulated(solution, step), bool(model.noise.any())
     mover = _Mover(step, rule, stages[-1].length)
     t, x = 0.0, np.tile(model.initial[:, None], RUNS if noisy else 1)
-    times, states, controls, lacks, residuals, rests = [t], [x], [rule(x, t)], [], [], False
+    times, states, controls, residuals = [t], [x], [rule(x, t)], []
+    lacks, rests = 0.0, False
     now = grid.read(stages[0].value, x)
     for k in range(len(stages) + (0 if model.horizon else MAX_STEPS)):
         lasting = not model.horizon and k >= len(stages) - 1
-        length, (after, profit, _, lacking), u = mover.move(
+        length, (after, profit, _, lacking, excess), u = mover.move(
             x, controls[-1], t, None if lasting else stages[k].length
         )
         t = t + length if k + 1 >= len(stages) else stages[k + 1].time
@@ -80,7 +72,7 @@ def simulate(solution: Solution, step: Step, rule: Feedback | None = None) -> Ru
         times.append(t)
         states.append(x)
         controls.append(u)
-        lacks.append(lacking[:count])
+        lacks += model.time.discount(t) * (lacking + excess).mean()
         if lasting and not noisy and k - len(stages) >= WINDOW and not k % 4:
             rests = _at_rest(model, np.array(states[-WINDOW:])[..., 0])
         if rests or (
@@ -94,14 +86,15 @@ def simulate(solution: Solution, step: Step, rule: Feedback | None = None) -> Ru
         gains += model.time.discount(t) * model.time.perpetuity(1.0) * rate
     spread = float(gains.std(ddof=1) / math.sqrt(len(gains))) if noisy else 0.0
     value = solution.value + float(gains.mean())
-    return Runs(np.array(times), np.array(states), np.array(controls), np.array(lacks), value, spread, rests)
+    return Runs(np.array(times), np.array(states), np.array(controls), lacks, value, spread, rests)
 
 
 def _at_rest(model: Model, rows: Array) -> bool:
     """A rare stock that still multiplies is not at rest. One that a held control rocks a little is."""
-    sizes = np.where(model.population, rows[-1] + 1e-12 * model.scales.stock, model.scales.stock)
+    sizes = np.where(model.population, rows[-1], model.scales.stock)
+    sizes = np.where(rows[-1] > rows[0], sizes, sizes + model.scales.stock * STILL)
     turns = (np.diff(np.sign(np.diff(rows, axis=0)), axis=0) != 0).sum(0)
-    return bool((np.ptp(rows, axis=0) < np.where(turns > 1, ROCKING, STILL) * sizes).all())
+    return bool((np.ptp(rows, axis=0) <= np.where(turns > 1, ROCKING, STILL) * sizes).all())
 
 
 def _salvage(model: Model, x: Array) -> Array:
@@ -125,7 +118,7 @@ class _Mover:
         fixed = length or (self.shortest if step.held else None)
         while True:
             length = fixed or self.length
-            outcome = step(x, u, t, length, SUBSTEP)
+            outcome = self._without_noise(x, u, t, length)
             later = self.rule(outcome.after, t + length)
             change = (np.abs(later - u).T / (np.abs(u).T + 1e-3 * model.scales.control)).max()
             smooth = change <= CHANGE and outcome.breach[0] <= self._breach(x, u, t, outcome)
@@ -133,6 +126,13 @@ class _Mover:
                 self.length = min(length * (2 if smooth and change < CHANGE / 2 else 1), SUBSTEP / step.pace)
                 return length, outcome, later
             self.length = max(length / 2, self.shortest / 4)
+
+    def _without_noise(self, x: Array, u: Array, t: float, length: float) -> Outcome:
+        """A held control would leave a binding constraint, so it is then averaged with the next (Heun)."""
+        outcome = self.step(x, u, t, length, SUBSTEP)
+        if self.step.held or not self.step.constrains_controls:
+            return outcome
+        return self.step(x, (u + self.rule(outcome.after, t + length * (1 - 1e-6))) / 2, t, length, SUBSTEP)
 
     def _breach(self, x: Array, u: Array, t: float, outcome: Outcome) -> float:
         """Return the breach that a short step has too, as when a stock is still below its floor."""
@@ -146,7 +146,7 @@ class _Mover:
             return np.exp(sd * np.sqrt(span) * np.hstack([shocks, -shocks])[:, columns] - sd**2 * span / 2)
 
         if not self.step.held:  # the step is short, and the control would follow the noise within it
-            after, profit, *faults = self.step(x, u, t, length, SUBSTEP)
+            after, profit, *faults = self._without_noise(x, u, t, length)
             shocked = np.tile(after, 2) * factors(np.arange(2 * count), np.zeros(1), np.full(1, length))
             return Outcome(shocked, np.tile(profit, 2), *faults)
         return self.step(np.tile(x, 2), np.tile(u, 2), t, length, NOISY_SUBSTEP, factors)

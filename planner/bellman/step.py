@@ -13,7 +13,7 @@ from planner.model.batched import Batched
 from planner.model.constraints import Constraint, Kind
 from planner.model.equations import column
 from planner.model.model import Model
-from planner.numerics.runge_kutta import STAGES, Slopes, classical
+from planner.numerics.runge_kutta import STAGES, classical, dormand_prince
 from planner.results import Array
 
 WORST = 1e12  # times the typical profit: stands for a profit that is undefined or endlessly bad
@@ -23,7 +23,6 @@ PROJECTIONS = 3  # Newton steps onto the constraints that hold a control; one is
 CALL = 1500  # a call costs about as much as this many columns
 _INSTANT = 1e-9  # of a time: rounding by which a step may miss it
 
-Method = Callable[[Slopes, casadi.SX, casadi.SX, casadi.SX], casadi.SX]  # (slopes, x, t, h) -> change
 Factors = Callable[[Array, Array, Array], Array]  # (columns, from, to) -> what noise multiplies the states by
 
 
@@ -31,41 +30,43 @@ class Outcome(NamedTuple):
     after: Array
     profit: Array  # discounted to the start of the step
     breach: Array  # summed over the constraints, each as a share of its scale
-    lacking: Array  # what was taken beyond what there was, as a share of the stock
-
-
-def _classical(slopes: Slopes, x: casadi.SX, t: casadi.SX, h: casadi.SX) -> casadi.SX:
-    start = casadi.vertcat(x, 0)
-    return classical(lambda y, stage: slopes(y[:-1], t + STAGES[stage] * h), start, h)[0] - start
+    lacking: (
+        Array  # what was taken beyond what there was, as a share of the stock or, simulating, of its scale
+    )
+    excess: Array  # positive if the rates were too fast to follow, and the states were left as they were
 
 
 class Step:
     """States and controls have one row each, and a column for each case.
 
-    `substep` is the longest step of integration, in units of the fastest rate that acts.
+    `substep` is the longest step of integration, in units of the fastest rate that acts. For `simulating`,
+    the method is of a higher order, and the controls are applied as they are given.
     """
 
-    def __init__(self, model: Model, method: Method = _classical) -> None:
+    def __init__(self, model: Model, simulating: bool = False) -> None:
         self.model, self.held = model, decision_interval(model) is not None
+        self.simulating = simulating
         self.pace = max(model.scales.rate, float(model.time.continuous_rate))
         self.work = 0  # columns evaluated so far, which limits the refinement alike on every machine
-        self._least = np.where(model.population, 1e-6 * first_nodes(model), -np.inf)  # stands in for zero
+        trace = np.where(model.at_zero.proportional & simulating, 1e-90, 1e-6) * first_nodes(model)
+        self._least = np.where(model.population, trace, -np.inf)  # stands in for zero
         equations = model.equations
         self._x, self._u, self._t = equations.x, equations.u, equations.t
         self._slacks = equations.greater - equations.lesser
         self._mixed = [casadi.depends_on(slack, self._u) for slack in self._slacks.elements()]
+        self.constrains_controls = any(self._mixed)
         self._bounds = self._symbolic_bounds()
-        self._allowed = self._function(self._projected() if any(self._mixed) else self._u)
+        self.allowed = self._function(self._projected())  # (x, u, t) -> the nearest admissible u
         self._flows = self._function(casadi.vertcat(equations.rates, equations.profit))
         inputs = casadi.vertcat(self._x, self._u, self._t)
         own = self._function(casadi.diag(casadi.jacobian(equations.at_rest(equations.rates), self._x)))
         self._own_slopes = Batched(inputs, own(self._x, self._u, self._t))
-        self._admissible = Batched(inputs, self._allowed(self._x, self._u, self._t))
+        self._admissible = Batched(inputs, self.allowed(self._x, self._u, self._t))
         self._limits = Batched(
             inputs, self._function(casadi.vertcat(*self._bounds))(self._x, self._u, self._t)
         )
         h = casadi.SX.sym("h")
-        self._substep = Batched(casadi.vertcat(inputs, h), self._symbolic_substep(method, h))
+        self._substep = Batched(casadi.vertcat(inputs, h), self._symbolic_substep(h))
 
     def _function(self, expression: casadi.SX) -> casadi.Function:
         """Return it as a function of (x, u, t), in which an absent stock is a trace."""
@@ -118,26 +119,41 @@ class Step:
                 total += casadi.if_else(self._in_force(constraint, self._t), missing, 0)
         return self._function(total)
 
-    def _symbolic_substep(self, method: Method, h: casadi.SX) -> casadi.SX:
+    def _symbolic_substep(self, h: casadi.SX) -> casadi.SX:
         model, x, u, t, count = self.model, self._x, self._u, self._t, len(self._least)
 
         def applied(levels: casadi.SX, time: casadi.SX) -> casadi.SX:
             """A control that varies continuously follows the constraints within the step too."""
-            return u if self.held else self._allowed(levels, u, time)
+            follows = self.constrains_controls and not (self.held or self.simulating)
+            return self.allowed(levels, u, time) if follows else u
 
         def slopes(levels: casadi.SX, time: casadi.SX) -> casadi.SX:
             flows = self._flows(levels, applied(levels, time), time)
             return casadi.vertcat(flows[:count], flows[count] * casadi.exp(-model.discount_rate * (time - t)))
 
-        change = self._flows(x, u, t) if model.time.discrete else method(slopes, x, t, h)
+        if model.time.discrete:
+            change = self._flows(x, u, t)
+        elif self.simulating:
+            change = dormand_prince(slopes, x, t, h, casadi.DM(model.scales.stock)).change
+        else:
+            start = casadi.vertcat(x, 0)
+            change = classical(lambda y, stage: slopes(y[:-1], t + STAGES[stage] * h), start, h)[0] - start
         after, mixed = x + change[:count], self._breach(True)
-        breach = self._breach(False)(after, u, t + h) + mixed(x, applied(x, t), t)
-        if self.held and not model.time.discrete:
-            breach += mixed(after, u, t + h * (1 - 1e3 * _INSTANT))
-        lacking = casadi.SX(0)
+        breach = self._breach(False)(after, u, t + h)
+        if not self.simulating:
+            breach += mixed(x, applied(x, t), t)
+            if self.held and not model.time.discrete:
+                breach += mixed(after, u, t + h * (1 - 1e3 * _INSTANT))
+        lacking, lasting = casadi.SX(0), model.at_zero.proportional & (not model.time.discrete)
         for i in np.flatnonzero(model.population).tolist():
-            lacking += casadi.fmax(-after[i] - 2 * self._least[i], 0) / (x[i] + 1e3 * self._least[i])
-            after[i] *= after[i] > 1e3 * self._least[i]  # or the trace that stands for zero would regrow
+            least = self._least[i]
+            size = model.scales.stock[i] if self.simulating else x[i] + 1e3 * least
+            lacking += casadi.fmax(-after[i] - 2 * least, 0) / size
+            if lasting[i]:  # the grid must not end a stock that the dynamics would keep
+                lowest = 0 if self.simulating else first_nodes(model)[i]
+                after[i] = casadi.fmax(after[i], lowest) * (x[i] > 0)
+            else:
+                after[i] *= after[i] > 1e3 * least  # or the trace that stands for zero would regrow
         return casadi.vertcat(after, change[count], breach, lacking / (1 + lacking / 1e3))
 
     def limits(self, x: Array, t: float) -> tuple[Array, Array]:
@@ -153,7 +169,7 @@ class Step:
     def __call__(
         self, x: Array, u: Array, t: float, length: float, substep: float, noise: Factors | None = None
     ) -> Outcome:
-        """Take one step. A control too strong to follow earns the worst profit, and leaves x as it was."""
+        """Take one step. One that is undefined earns the worst profit, and leaves x as it was."""
         count, model = len(x), self.model
         columns = _stacked(x, self.admissible(x, u, t) if self.held else u, t, length)
         parts, excess = self._parts(columns[:-1], length, substep)
@@ -162,16 +178,16 @@ class Step:
             result = self._substep(columns)
         else:
             result = self._in_parts(columns, np.broadcast_to(parts, x.shape[1]), noise)
-        failed = ~np.isfinite(result.sum(0)) | (excess > 0)
-        worst = -WORST * model.scales.money * length
-        result[count] = np.maximum(result[count], worst)
-        if failed.any():
-            result[:count, failed], result[count:, failed] = x[:, failed], 0
-            result[count] += failed * worst * (1 + excess)
-        return Outcome(result[:count], *result[count:])
+        failed, worst = ~np.isfinite(result.sum(0)), -WORST * model.scales.money * length
+        excess = np.broadcast_to(excess, failed.shape)
+        if failed.any() or excess.any():
+            result[:count] = np.where(failed | (excess > 0), x, result[:count])
+            result[count:, failed | (excess > 0)] = 0
+            result[count, failed & (excess == 0)] = worst
+        return Outcome(result[:count], np.maximum(result[count], worst), result[-2], result[-1], excess)
 
     def _parts(self, columns: Array, length: float, substep: float) -> tuple[Any, Any]:
-        """Return the number of sub-steps, and the logarithm of how far that is from enough, or 0."""
+        """Return the number of sub-steps, and a measure of how far that is from enough, or 0."""
         if self.model.time.discrete:
             return round(length), 0.0
         usual = math.ceil(length * max(self.pace, 4 / self.model.shortest_period) / substep)
@@ -180,7 +196,7 @@ class Step:
         if needed.max() <= 1:
             return 1, 0.0
         excess = np.log(np.fmax(-slopes.min(0) * length / (STABLE * most), 1)).clip(0, 100)
-        return np.where(excess > 0, 1, np.ceil(np.minimum(needed, most))), excess
+        return np.where(excess > 0, 1, np.ceil(np.minimum(needed, most))), excess + (excess > 0)
 
     def _in_parts(self, columns: Array, parts: Array, noise: Factors | None) -> Array:
         count, start = len(self._least), columns[-2, 0]

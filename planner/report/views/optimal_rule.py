@@ -75,6 +75,8 @@ def _timing(result: OptimalRule) -> list[str]:
 
 
 def long_run_text(model: Model, outcome: LongRun) -> str:
+    if outcome.grows:
+        return "to growth past every level that was tried"
     if outcome.rests:
         return f"to rest with {levels_text(model, outcome.stocks, 3 if len(outcome.stocks) == 1 else 2)}"
     ranges = (
