@@ -73,7 +73,10 @@ class Equations:
 
     def _unfished_growth(self, scenario: Scenario) -> casadi.SX:
         """A next level has the catch within it, which is removed by closing the fleets."""
-        fleets = column([self._names[name] for name in scenario.fleets])
+        controls = scenario.controls.items()
+        fleets = column(
+            [self._names[name] for name, c in controls if c.fishing or c.selectivity or c.discards]
+        )
         closed = casadi.substitute(self.rates, fleets, casadi.SX.zeros(fleets.numel()))
         return column(
             [(closed if s.next else self.growth)[i] for i, s in enumerate(scenario.states.values())]

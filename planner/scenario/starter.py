@@ -8,6 +8,7 @@ STARTER = """\
 # A scenario to start from. It runs as it is; change the numbers and the equations to your own.
 title = "My fishery"
 time_unit = "year"
+# time = "discrete"  # for steps of one year, in which growth is the change over a step
 
 [parameters]  # any names, each with a number; try another value with --set r=0.3
 r = 0.4       # intrinsic growth rate, per year
@@ -38,7 +39,7 @@ label = "effort"
 unit = "vessels"
 catch = { x = "q*E*x" }  # taken from each stock named; for a quota write { x = "E" }
 cost = "c*E"             # per year
-max = 300                # optimising needs an upper bound
+max = 300                # the most that plans may use; leave it out for no limit
 current = 130            # today's level
 
 [economics]

@@ -5,6 +5,7 @@ import pytest
 from age_models import MATURITY, SELECTIVITY, WEIGHT, cod, knife_edge, per_recruit
 
 import planner
+from planner.model.numeric import Numeric
 from planner.scenario.writer import scenario_text
 
 UNFISHED = 1000 * per_recruit(np.full(8, 0.2))
@@ -241,3 +242,9 @@ def test_a_table_with_a_gap_is_refused(tmp_path, lines, message):
     with pytest.raises(planner.InputError, match=message) as refusal:
         from_table(tmp_path, "\n".join(lines))
     assert "--" not in str(refusal.value).replace(str(tmp_path), "")
+
+
+def test_growth_is_the_change_with_every_catch_removed():
+    stated = model(cod().replace("[fleets.F]", "[controls.F]"))
+    growth = Numeric(stated.equations.inputs, [stated.equations.growth])
+    assert growth(stated.initial, [], np.ones(1), 0, [])[0] == pytest.approx(0, abs=1e-9)
