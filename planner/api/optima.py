@@ -33,7 +33,6 @@ class OptimaMethods(Loaded):
         For the first two, `allow_unstable` drops the stability condition, `time_limit` gives the proof
         that many seconds, and `prove=False` skips the proof and the constraints' total costs.
         """
-        self._refuse_yearly_steps("optimize")
         if str(objective).lower() == "mey":  # the nearest spelling is msy, which is another thing
             raise InputError("Maximum economic yield is the objective 'profit'. Give that name.")
         require_choice("objective", objective, OBJECTIVES)
@@ -71,7 +70,6 @@ class OptimaMethods(Loaded):
 
         `allow_unstable` is for the first two, `horizon` for the path.
         """
-        self._refuse_yearly_steps("pyomo_model")
         require_choice("problem", problem, PROBLEMS)
         if horizon is not None:
             require_positive("horizon", horizon)

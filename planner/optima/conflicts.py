@@ -17,7 +17,7 @@ from planner.optima.statement.problem import SteadyProblem
 def conflict(model: Model, allow_unstable: bool, floors: bool = True) -> list[str]:
     """Describe an irreducible set. It is empty if the floors and the controls' bounds fail by themselves."""
     if not floors:
-        model = model.with_floors(np.zeros(len(model.stock_names)))
+        model = model.with_floors(np.zeros(len(model.minimum)))
 
     def holds(dropped: list[str]) -> bool:
         problem = SteadyProblem(model.without(dropped), None, allow_unstable)

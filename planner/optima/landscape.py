@@ -55,21 +55,26 @@ def landscape(model: Model, around: Point, include: Iterable[Point] = ()) -> Lan
     fleets = np.flatnonzero(model.upper > model.lower).tolist() or [0]
     marked = np.array([point.u for point in (around, *include)]).T
     if len(fleets) == 2:
-        count = 25 if model.has_delay else 41
+        count = 25 if _has_memory(model) else 41
         sections = [mapper.section(fleets, [mapper.levels(j, marked[j], count) for j in fleets])]
     else:
         busiest = sorted(fleets, key=lambda j: -abs(around.u[j]) / model.scales.control[j])[:MAX_SLICES]
-        count = 201 if len(fleets) == 1 and not model.has_delay else 81
+        count = 201 if len(fleets) == 1 and not _has_memory(model) else 81
         sections = [mapper.section([j], [mapper.levels(j, marked[j], count)]) for j in sorted(busiest)]
     return Landscape(tuple(sections), around)
 
 
+def _has_memory(model: Model) -> bool:
+    """With delays or ages, stability takes far more roots than there are stocks."""
+    return model.has_delay or bool(model.ages)
+
+
 class _Mapper:
     def __init__(self, model: Model, around: Point) -> None:
-        self.model, self.around = model, around
-        self.unfished = unfished_levels(model)
+        self.original, self.model, self.around = model, model.steady_form, around
+        self.unfished, self.x = unfished_levels(model)[model.named], around.x[model.named]
         known = np.where(np.isfinite(self.unfished), self.unfished, 0)
-        self.sizes = np.max([model.scales.stock, np.abs(around.x), np.abs(known)], axis=0)
+        self.sizes = np.max([model.scales.stock[model.named], np.abs(self.x), np.abs(known)], axis=0)
 
     def levels(self, fleet: int, marked: Array, count: int) -> Array:
         """Span a fleet's control from its min to a little past where the stocks stop responding.
@@ -96,9 +101,10 @@ class _Mapper:
         u = self._controls(fleets, levels)
         x, stable = self._steady_states(u)
         _, catch, profit = self._evaluate(model.equations.flows, x, u)
-        if model.has_delay:
-            stable = self._stable_with_delay(x, u, shape)
-        least = np.where(model.protected & (self.unfished != 0), extinction_levels(model), -np.inf)
+        if _has_memory(self.original):
+            stable = self._stable_with_memory(x, u, shape)
+        lost = extinction_levels(self.original)[self.original.named]
+        least = np.where(model.protected & (self.unfished != 0), lost, -np.inf)
         least = np.maximum(least, np.where(model.minimum > 0, model.minimum, -np.inf))
         headroom = np.minimum((np.nan_to_num(x) - least) / self.sizes, 1).min(1)
         for constraint, slack in slacks(model, x, u).items():
@@ -120,10 +126,10 @@ class _Mapper:
         return function.over(x, np.tile(x, len(model.delays)), u, 0.0, model.parameters)
 
     def _steady_states(self, u: Array) -> tuple[Array, Array]:
-        """Try further starts until a state is stable (delays aside). Return the stocks, and which are."""
+        """Try further starts until a state is stable, memory aside. Return the stocks, and which are."""
         model = self.model
         x, ranks = np.full((len(u), len(self.sizes)), np.nan), np.full(len(u), _NONE)
-        near = np.maximum(self.around.x, np.where(model.population, 0.01 * self.sizes, -np.inf))
+        near = np.maximum(self.x, np.where(model.population, 0.01 * self.sizes, -np.inf))
         for start in (near, 1.5 * self.sizes, 0.02 * self.sizes):
             rows = np.flatnonzero(ranks != _STABLE)
             if not rows.size:
@@ -141,18 +147,19 @@ class _Mapper:
         now, past, _ = self._evaluate(model.equations.jacobians, x, u)
         matrices = np.hstack([now, past]).reshape(len(x), -1, n, n).sum(1)
         roots = np.linalg.eigvals(np.nan_to_num(matrices, posinf=1e100, neginf=-1e100))
-        growing = roots.real > 1e-9 * model.scales.rate
+        growth = roots.real if _has_memory(self.original) else model.time.growth_rates(roots)
+        growing = growth > 1e-9 * model.scales.rate
         rates = self._evaluate(model.equations.flows, x, u)[0]
         exhausted = ~(np.abs(rates) <= 1e-6 * model.scales.rate * self.sizes).all(1)  # a quota on nothing
         cases = [
             exhausted,
-            (growing & (roots.imag == 0)).any(1),
+            (growing & (roots.imag == 0) & (roots.real > 0)).any(1),
             growing.any(1),
             ~x.any(1) & model.protected.all(),
         ]
         return np.select(cases, [_NONE, _REPELLING, _CYCLING, _EMPTY], _STABLE)
 
-    def _stable_with_delay(self, x: Array, u: Array, shape: list[int]) -> Array:
+    def _stable_with_memory(self, x: Array, u: Array, shape: list[int]) -> Array:
         """Roots are slow to find, so judge every other point, and those between only where they differ."""
         index = np.arange(len(x)).reshape(shape)
         coarse = np.zeros(len(x), bool)
@@ -170,7 +177,7 @@ class _Mapper:
         if np.isnan(x).any():
             return False
         try:
-            stability = assess_stability(self.model, x, u)
+            stability = assess_stability(self.original, self.original.with_steady_ages(x, u), u)
         except NoAnswerError:
             return False
         return stability.stable or stability.marginal

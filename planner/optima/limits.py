@@ -80,7 +80,9 @@ def _relations(search: GlobalSearch, best: FeasiblePoint, prices: Prices, totals
             of_bounds = prices.upper if is_upper_bound(constraint) else prices.lower
             price = _significant(search, of_bounds[i], search.typical[i])
         if totals and constraint.lasting and (binding or search.exhaustive):
-            cost = _gain(search.relaxed(model.without([constraint.name]), problem.allow_unstable), best)
+            cost = _gain(
+                search.relaxed(problem.original.without([constraint.name]), problem.allow_unstable), best
+            )
         limits.append(relation_limit(model, constraint, binding, price, cost))
     return limits
 
@@ -95,7 +97,7 @@ def _floors(search: GlobalSearch, best: FeasiblePoint, prices: Prices, totals: b
         name, floor, cost = model.stock_names[i], model.minimum[i], None
         binding = bool(best.z[i] <= floor)
         if totals and (binding or search.exhaustive):
-            freed = model.without([f"{name}.minimum"])
+            freed = search.problem.original.without([f"{name}.minimum"])
             cost = _gain(search.relaxed(freed, search.problem.allow_unstable), best)
         limits.append(Limit("minimum", name, floor, binding, prices.lower[i], cost))
     return limits
@@ -121,7 +123,7 @@ def _stability(search: GlobalSearch, best: FeasiblePoint, totals: bool) -> Limit
         by_margin = np.concatenate([by_margin, piece.roots.rows(best.z, piece.paired).by_margin])
     price = 0.0 - float((best.prices().rows * best.tight) @ by_margin)
     binding = bool((best.tight & (by_margin != 0)).any())
-    cost = _gain(search.relaxed(problem.model, allow_unstable=True), best) if totals else None
+    cost = _gain(search.relaxed(problem.original, allow_unstable=True), best) if totals else None
     if totals and cost is None:
         cost = math.inf
     return Limit("stability", "", problem.model.stability_margin, binding, price, cost)

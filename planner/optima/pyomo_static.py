@@ -27,15 +27,15 @@ MAX_HURWITZ = 4  # stocks; beyond this the determinants are too unwieldy for a s
 _EDGE = 1e-8  # where every steady state is a centre, the conditions would otherwise leave IPOPT no room
 
 
-def states_stability(model: Model, stocks: int) -> bool:
-    return stocks <= MAX_HURWITZ and not model.has_delay
+def states_stability(problem: SteadyProblem, stocks: int) -> bool:
+    return stocks <= MAX_HURWITZ and problem.rows_are_roots
 
 
 def pyomo_static_model(model: Model, objective: str, allow_unstable: bool = False) -> Any:
     """State the whole problem, for every combination of species at once, started at its optimum."""
     require_steady(model)
     problem = SteadyProblem(model, objective, allow_unstable)
-    search, n = GlobalSearch(problem, solve_with_ipopt).run(), problem.count
+    search, model, n = GlobalSearch(problem, solve_with_ipopt).run(), problem.model, problem.count
     if search.best is None and model.relations:  # `_require` would drop one that no variable can mend
         raise no_steady_state(search)
     start = break_ties(search.best).z if search.best else problem.generic
@@ -65,7 +65,7 @@ def pyomo_static_model(model: Model, objective: str, allow_unstable: bool = Fals
         _require(m.constraint, constraint.name, 0, slack, 0 if constraint.relation.equal else np.inf)
         if constraint.name in m.constraint:
             m.scaling_factor[m.constraint[constraint.name]] = float(1 / size)
-    if not allow_unstable and states_stability(model, n) and not problem.functions.kinks:
+    if not allow_unstable and states_stability(problem, n) and not problem.functions.kinks:
         _add_hurwitz(m, model, stated, sizes, [range(n)])
     elif not allow_unstable:
         m.doc = "Of stability, this model states only that no absent stock can grow back."
@@ -75,7 +75,7 @@ def pyomo_static_model(model: Model, objective: str, allow_unstable: bool = Fals
 def solve_with_pyomo(piece: Piece, start: Array) -> Array:
     """State one smooth piece in Pyomo and maximise on it."""
     problem, face = piece.problem, piece.face
-    if piece.stabilised and not states_stability(problem.model, piece.roots.largest_group):
+    if piece.stabilised and not states_stability(problem, piece.roots.largest_group):
         return solve_with_sqp(piece, start)
     linear = piece.linearise(start)
     sizes, row_sizes, gain = piece.scales(start, linear)
@@ -153,7 +153,10 @@ def _require(constraints: Any, key: Any, lower: float, body: Any, upper: float) 
 
 
 def _add_hurwitz(m: Any, model: Model, stated: Stated, sizes: Array, groups: Sequence[Any]) -> None:
-    """Require every eigenvalue to lie left of the margin, by the criterion of Liénard and Chipart."""
+    """Require every eigenvalue to lie left of the margin, by the criterion of Liénard and Chipart.
+
+    In yearly steps, μ = ρ(1 + s)/(1 − s) first takes the multipliers' disc of radius ρ to the left of s = 0.
+    """
     variables, rate, indices = list(m.scaled_stock.values()), model.scales.rate, range(len(stated.rows))
     m.decay = pyo.Expression(indices, indices, initialize=0.0)  # minus the Jacobian, less the margin, scaled
     m.stable = pyo.Constraint(pyo.Any)
@@ -169,13 +172,21 @@ def _add_hurwitz(m: Any, model: Model, stated: Stated, sizes: Array, groups: Seq
             sum(_minor(m.decay, chosen) for chosen in itertools.combinations(group, size + 1))
             for size in range(len(group))
         ]
-        conditions = a[1:]
+        if model.time.discrete:
+            a = _from_disc(a, rate / (2 - 2 * model.stability_margin))
+        conditions = [*a[1:], a[0]]
         if len(group) == 3:
-            conditions.append(a[1] * a[2] - a[3])
+            conditions.append(a[1] * a[2] - a[0] * a[3])
         if len(group) == 4:
-            conditions.append(a[1] * a[2] * a[3] - a[3] ** 2 - a[1] ** 2 * a[4])
+            conditions.append(a[1] * a[2] * a[3] - a[0] * a[3] ** 2 - a[1] ** 2 * a[4])
         for k, condition in enumerate(conditions):
             _require(m.stable, (number, k), -_EDGE, condition, np.inf)
+
+
+def _from_disc(a: list[Any], h: float) -> list[Any]:
+    """Take Σ aₖ·y^(n−k) in y = (μ − ρ)/rate to Σ aₖ·σ^(n−k)·(1 − hσ)^k, where s = hσ and h = rate/2ρ."""
+    n = len(a) - 1
+    return [sum(a[k] * (math.comb(k, i) * (-h) ** (k - i)) for k in range(i, n + 1)) for i in range(n + 1)]
 
 
 def _minor(matrix: Any, rows: tuple[int, ...], columns: tuple[int, ...] | None = None) -> Any:

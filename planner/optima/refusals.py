@@ -15,7 +15,7 @@ from planner.optima.statement.problem import SteadyProblem
 def no_steady_state(search: GlobalSearch) -> NoAnswerError:
     """Find the cause by dropping constraints, floors and then stability, until steady states appear."""
     problem = search.problem
-    model = problem.model
+    model = problem.original
     if lasting := [constraint.name for constraint in model.relations if constraint.lasting]:
         if names := conflict(model, problem.allow_unstable):
             unstable = None if problem.allow_unstable else search.relaxed(model, allow_unstable=True).best
@@ -103,7 +103,7 @@ def _highest(model: Model, stock: int, allow_unstable: bool) -> float | None:
 
 def _floors_at_fault(problem: SteadyProblem) -> str | None:
     """Add the floors one by one. The first that cannot be met is at fault, alone or with those before."""
-    model, allow_unstable = problem.model, problem.allow_unstable
+    model, allow_unstable = problem.original, problem.allow_unstable
     kind = "steady" if allow_unstable else "stable steady"
     kept = np.zeros(problem.count)
     for stock in np.flatnonzero(model.minimum > 0).tolist():

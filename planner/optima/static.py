@@ -55,7 +55,7 @@ def best_steady_state(
     search = global_search(model, objective, allow_unstable, backend)
     proof = SKIPPED
     if prove and not (search.best and search.best.runaways.any()):
-        proof = prove_best(search, time_limit or default_time_limit(len(model.stock_names)))
+        proof = prove_best(search, time_limit or default_time_limit(search.problem.count))
     best = _verified_best(search)
     limits = limits_of(search, best, totals=prove)
     point = point_at(model, best.z, best.present)

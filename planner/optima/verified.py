@@ -9,16 +9,22 @@ from planner.errors import NoAnswerError
 from planner.model.constraints import Constraint
 from planner.model.model import Model
 from planner.model.numeric import finite
+from planner.optima.statement.problem import all_states
 from planner.optima.tolerances import ROUNDING, VERIFIED
 from planner.results import Array
+
+
+def _split(model: Model, z: Array) -> tuple[Array, Array]:
+    named, u = np.split(z, [model.named.sum()])
+    return model.with_steady_ages(named, u), u
 
 
 def imbalance(model: Model, z: Array) -> float:
     """Return the largest rate, each against the size of the flows that cancel in it.
 
-    As a check on the solvers, it shares neither their functions nor their measure of rest.
+    As a check on the solvers, it shares neither their functions nor their measure of rest. Each age counts.
     """
-    x, u = np.split(z, [len(model.stock_names)])
+    x, u = _split(model, z)
     rates, catch, _ = model.flows(x, u)
     now, past, by_control = model.jacobians(x, u)
     levels = np.where(model.population, x, np.maximum(np.abs(x), model.scales.stock))
@@ -46,7 +52,7 @@ def slacks(model: Model, x: Array, u: Array) -> dict[Constraint, Array]:
 
 def violations(model: Model, z: Array) -> dict[Constraint, float]:
     """Return by how much each relation is missed at rest, on the same scale. NaN where it has no value."""
-    room = slacks(model, *np.split(z, [len(model.stock_names)]))
+    room = slacks(model, *_split(model, z))
     return {
         c: float(np.abs(slack) if c.relation.equal else np.maximum(-slack, 0)) for c, slack in room.items()
     }
@@ -71,6 +77,6 @@ def point_at(model: Model, z: Array, present: Array) -> Point:
             f"{model.scenario.origin}: the point found is not at rest (its rates miss by {drift:.1e}). "
             "Check the growth and catch expressions for jumps."
         )
-    x, u = np.split(z, [len(present)])
+    x, u = all_states(model, z, present), z[len(present) :]
     speck = ~model.population & (np.abs(x) < ROUNDING * model.scales.stock)
-    return make_point(model, np.where(present & ~speck, x, 0.0), u)
+    return make_point(model, np.where(speck, 0.0, x), u)

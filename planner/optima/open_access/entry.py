@@ -52,8 +52,9 @@ class Entry:
     `zoom` magnifies low levels of the stocks under a quota, where a cost like c/x finally bites.
     """
 
-    def __init__(self, model: Model, zoom: float = 1.0) -> None:
-        unfloored = model.with_floors(np.zeros(len(model.minimum))) if (model.minimum > 0).any() else model
+    def __init__(self, original: Model, zoom: float = 1.0) -> None:
+        model, floored = original.steady_form, (original.minimum > 0).any()
+        unfloored = original.with_floors(np.zeros(len(model.minimum))) if floored else original
         problem = self._problem = SteadyProblem(unfloored, "profit", allow_unstable=True)
         if zoom != 1 and (without := problem.face(problem.per_head | ~model.population)):
             problem.sizes /= np.where(without.free, 1.0, zoom)

@@ -1,6 +1,7 @@
 """The steady state at which fleets, free to enter and leave, have competed their rent away."""
 
 from dataclasses import dataclass
+from itertools import compress
 
 import numpy as np
 
@@ -92,7 +93,7 @@ def _limits(entry: Entry, rest: EntryEquilibrium) -> tuple[Limit, ...]:
 
 def _endless_entry(model: Model, rest: EntryEquilibrium) -> NoAnswerError:
     name = model.fleet_names[rest.endless.argmax()]
-    lost = ", ".join(model.label(stock) for stock in np.array(model.stock_names)[~rest.present])
+    lost = ", ".join(model.label(stock) for stock in compress(model.stock_names, ~rest.present))
     return NoAnswerError(
         f"{model.scenario.origin}: fleets.{name}: under open access {model.label(name)} grows without limit"
         f"{f', and the fishery loses {lost}' if lost else ''}. Give the fleet a cost or a max."
@@ -102,7 +103,9 @@ def _endless_entry(model: Model, rest: EntryEquilibrium) -> NoAnswerError:
 def _best_first(model: Model) -> tuple[Entry, list[EntryEquilibrium]]:
     entry = Entry(model)
     solutions = sorted(entry.solutions(), key=lambda rest: _rank(entry, rest))
-    if (balance_of(model).per_head | ~model.population).all() or (solutions and not solutions[0].doubtful):
+    if (balance_of(entry.model).per_head | ~entry.model.population).all() or (
+        solutions and not solutions[0].doubtful
+    ):
         return entry, solutions
     for zoom in _ZOOMS:
         closer = Entry(model, zoom)

@@ -170,6 +170,8 @@ def _expression(quantity: Any, size: float) -> Any:
 def _without_catch(problem: SteadyProblem, stated: Stated) -> Any:
     """At rest, catch equals growth. Saying so removes effort times stock, which is hard to bound."""
     scenario, flows = problem.model.scenario, stated.flows
+    if any(state.next for state in scenario.states.values()):  # growth is not given apart from the catch
+        return stated.objective(problem.objective)
     if problem.objective == "msy":
         worth = [1.0] * problem.count
         spent = 0.0

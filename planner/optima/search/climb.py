@@ -52,8 +52,8 @@ def ascend(piece: Piece, start: Array, solver: Solver) -> FeasiblePoint | None:
 def _attempts(piece: Piece, solver: Solver) -> list[tuple[Piece, Solver]]:
     if not piece.stabilised:
         return [(piece, solver), (piece, solve_with_sqp), (piece, solve_with_sqp)]
-    # For two roots, their mean and product are the Routh–Hurwitz conditions, which are smooth throughout.
-    first = piece.roots.largest_group == 2 and not piece.problem.model.has_delay
+    # For just two roots, the paired conditions are Routh's or Jury's, which are smooth throughout.
+    first = piece.roots.largest_group == 2 and piece.problem.rows_are_roots
     usual, other = (replace(piece, paired=paired) for paired in (first, not first))
     return [(usual, solver), (other, solve_with_sqp), (usual, solve_with_sqp), (other, solve_with_sqp)]
 

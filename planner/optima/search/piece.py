@@ -39,7 +39,7 @@ class Piece:
     typical: Array  # sizes of z
     gain: float  # a typical change in the objective
     stabilised: bool = False  # the roots are constrained
-    paired: bool = False  # and the two rightmost by their mean and product
+    paired: bool = False  # and the two leading ones by their sum and product
 
     @cached_property
     def roots(self) -> StabilityConstraint:

@@ -8,6 +8,7 @@ from typing import Any
 
 import casadi
 
+from planner.model.ages import steady_numbers
 from planner.model.equations import CASADI, column
 from planner.model.ipopt import ipopt_solver
 from planner.model.model import Model
@@ -41,6 +42,21 @@ def state_symbols(model: Model) -> Stated:
 
 def functions_of(model: Model, objective: Objective) -> "SteadyFunctions":
     return model.equations.kept(("steady functions", objective), lambda: SteadyFunctions(model, objective))
+
+
+def aged_linearisation(model: Model) -> Numeric:
+    """Like `SteadyFunctions.linearisation`, for all the states of a model with ages. It takes no sides."""
+    equations, count = model.equations, int(model.named.sum())
+
+    def build() -> Numeric:
+        x, u, p = equations.x, equations.u, equations.p
+        z, by = casadi.vertcat(x[:count], u), casadi.vertcat(x, casadi.vec(equations.past))
+        numbers = steady_numbers(model.scenario, equations).function(x, u, p)
+        entries = casadi.vec(equations.at_rest(casadi.jacobian(equations.rates, by)).T)
+        entries = casadi.substitute(entries, x[count:], numbers)
+        return Numeric([z, p], [entries, casadi.jacobian(entries, z)])
+
+    return equations.kept("aged linearisation", build)
 
 
 class SteadyFunctions:

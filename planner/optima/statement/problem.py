@@ -4,6 +4,9 @@
 
 Here g holds the states' balances and c the constraints' slacks. A stock that is absent needs no balance, so
 each set of absent stocks is a smooth problem of its own, on a face of the orthant x ≥ 0.
+
+In yearly steps g is the change over one step, and only stability differs. A stock by age enters x by its
+spawning biomass S alone, with the balance S = R(S)·φ(u) of `Model.steady_form`. Only stability needs ages.
 """
 
 import itertools
@@ -45,10 +48,10 @@ class Face:
 def require_steady(model: Model) -> None:
     """Refuse a model that has no steady state to optimise."""
     model.require_controls()
-    if len(model.stock_names) > MAX_STOCKS:
+    if (count := int(model.named.sum())) > MAX_STOCKS:
         raise InputError(
             f"{model.scenario.origin}: stocks: steady-state optima take at most {MAX_STOCKS} stocks, not "
-            f"{len(model.stock_names)}. Group similar species, or split the model."
+            f"{count}. Group similar species, or split the model."
         )
     if not model.equations.seasonal:
         return
@@ -69,15 +72,28 @@ def require_steady(model: Model) -> None:
     )
 
 
-class SteadyProblem:
-    """Maximise an objective over z, the states and then the controls, with the states at rest."""
+def all_states(model: Model, z: Array, present: Array) -> Array:
+    """Return the states at z with the numbers by age, and with the absent stocks at exactly zero."""
+    x = model.with_steady_ages(*np.split(z, [len(present)])).copy()
+    x[np.flatnonzero(~present)] = 0
+    for stock in model.ages.values():
+        x[stock.numbers] *= present[stock.index]
+    return x
 
-    def __init__(self, model: Model, objective: Objective, allow_unstable: bool) -> None:
+
+class SteadyProblem:
+    """Maximise an objective over z, the states and then the controls, with the states at rest.
+
+    `original` is the model as written, and `model` the same without its ages.
+    """
+
+    def __init__(self, original: Model, objective: Objective, allow_unstable: bool) -> None:
+        self.original, model = original, original.steady_form
         self.model, self.objective, self.allow_unstable = model, objective, allow_unstable
         self.functions = functions_of(model, objective)
         self.per_head = np.array(balance_of(model).per_head)
         self.count = len(model.stock_names)
-        self.sizes = np.concatenate([model.scales.stock, model.scales.control])
+        self.sizes = np.concatenate([original.scales.stock[: self.count], original.scales.control])
         self.generic = self.sizes * np.linspace(0.61, 0.79, len(self.sizes))  # nothing cancels here by chance
         self.idle = np.clip(0.0, model.lower, model.upper)
         self.optional = model.population & (model.minimum <= 0)  # the stocks that may be lost
@@ -86,6 +102,8 @@ class SteadyProblem:
         self.constraints = row_constraints(model)
         self.constraint_sizes = scales_of(model, self.constraints)
         self.first_kink = self.count + len(self.constraints)  # among the rows
+        # An absent stock's rate per head is an eigenvalue. With delays or ages it only has the same sign.
+        self.rows_are_roots = not (model.has_delay or original.ages)
         self._faces: dict[bytes, Face | None] = {}
 
     @cached_property
@@ -136,10 +154,13 @@ class SteadyProblem:
         stopped = self._stopped_fleets(present)
         if stopped is None:
             return None
-        # An absent stock's rate per head is an eigenvalue, so its stability is a plain constraint.
-        # With delays that holds for its sign only.
-        repelled = -(0.0 if model.has_delay else model.stability_margin)
-        when_absent = np.where(self.per_head & (not self.allow_unstable), repelled, np.inf)
+        # That an absent stock stays away is a plain bound on its row. In steps its multiplier is 1 + row.
+        judged, margin = (
+            self.per_head & (not self.allow_unstable),
+            model.stability_margin * self.rows_are_roots,
+        )
+        when_absent = np.where(judged, -margin, np.inf)
+        overshoot = np.where(judged & model.time.discrete & self.rows_are_roots, margin - 2, -np.inf)
         reach = CEILING * self.sizes
         lower = np.where(self.lower > -np.inf, self.lower, np.minimum(self.upper, 0) - reach)
         upper = np.where(self.upper < np.inf, self.upper, np.maximum(self.lower, 0) + reach)
@@ -152,7 +173,7 @@ class SteadyProblem:
             present,
             lower,
             upper,
-            row_lower=np.concatenate([np.where(present, 0.0, -np.inf), np.where(void, -np.inf, 0.0)]),
+            row_lower=np.concatenate([np.where(present, 0.0, overshoot), np.where(void, -np.inf, 0.0)]),
             row_upper=np.concatenate(
                 [np.where(present, 0.0, when_absent), np.where(equal & ~void, 0.0, np.inf)]
             ),
@@ -193,10 +214,11 @@ class SteadyProblem:
         return sides
 
     def instability(self, z: Array, present: Array) -> float:
-        """Return how far the rightmost root lies beyond what is allowed; zero on the edge and within."""
-        x, u = np.where(present, z[: self.count], 0.0), z[self.count :]
+        """Return how far the leading root lies beyond what is allowed; zero on the edge and within."""
         try:
-            stability = assess_stability(self.model, x, u)
+            stability = assess_stability(
+                self.original, all_states(self.original, z, present), z[self.count :]
+            )
         except NoAnswerError:  # rates so fast against a delay that the roots cannot be found
             return np.inf
         margin = self.model.stability_margin
