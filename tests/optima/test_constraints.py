@@ -220,7 +220,7 @@ def test_a_tax_reaches_the_sole_owners_optimum_and_stays_put_under_open_access()
 def test_open_access_is_held_by_constraints_on_its_fleets():
     result = planner.load("shared-boats").optimize("open-access")
     assert (result.u, named(result)["boats"].price) == (approx([0, 1]), approx(14993))
-    assert [fleet.state for fleet in result.fleets.values()] == ["idle", "constrained"]
+    assert [fleet.state for fleet in result.fleets.values()] == ["constrained"] * 2
     capital = whaling(control="current = 150").optimize("open-access")
     assert [*capital.x, *capital.u] == approx([296000, 1000, 1000, 150])
     assert named(constrained('c = "E == 0.5"').optimize("open-access"))["c"].price == approx(30)

@@ -116,8 +116,15 @@ def test_the_pyomo_model_states_jurys_conditions():
 
 @BACKENDS
 def test_escapement_has_its_maximum_yield(backend):
-    best = stepped('next = "2*(x - E)/(1 + x - E)"', catch="E", top='"x"').optimize("msy", backend=backend)
-    assert (best.value, best.x[0]) == approx(((2**0.5 - 1) ** 2, 2 - 2**0.5))
+    best = stepped('next = "2*(x - E)/(1 + x - E)"', catch="E", top='"x"').optimize(
+        "msy", backend=backend, time_limit=60
+    )
+    assert (best.value, best.x[0]) == approx(((2**0.5 - 1) ** 2, 2 - 2**0.5)) and best.proof.global_
+
+
+def test_open_access_can_take_all_of_a_stock_that_is_restocked():
+    result = stepped('next = "0.8*(1 - E)*(1 + x)"', catch="E*(1 + 4*x)").optimize("open-access")
+    assert (result.x[0], result.u[0], result.yield_) == (0, 1, 1)
 
 
 @BACKENDS
@@ -160,7 +167,7 @@ def test_costless_open_access_loses_a_stock_by_age():
 def test_the_ages_decide_stability():
     """The margin binds on the multipliers of all eight ages, as a simulation's decay confirms."""
     free = cod().optimize("msy", prove=False)
-    margin = 1 - abs(free.eigenvalues[0]) + 0.005
+    margin = 1 - abs(free.eigenvalues[0]) + 0.001
     best = cod(extra=f"[constraints]\nstability_margin = {margin}").optimize("msy", prove=False)
     assert abs(best.eigenvalues[0]) == approx(1 - margin) and best.value < free.value
     x, gaps = 1.0001 * best.x, []

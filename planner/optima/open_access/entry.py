@@ -106,11 +106,10 @@ class Entry:
         force, slopes = self._evaluate(scaled * self.sizes)
         return force * self._weights, slopes * self.sizes * self._weights[:, None]
 
-    def rents(self, z: Array) -> Array:
-        per_unit = self._evaluate(np.pad(z, (0, len(self.constraints)))[None])[0][0, self._controls]
-        return np.where(
-            np.abs(per_unit) * self._weights[self._controls] > GONE / 10, per_unit * z[self._controls], 0.0
-        )
+    def unit_rents(self, z: Array) -> Array:
+        """Return R, before any price."""
+        rents = self._evaluate(np.pad(z, (0, len(self.constraints)))[None])[0][0, self._controls]
+        return np.where(np.abs(rents) * self._weights[self._controls] > GONE / 10, rents, 0.0)
 
     def solutions(self) -> list[EntryEquilibrium]:
         found = list(filter(None, map(self._describe, self._solve(self._starts, self._lower, self._upper))))
@@ -151,11 +150,13 @@ class Entry:
 
     def _describe(self, w: Array) -> EntryEquilibrium | None:
         model, n, u, present = self.model, self._count, self._controls, self._present(w)
-        face = self._problem.face(present)
+        rates = model.flows(w[:n], w[u])[0] / (model.scales.rate * self.sizes[:n])
+        face, exhausted = self._problem.face(present), ~present & (rates < -GONE)
         if face is None:
-            return None
+            if not (np.abs(rates) <= GONE).all():
+                return None
+            face = self._problem.whole_face  # a stock is restocked, and fishing takes just as much
         lower, upper = self._bounds_on(face)
-        exhausted = ~present & (model.flows(w[:n], w[u])[0] < -GONE * model.scales.rate * self.sizes[:n])
         if ((w < lower) | (w > upper)).any():  # the other stocks must come to rest without those fleets
             again = self._solve(np.vstack([w, self._starts]), lower, upper)
             matching = [other for other in again if np.array_equal(self._present(other), present)]

@@ -72,11 +72,15 @@ def open_access(model: Model) -> OpenAccess:
 
 
 def _accounts(entry: Entry, rest: EntryEquilibrium) -> dict[str, FleetAccount]:
-    model, u, rents = entry.model, rest.z[len(rest.present) :], entry.rents(rest.z)
-    cases = [u <= entry.idle, u >= model.upper, (rents != 0) & rest.prices.any()]
+    model, u, rents = entry.model, rest.z[len(rest.present) :], entry.unit_rents(rest.z)
+    cases = [
+        (u <= entry.idle) & ((rents <= 0) | ~rest.prices.any()),
+        u >= model.upper,
+        (rents != 0) & rest.prices.any(),
+    ]
     states = np.select(cases, ["idle", "at-max", "constrained"], "break-even")
     return {
-        model.fleet_names[j]: FleetAccount(str(states[j]), float(rents[j]))
+        model.fleet_names[j]: FleetAccount(str(states[j]), float(rents[j] * u[j]))
         for j in np.flatnonzero(model.fishing)
     }
 

@@ -15,6 +15,7 @@ import time
 from collections.abc import Callable
 from typing import NamedTuple
 
+import casadi
 import numpy as np
 
 from planner.model.numeric import finite
@@ -56,6 +57,7 @@ def interval_bound(
         return Bound(math.inf, True)
     deadline, target = time.monotonic() + seconds, enough(None)
     enclose = Enclosure(problem.functions.whole.function, problem.model.parameters)
+    feasible = _feasible_enclosure(problem)
     fresh = _Boxes(
         *map(np.array, zip(*((f.lower, f.upper, f.row_lower, f.row_upper) for f in faces), strict=True))
     )
@@ -65,7 +67,7 @@ def interval_bound(
     inherited, dropped, done = np.full(len(faces), np.inf), -math.inf, 0
     while True:
         with np.errstate(all="ignore"):
-            top, axis = _examine(enclose, fresh, edges, sizes, allowance)
+            top, axis = _examine(enclose, feasible, fresh, edges, sizes, allowance)
         boxes, tops, axes = boxes.joined(fresh), np.r_[tops, np.minimum(top, inherited)], np.r_[axes, axis]
         done, best = done + 1, int(tops.argmax())
         stuck = axes[best] < 0 or len(tops) > _MOST_BOXES or done >= rounds
@@ -83,8 +85,25 @@ def interval_bound(
         boxes, tops, axes = boxes.only(kept), tops[kept], axes[kept]
 
 
+def _feasible_enclosure(problem: SteadyProblem) -> Enclosure | None:
+    """Enclose (f, g, c) over the part of a box in which the constraints hold, if there are any."""
+    if not problem.constraints:
+        return None
+    whole = problem.functions.whole.function
+    inputs = whole.sx_in()
+    value, _, rows, _ = whole(*inputs)
+    slacks = [(0, 1 + row) for row in range(problem.count, problem.first_kink)]
+    terms = casadi.Function("terms", inputs, [casadi.vertcat(value, rows)])
+    return Enclosure(terms, problem.model.parameters, slacks)
+
+
 def _examine(
-    enclose: Enclosure, boxes: _Boxes, edges: _Boxes, sizes: Array, allowance: Array
+    enclose: Enclosure,
+    feasible: Enclosure | None,
+    boxes: _Boxes,
+    edges: _Boxes,
+    sizes: Array,
+    allowance: Array,
 ) -> tuple[Array, Array]:
     """Return each box's bound, -inf if it holds no steady state, and the axis along which to halve it.
 
@@ -100,6 +119,9 @@ def _examine(
     changes = np.where(radius[:, None] > 0, slopes[:, :count] * radius[:, None], 0.0)
     smear = np.abs(changes).max(0)
     low, high = np.fmax(over[0], at_centre[0] - smear.sum(2)), np.fmin(over[1], at_centre[1] + smear.sum(2))
+    if feasible:  # the mean-value form cannot use it, since the way from the centre may leave that part
+        ends = feasible(boxes.low, boxes.high)[0]
+        low, high = np.fmax(low, ends[0]), np.fmin(high, ends[1])
 
     top, linear = high[:, 0], finite(slopes[0, count:] * radius[:, None])
     inside = (boxes.low > edges.low) & (boxes.high < edges.high)

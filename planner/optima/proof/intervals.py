@@ -5,7 +5,7 @@ where it is defined. Callers switch off numpy's warnings, since overflow and 0/0
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from typing import Any
 
 import casadi
@@ -108,12 +108,18 @@ _OPERATIONS: dict[int, Callable[..., Interval]] = {
 
 
 class Enclosure:
-    """The natural interval extension of a CasADi function of (z, parameters) with dense outputs."""
+    """The natural interval extension of a CasADi function of (z, parameters) with dense outputs.
 
-    def __init__(self, function: casadi.Function, parameters: Array) -> None:
+    With `not_negative`, a list of (output, entry), it holds only the points at which those are not negative,
+    and uses that wherever the same expression occurs: x − h ≥ 0 then bounds an escapement x − h.
+    """
+
+    def __init__(
+        self, function: casadi.Function, parameters: Array, not_negative: Collection[tuple[int, int]] = ()
+    ) -> None:
         z = casadi.SX.sym("z", function.nnz_in(0))
-        outputs = function.call([z, casadi.DM(parameters)])
-        fixed = casadi.Function("fixed", [z], [casadi.densify(output) for output in outputs])
+        outputs = [casadi.densify(output) for output in function.call([z, casadi.DM(parameters)])]
+        fixed = casadi.Function("fixed", [z], outputs, {"cse": bool(not_negative)})
         self._sizes = [fixed.nnz_out(i) for i in range(fixed.n_out())]
         self._steps = [
             (
@@ -123,12 +129,19 @@ class Enclosure:
             )
             for k in range(fixed.n_instructions())
         ]
+        self._clipped: set[int] = set()  # the steps that give those entries
+        last_written: dict[int, int] = {}
+        for k, (code, source, target) in enumerate(self._steps):
+            if code != casadi.OP_OUTPUT:
+                last_written[target[0]] = k
+            elif tuple(target) in not_negative:
+                self._clipped.add(last_written[source[0]])
 
     def __call__(self, low: Array, high: Array) -> list[Array]:
         """Take one box in each row. Each output is indexed by end, box and entry (column-major)."""
         outputs = [np.empty((2, len(low), size)) for size in self._sizes]
         work: dict[int, Interval] = {}
-        for code, source, target in self._steps:
+        for k, (code, source, target) in enumerate(self._steps):
             if code == casadi.OP_OUTPUT:
                 ends = outputs[target[0]][:, :, target[1]]
                 ends[0], ends[1] = work[source[0]]
@@ -140,4 +153,7 @@ class Enclosure:
                 work[target[0]] = _outward(_OPERATIONS[code](*(work[slot] for slot in source)))
             else:
                 work[target[0]] = np.float64(-np.inf), np.float64(np.inf)
+            if k in self._clipped:
+                least, most = work[target[0]]
+                work[target[0]] = np.maximum(least, np.minimum(most, 0.0)), most
         return outputs
