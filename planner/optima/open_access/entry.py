@@ -49,16 +49,16 @@ class EntryEquilibrium:
 class Entry:
     """The unknowns w are the states, the controls and the prices of the `constraints`.
 
-    `zoom` magnifies low levels of the stocks under a quota, where a cost like c/x finally bites.
+    `zoom` magnifies low levels of the `exhaustible` stocks, where a cost like c/x finally bites.
     """
 
     def __init__(self, original: Model, zoom: float = 1.0) -> None:
         model, floored = original.steady_form, (original.minimum > 0).any()
         unfloored = original.with_floors(np.zeros(len(model.minimum))) if floored else original
         problem = self._problem = SteadyProblem(unfloored, "profit", allow_unstable=True)
-        if zoom != 1 and (without := problem.face(problem.per_head | ~model.population)):
-            problem.sizes /= np.where(without.free, 1.0, zoom)
         self.model, self.idle = model, problem.idle
+        if zoom != 1 and (without := problem.face(~self.exhaustible)):
+            problem.sizes /= np.where(without.free, 1.0, zoom)
         n, sizes = problem.count, problem.sizes
         self._count, self._controls = n, slice(n, len(sizes))
         self.by_contribution = _rent_is_contribution(model)
@@ -86,6 +86,11 @@ class Entry:
         self.sizes = np.concatenate([sizes, money / slack_sizes])
         rents = np.where(rents > 0, rents, money / sizes[n:])
         self._weights = 1 / np.concatenate([row_sizes(model, sizes[:n]), rents, slack_sizes])
+
+    @property
+    def exhaustible(self) -> Array:
+        """Mark the stocks that can reach zero in a finite time, as under a quota."""
+        return np.asarray(self.model.population & ~self.model.at_zero.proportional)
 
     def _typical_rents(self) -> Array:
         rents = np.abs(self._evaluate(np.clip(self._starts, self._lower, self._upper))[0][:, self._controls])

@@ -15,7 +15,6 @@ from planner.optima.notices import passing_constraint_notices, unpriced_notices
 from planner.optima.open_access.entry import Entry, EntryEquilibrium
 from planner.optima.reference_points import ReferencedPoint
 from planner.optima.refusals import in_conflict
-from planner.optima.statement.functions import balance_of
 from planner.optima.statement.problem import require_steady
 from planner.optima.tolerances import VERIFIED
 from planner.optima.verified import point_at, require_constraints, slacks, violations
@@ -107,9 +106,7 @@ def _endless_entry(model: Model, rest: EntryEquilibrium) -> NoAnswerError:
 def _best_first(model: Model) -> tuple[Entry, list[EntryEquilibrium]]:
     entry = Entry(model)
     solutions = sorted(entry.solutions(), key=lambda rest: _rank(entry, rest))
-    if (balance_of(entry.model).per_head | ~entry.model.population).all() or (
-        solutions and not solutions[0].doubtful
-    ):
+    if (solutions and not solutions[0].doubtful) or not entry.exhaustible.any():
         return entry, solutions
     for zoom in _ZOOMS:
         closer = Entry(model, zoom)

@@ -54,8 +54,10 @@ def prove_best(search: GlobalSearch, seconds: float) -> Proof:
         return deadline - time.monotonic()
 
     if len(problem.sizes) <= _FEW_VARIABLES:
-        bounds["intervals"] = interval_bound(problem, search.typical, enough, left() / 2, _FIRST_ROUNDS)
-        if bounds["intervals"].value <= enough(None):
+        alone = bool(problem.original.ages)  # survival over many ages is too steep to scale for SCIP
+        limits = (left(), math.inf) if alone else (left() / 2, _FIRST_ROUNDS)
+        bounds["intervals"] = interval_bound(problem, search.typical, enough, *limits)
+        if alone or bounds["intervals"].value <= enough(None):
             return _judge(search, bounds)
     from planner.optima.proof.scip_bound import upper_bound  # SCIP takes a while to load
 

@@ -26,6 +26,7 @@ from planner.optima.tolerances import NEGLIGIBLE
 from planner.results import Array
 
 _BATCH = 512  # boxes that are halved in one round, those with the highest bounds
+_FEW_BOXES = 64  # a round costs no less with fewer, so they are halved again before it
 _ROUNDS_PER_CLIMB = 16  # a climb costs about as much as this many rounds
 _MOST_BOXES = 200_000
 _NARROWEST = 1e-13  # of a variable's size; rounding would undo a further split
@@ -63,14 +64,15 @@ def interval_bound(
     )
     allowance = NEGLIGIBLE * np.concatenate([np.zeros(problem.count), problem.constraint_sizes])
     edges = fresh.only(np.array([0]))
-    boxes, tops, axes = fresh.only(np.zeros(0, int)), np.zeros(0), np.zeros(0, int)
+    boxes, tops, scores = fresh.only(np.zeros(0, int)), np.zeros(0), np.zeros((0, len(sizes)))
     inherited, dropped, done = np.full(len(faces), np.inf), -math.inf, 0
     while True:
         with np.errstate(all="ignore"):
-            top, axis = _examine(enclose, feasible, fresh, edges, sizes, allowance)
-        boxes, tops, axes = boxes.joined(fresh), np.r_[tops, np.minimum(top, inherited)], np.r_[axes, axis]
+            top, score = _examine(enclose, feasible, fresh, edges, sizes, allowance)
+        boxes, tops = boxes.joined(fresh), np.r_[tops, np.minimum(top, inherited)]
+        scores = np.vstack([scores, score])
         done, best = done + 1, int(tops.argmax())
-        stuck = axes[best] < 0 or len(tops) > _MOST_BOXES or done >= rounds
+        stuck = not scores[best].any() or len(tops) > _MOST_BOXES or done >= rounds
         late = time.monotonic() > deadline
         if tops[best] > target and (stuck or late or done % _ROUNDS_PER_CLIMB == 0):
             target = enough((boxes.low[best] + boxes.high[best]) / 2)
@@ -79,10 +81,11 @@ def interval_bound(
         dropped = max(dropped, float(tops[tops <= target].max(initial=-np.inf)))
         order = np.argsort(-tops, kind="stable")
         order = order[tops[order] > target]
-        halved = (axes[order] >= 0) & (np.arange(len(order)) < _BATCH)
+        halved = scores[order].any(1) & (np.arange(len(order)) < _BATCH)
         chosen, kept = order[halved], order[~halved]
-        fresh, inherited = _halves(boxes.only(chosen), axes[chosen], sizes), np.tile(tops[chosen], 2)
-        boxes, tops, axes = boxes.only(kept), tops[kept], axes[kept]
+        fresh = _split(boxes.only(chosen), scores[chosen], sizes)
+        inherited = np.resize(tops[chosen], len(fresh.low))
+        boxes, tops, scores = boxes.only(kept), tops[kept], scores[kept]
 
 
 def _feasible_enclosure(problem: SteadyProblem) -> Enclosure | None:
@@ -105,7 +108,7 @@ def _examine(
     sizes: Array,
     allowance: Array,
 ) -> tuple[Array, Array]:
-    """Return each box's bound, -inf if it holds no steady state, and the axis along which to halve it.
+    """Return each box's bound, -inf if it holds no steady state, and each axis's claim to be halved.
 
     A row may miss by its `allowance`, which covers the trace that stands for an absent stock.
     """
@@ -133,7 +136,7 @@ def _examine(
     possible = ((low[:, 1:] <= boxes.row_high + allowance) & (high[:, 1:] >= boxes.row_low - allowance)).all(
         1
     )
-    return np.where(possible, top, -np.inf), _axis(smear, radius / np.maximum(np.abs(centre), sizes))
+    return np.where(possible, top, -np.inf), _scores(smear, radius / np.maximum(np.abs(centre), sizes))
 
 
 def _weights(linear: Array, equal: Array) -> Array:
@@ -146,15 +149,24 @@ def _weights(linear: Array, equal: Array) -> Array:
     return np.hstack([np.ones((len(rows), 1)), finite(multipliers[:, :, 0])])
 
 
-def _axis(smear: Array, widths: Array) -> Array:
-    """Choose the variable with the largest share in the terms' ranges, or -1 if none can be split.
+def _scores(smear: Array, widths: Array) -> Array:
+    """Score each variable by its share in the terms' ranges, or 0 if it cannot be split.
 
     The share is weighed by the width, or a pole would be split for ever along one variable.
     """
     smear = np.fmin(smear, 1e300)
     shares = finite(smear / smear.sum(2, keepdims=True)).sum(1)
-    scores = np.where((widths > _NARROWEST) & (shares > 0), (shares + 0.01) * np.sqrt(widths), 0.0)
-    return np.where(scores.any(1), scores.argmax(1), -1)
+    return np.where((widths > _NARROWEST) & (shares > 0), (shares + 0.01) * np.sqrt(widths), 0.0)
+
+
+def _split(boxes: _Boxes, scores: Array, sizes: Array) -> _Boxes:
+    """Halve each box along its best axis until there are enough. The parts repeat the boxes' order."""
+    while True:
+        axes = scores.argmax(1)
+        boxes = _halves(boxes, axes, sizes)
+        if len(boxes.low) >= _FEW_BOXES:
+            return boxes
+        scores = np.tile(np.where(np.arange(len(sizes)) == axes[:, None], scores / 2, scores), (2, 1))
 
 
 def _halves(boxes: _Boxes, axes: Array, sizes: Array) -> _Boxes:

@@ -28,6 +28,10 @@ def negate(a: Interval) -> Interval:
 
 
 def multiply(a: Interval, b: Interval) -> Interval:
+    for number, other in ((a, b), (b, a)):
+        if isinstance(number[0], float) and number[0] == number[1] and 0 < abs(number[0]) < math.inf:
+            low, high = number[0] * other[0], number[0] * other[1]
+            return (low, high) if number[0] > 0 else (high, low)
     ends = np.array(np.broadcast_arrays(a[0] * b[0], a[0] * b[1], a[1] * b[0], a[1] * b[1]))
     ends[np.isnan(ends)] = 0.0  # an infinite end is never reached, so zero times it is zero
     return ends.min(0), ends.max(0)
@@ -119,7 +123,7 @@ class Enclosure:
     ) -> None:
         z = casadi.SX.sym("z", function.nnz_in(0))
         outputs = [casadi.densify(output) for output in function.call([z, casadi.DM(parameters)])]
-        fixed = casadi.Function("fixed", [z], outputs, {"cse": bool(not_negative)})
+        fixed = casadi.Function("fixed", [z], outputs, {"cse": True})
         self._sizes = [fixed.nnz_out(i) for i in range(fixed.n_out())]
         self._steps = [
             (

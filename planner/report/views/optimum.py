@@ -93,7 +93,7 @@ def _proof_sentence(optimum: Optimum) -> str:
 def rivals(points: Sequence[Point]) -> Table:
     """Set steady states side by side, the first of them highlighted."""
     model = points[0].model
-    listed = [*model.fleet_names, *model.stock_names]
+    listed = [*model.fleet_names, *points[0].stocks]
     listed = listed if len(listed) <= _WIDE else []
     rows: list[list[Cell]] = []
     for rank, rival in enumerate(points, 1):
