@@ -229,6 +229,8 @@ def test_open_access_is_held_by_constraints_on_its_fleets():
 def test_open_access_says_which_constraint_it_breaks():
     result = constrained('rebuilt = "x >= 70"').optimize("open-access")
     assert (result.x[0], codes(result)) == (approx(20), {"breaks-constraint"})
+    assert codes(constrained('factory = "E*x >= 20"').optimize("open-access")) == {"breaks-constraint"}
+    assert constrained('quota = "E*x <= 9"').optimize("open-access").x == approx([90])
     with pytest.raises(planner.NoAnswerError, match=r"'a' .* and 'b' .* cannot hold together"):
         constrained('a = "E <= 0.2"', 'b = "E >= 0.3"').optimize("open-access")
 

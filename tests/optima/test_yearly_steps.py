@@ -116,7 +116,7 @@ def test_the_pyomo_model_states_jurys_conditions():
 
 @BACKENDS
 def test_escapement_has_its_maximum_yield(backend):
-    best = stepped('next = "2*(x - E)/(1 + x - E)"', catch="E", top='"x"').optimize(
+    best = stepped('next = "2*(x - E)/(1 + (x - E))"', catch="E", top='"x"').optimize(
         "msy", backend=backend, time_limit=60
     )
     assert (best.value, best.x[0]) == approx(((2**0.5 - 1) ** 2, 2 - 2**0.5)) and best.proof.global_

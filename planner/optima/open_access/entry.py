@@ -1,7 +1,7 @@
 """Entry and exit of fleets as a complementarity problem in the states, the controls and some prices.
 
 Each state is at rest or absent. With R a fleet's rent per unit of its control u, and c ≥ 0 the constraints
-that contain a fleet,
+that limit the fleets,
 
     R + μ·∂c/∂u = 0, or it presses u against a bound;    μ ≥ 0,  c ≥ 0,  μ·c = 0.
 
@@ -16,12 +16,13 @@ import casadi
 import numpy as np
 
 from planner.errors import NoAnswerError
+from planner.model.constraints import Constraint
 from planner.model.equations import column
 from planner.model.model import Model
 from planner.model.numeric import Numeric
 from planner.optima.search.communities import row_sizes
 from planner.optima.search.multistart import equilibrate, trial_points
-from planner.optima.statement.constraints import row_constraints, scales_of
+from planner.optima.statement.constraints import scales_of
 from planner.optima.statement.functions import state_symbols
 from planner.optima.statement.problem import Face, SteadyProblem
 from planner.optima.tolerances import ABSENT, CEILING, FIRST_BOAT, GONE, ROUNDING, SAME_POINT, VERIFIED
@@ -33,7 +34,7 @@ class EntryEquilibrium:
     """A steady state at which no fleet wants to grow or shrink."""
 
     z: Array
-    prices: Array  # of the constraints that contain a fleet
+    prices: Array  # of the constraints that limit the fleets
     present: Array
     exhausted: Array  # stocks that a quota took to zero, whereupon the quota stopped
     endless: Array  # fleets that only the search's own ceiling holds
@@ -62,8 +63,11 @@ class Entry:
         n, sizes = problem.count, problem.sizes
         self._count, self._controls = n, slice(n, len(sizes))
         self.by_contribution = _rent_is_contribution(model)
-        self._function = model.equations.kept("entry", lambda: _force_function(model, self.by_contribution))
-        self.constraints = tuple(problem.constraints[k] for k in _on_fleets(model))
+        rows = _on_fleets(problem)
+        self._function = model.equations.kept(
+            ("entry", rows), lambda: _force_function(model, rows, self.by_contribution)
+        )
+        self.constraints = tuple(problem.constraints[k] for k in rows)
         equal = np.array([constraint.relation.equal for constraint in self.constraints], bool)
         held = np.clip(model.current, model.lower, model.upper)
         self._lower = np.concatenate(
@@ -211,21 +215,32 @@ def _rent_is_contribution(model: Model) -> bool:
     return bool(model.scenario.economics.profit and (equations.revenue.is_zero() or equations.cost.is_zero()))
 
 
-def _on_fleets(model: Model) -> list[int]:
-    """Return the places, among the constraints that are rows, of those that contain a fleet."""
-    equations, fleets = model.equations, model.equations.u[np.flatnonzero(model.fishing).tolist(), :]
-    places = (model.relations.index(constraint) for constraint in row_constraints(model))
-    return [
-        k
-        for k, i in enumerate(places)
-        if casadi.depends_on(equations.greater[i] - equations.lesser[i], fleets)
-    ]
+def _on_fleets(problem: SteadyProblem) -> tuple[int, ...]:
+    """Return the places of the constraints that limit the fleets.
+
+    One that asks for a stock or a least catch does not: free entry breaks it by fishing the stock down.
+    """
+    model, n = problem.model, problem.count
+    if not problem.constraints:
+        return ()
+    probes = problem.generic * np.geomspace(1e-3, 1e3, 13)[:, None] ** (np.arange(len(problem.sizes)) >= n)
+    slopes = problem.functions.whole.over(probes, model.parameters)[3].reshape(
+        len(probes), len(problem.sizes), -1
+    )
+    caps = np.asarray((slopes[:, n:, n:][:, model.fishing] < 0).any((0, 1)))
+
+    def limits(constraint: Constraint, cap: bool) -> bool:
+        names = constraint.relation.greater.names | constraint.relation.lesser.names
+        outright = constraint.relation.equal or constraint.subject or names.isdisjoint(model.scenario.stocks)
+        return bool(names & model.scenario.fleets.keys() and (cap or outright))
+
+    return tuple(k for k, pair in enumerate(zip(problem.constraints, caps, strict=True)) if limits(*pair))
 
 
-def _force_function(model: Model, by_contribution: bool) -> Numeric:
+def _force_function(model: Model, rows: tuple[int, ...], by_contribution: bool) -> Numeric:
     equations, stated = model.equations, state_symbols(model)
     flows, least = stated.flows, casadi.SX.sym("least", equations.u.numel())
-    slacks = column([stated.slacks[k] for k in _on_fleets(model)])
+    slacks = column([stated.slacks[k] for k in rows])
     prices, per_unit = casadi.SX.sym("prices", slacks.numel()), []
     for j, control in enumerate(equations.u.elements()):
         rent = casadi.SX(flows.revenue[j] - flows.cost[j])

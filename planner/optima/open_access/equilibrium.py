@@ -134,7 +134,7 @@ def _notices(entry: Entry, rest: EntryEquilibrium) -> list[Notice]:
     for constraint, miss in violations(model, rest.z).items():
         if not miss <= VERIFIED:
             message = (
-                f"Open access breaks the constraint {constraint.describe()}, which limits no fleet directly."
+                f"Open access breaks the constraint {constraint.describe()}, which puts no cap on any fleet."
             )
             notices.append(Notice("breaks-constraint", message))
     if not model.fishing.all():
