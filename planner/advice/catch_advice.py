@@ -40,6 +40,7 @@ class Status(Record):
 
     spread: Mapping[str, Interval]  # 95% of the draws, for each level that is uncertain
     depletion: Mapping[str, Interval]  # likewise of the level as a share of the draw's own unfished level
+    risk: Mapping[str, float]  # of being below the floor already, for each stock that has one
     last_catch: Mapping[str, float]  # per unit time
     bmsy: Mapping[str, float]
     fmsy: Mapping[str, float]  # by fleet, the control that takes the same share of the stock as at MSY
@@ -47,9 +48,10 @@ class Status(Record):
 
 def stock_status(plan: Plan, msy: Point | None) -> Status:
     model, spread, depletion = plan.model, {}, {}
+    below = below_floor(model.initial, model.minimum).astype(float)
     if parameters_vary(model):
         draws = Sampler(model, tuple(plan.precautionary)).stratified((0,), STATUS_DRAWS)
-        spread = _ranges(model, draws.initial)
+        spread, below = _ranges(model, draws.initial), below_floor(draws.initial, draws.minimum).mean(1)
         with np.errstate(all="ignore"):
             shares = _ranges(model, PRECAUTIONARY_SHARE * draws.initial / draws.minimum)
         depletion = {name: ends for name, ends in shares.items() if name in plan.precautionary}
@@ -57,6 +59,11 @@ def stock_status(plan: Plan, msy: Point | None) -> Status:
     return Status(
         spread=spread,
         depletion=depletion,
+        risk={
+            name: risk
+            for name, risk in model.by_stock(below).items()
+            if model.by_stock(model.minimum)[name] > 0
+        },
         last_catch=model.by_stock(last_catch_rates(model).sum(0)),
         bmsy={name: msy.stocks[name] for name in model.scenario.stocks} if msy else {},
         fmsy=model.by_fleet(_fmsy_controls(model, msy)) if msy and fished else {},
@@ -131,5 +138,5 @@ def _as_planned(model: Model, held: Option, planned: Decision) -> Option:
         **vars(planned),
         median=planned.stocks,
         spread=model.by_stock(zip(levels, levels, strict=True)),
-        risk=model.by_stock(below_floor(levels, model.minimum).astype(float)),
+        risk=model.by_stock(below_floor(levels, model.minimum[model.named]).astype(float)),
     )

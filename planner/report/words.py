@@ -28,6 +28,11 @@ def rounded(value: float, digits: int = 3) -> str:
     return number(float(f"{value:.{digits}g}"), 3)
 
 
+def roughly(value: float) -> str:
+    """Round an estimate as ICES does: to two digits, or to three if the first is a 1."""
+    return rounded(value, 3 if f"{abs(value):e}".startswith("1") else 2)
+
+
 def percent(share: float) -> str:
     return f"{100 * share:,.0f}%" if abs(share) >= 0.1 else f"{number(100 * share, 2)}%"
 

@@ -133,7 +133,7 @@ def test_a_catch_limit_falls_as_fast_as_it_may():
     advice = schaefer(management, start=0.2, floor=0).run()
     assert (advice.advice.year, advice.advice.catch["x"]) == (2027, pytest.approx(68, rel=1e-4))
     assert advice.advice.controls["E"] == pytest.approx(32.836, rel=1e-4)
-    assert "The first catch limits: 68, 57.8," in page(advice)
+    assert "The first catch limits: 68; 57.8;" in page(advice)
     assert "costs 257 (9.6%) against the free optimum" in " ".join(str(advice).split())
 
 

@@ -1,12 +1,13 @@
 """Following a rule until it is plain where it leads, and what it is worth for ever."""
 
 import math
+from dataclasses import replace
 
 import casadi
 import numpy as np
 
 from planner.advice.comparison.course import Course, Rates, Series
-from planner.advice.comparison.rest import resting_state
+from planner.advice.comparison.rest import CAPTURED, resting_state
 from planner.advice.ensemble.policy import Policy, state_rule
 from planner.advice.ensemble.settings import Settings
 from planner.advice.risk.course import managed_course
@@ -34,7 +35,7 @@ def rule_course(model: Model, rule: Rule, aim: Point | None, years: float, closu
     """
     years = model.horizon or max(years, 2 * constraint_times(model).max(initial=0))
     if Settings().completed(model).decision_step:
-        return managed_course(model, Policy(state_rule(model, rule.symbolic(model)), exempt=closure), years)
+        return _managed(model, rule, aim, years, closure)
     timed = bool(casadi.depends_on(rule.symbolic(model), model.equations.t))
     season = min(model.shortest_period, years / 50 if timed else math.inf)
     run = integration.Integration(model, rule, TOLERANCE, season / STEPS_PER_SEASON)
@@ -55,6 +56,13 @@ def rule_course(model: Model, rule: Rule, aim: Point | None, years: float, closu
         except NoAnswerError:
             break  # the shorter course stands, and says that it had not settled
     return course
+
+
+def _managed(model: Model, rule: Rule, aim: Point | None, years: float, closure: bool) -> Course:
+    course = managed_course(model, Policy(state_rule(model, rule.symbolic(model)), exempt=closure), years)
+    # A state on the edge of stability is approached from one side, and the simulation cannot tell.
+    on_edge = aim and not aim.stable and np.allclose(course.closing, aim.x, rtol=CAPTURED, atol=0)
+    return replace(course, stable=False) if on_edge and course.stable else course
 
 
 def _series(model: Model, trace: integration.SimulatedCourse) -> Series:

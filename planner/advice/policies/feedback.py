@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from itertools import chain, islice
 
 import numpy as np
 
@@ -11,7 +12,7 @@ from planner.dynamics.rules import Rule, constant_rule, expression_rule
 from planner.dynamics.simulation.simulate import simulate
 from planner.dynamics.steady.newton import absent
 from planner.dynamics.steady.point import Point
-from planner.dynamics.steady.stability import Stability, assess_stability
+from planner.dynamics.steady.stability import Stability, assess_stability, modes
 from planner.errors import NoAnswerError
 from planner.model.model import Model
 from planner.results import INTERNAL, Array, Record, significant
@@ -37,7 +38,7 @@ class Feedback(Record):
 
 def decay_rate(model: Model, eigenvalues: Sequence[complex]) -> float:
     """Return how fast the slowest small disturbance fades."""
-    return -float(model.time.growth_rates(np.array(eigenvalues)).max())
+    return -float(modes(model, np.array(eigenvalues)).real.max())
 
 
 def holds_itself(point: Point) -> bool:
@@ -50,15 +51,20 @@ def find_feedback(model: Model, target: Point) -> Feedback | None:
     """Return the simplest rule found that is stable at the target and brings the stocks back after shocks."""
     if absent(model, target.x).all():
         return None  # no stock is left to hold
-    stable = []
-    for gain in _gains(model, target):
-        stability = assess_stability(model, target.x, target.u, gain=gain)
-        if stability.stable and decay_rate(model, stability.eigenvalues) >= model.stability_margin:
-            stable.append((gain, stability))
+    tried: list[tuple[Array, Stability]] = []
+
+    def first_stable() -> Iterator[tuple[Array, Stability]]:
+        """Design a rule only once the simpler ones have failed."""
+        for gain in _gains(model, target):
+            stability = assess_stability(model, target.x, target.u, gain=gain)
+            if stability.stable and -stability.growth >= model.stability_margin:
+                tried.append((gain, stability))
+                yield gain, stability
+
     for shock in SHOCKS:
-        for gain, stability in stable[:MOST_SIMULATED]:
+        for gain, stability in tried or islice(first_stable(), MOST_SIMULATED):
             rule = _rule(model, target, gain)
-            times = _recovery_times(model, target, rule, shock, decay_rate(model, stability.eigenvalues))
+            times = _recovery_times(model, target, rule, shock, -stability.growth)
             if times is not None:
                 rows = [{name: g for name, g in model.by_stock(row).items() if g} for row in gain]
                 return Feedback(model.by_fleet(rows), shock, max(times), len(times), rule, stability)
@@ -73,16 +79,19 @@ def _gains(model: Model, target: Point) -> Iterator[Array]:
     a = np.nan_to_num(now + sum(past)) * size / size[:, None] / rate
     b = np.nan_to_num(by_control) * control / size[:, None] / rate
     inside = (target.u > model.lower) & (target.u < model.upper)
-    margin, interval = model.stability_margin / rate, model.management.interval
+    margin = model.stability_margin / rate
     for used in (inside, *([model.lower < model.upper] if not inside.all() else [])):
         acting = b * used
         if not acting.any():
             continue
-        scaled: list[Array | None] = [_own_stock(acting, strength + margin) for strength in (0.5, 2.0)]
+        scaled: list[Array | None] = [
+            _own_stock(acting * model.named[:, None], strength + margin) for strength in (0.5, 2.0)
+        ]
         shifted = a + 1.05 * margin * np.eye(len(a))
-        held = _over_interval(shifted, acting, interval * rate) if interval else None
-        scaled += [_regulator(held or (shifted, acting), weight, bool(held)) for weight in WEIGHTS]
-        for gain in scaled:
+        held = _over_interval(model, shifted * rate, acting * rate)
+        regulators = (_regulator(held or (shifted, acting), weight, bool(held)) for weight in WEIGHTS)
+        for gain in chain(scaled, regulators):
+            gain = None if gain is None else gain * model.named  # a rule cannot see the numbers by age
             if gain is not None and (
                 not held or np.abs(np.linalg.eigvals(held[0] + held[1] @ gain)).max() < 1
             ):
@@ -96,12 +105,19 @@ def _sizes(model: Model, target: Point) -> Array:
     )
 
 
-def _over_interval(a: Array, b: Array, length: float) -> tuple[Array, Array]:
-    """Return the map from one decision to the next of dx/dt = a x + b u, with u held in between."""
-    from scipy.linalg import expm
+def _over_interval(model: Model, a: Array, b: Array) -> tuple[Array, Array] | None:
+    """Return the map from one decision to the next under the rate a x + b u, or None without an interval."""
+    interval, rate = model.management.interval, np.block([[a, b], [np.zeros((b.shape[1], sum(b.shape)))]])
+    if model.time.discrete:
+        step = np.linalg.matrix_power(np.eye(len(rate)) + rate, round(interval or 1))
+    elif interval:
+        from scipy.linalg import expm
 
-    step = expm(np.block([[a, b], [np.zeros((b.shape[1], sum(b.shape)))]]) * length)[: len(a)]
-    return np.nan_to_num(step[:, : len(a)]), np.nan_to_num(step[:, len(a) :])
+        step = expm(rate * interval)
+    else:
+        return None
+    step = np.nan_to_num(step[: len(a)])
+    return step[:, : len(a)], step[:, len(a) :]
 
 
 def _own_stock(b: Array, strength: float) -> Array:
@@ -156,7 +172,10 @@ def _recovery_times(
     settled = model.with_values(target.controls).scenario
     economics = replace(settled.economics, horizon=None, salvage=None)
     settled = replace(settled, history=None, economics=economics)  # changes are limited from the target's
-    alone = np.eye(count)[present][: SHOCKED_ALONE if count > 1 else 0]
+    owners = np.arange(count)  # a stock's ages are shocked with it
+    for stock in model.ages.values():
+        owners[stock.numbers] = stock.index
+    alone = np.eye(count)[present & model.named][: SHOCKED_ALONE if model.named.sum() > 1 else 0, owners]
     directions = np.vstack([np.ones(count), alone])
     until, times = min(20 / decay + 10 * model.delays.max(initial=0), 5000 / model.scales.rate), []
     for direction in (*-directions, *directions):
@@ -165,7 +184,7 @@ def _recovery_times(
             t, levels = _followed(shocked, rule, until)
         except NoAnswerError:
             return None
-        away = (np.abs(levels.T - target.x) / size)[:, present].max(1) > RECOVERED * shock
+        away = (np.abs(levels.T - target.x) / size)[:, present & model.named].max(1) > RECOVERED * shock
         if away[t > 0.75 * t[-1]].any():
             return None
         times.append(float(t[np.flatnonzero(away).max(initial=-1) + 1]))

@@ -23,7 +23,7 @@ year,biomass
 _CATCH = """\
 # For `planner assess`. These rows are made up: replace them with yours.
 # Every year needs its catch. Give one or more indices (cpue or index) or an effort column.
-year,catch,cpue
+year,catch (tonnes),cpue
 2005,390,4.54
 2006,660,3.17
 2007,990,3.70

@@ -52,7 +52,7 @@ def blocks(advice: Advice) -> list[Block]:
         shown += [Heading("Policies compared"), table, objections(advice.comparison, titles(advice.model))]
     shown += [Heading("Stocks and controls"), *_targets(advice), *_figures(advice)]
     if advice.safety:
-        shown += [Heading("Safety"), *_safety(advice, advice.safety)]
+        shown += [Heading("Safety" + " of the optimal plan" * bool(advice.robust)), *_safety(advice, advice.safety)]
     shown += [Heading("Assumptions and defaults"), *assumption_blocks(advice.model)]
     shown += [Heading("Checks"), *_checks(advice)]
     return [block._replace(direct=True) if isinstance(block, Figure) else block for block in shown]
@@ -85,14 +85,14 @@ def _targets(advice: Advice) -> list[Block]:
     columns = {
         "Today": model.by_stock(model.initial),
         "Advised catch": first.catch if first and model.fishing.any() else {},
-        "Target": target.stocks if target else {},
+        "Optimal in the long run": target.stocks if target else {},
         "Floor": advice.floors if model.population.any() else {},
         "Unfished": advice.unfished if model.population.any() else {},
     }
     shown: list[Block] = [_levels(model, "Stock" if model.population.all() else "State", columns)]
     if first:
         columns = {"Today": model.by_fleet(model.current), "Advised": first.controls}
-        shown.append(_levels(model, "Control", columns | {"Target": target.controls if target else {}}))
+        shown.append(_levels(model, "Control", columns | {"Optimal in the long run": target.controls if target else {}}))
     if advice.path and advice.path.target and advice.path.target.binding:
         shown.append(binding_table(advice.path.target))
     return shown

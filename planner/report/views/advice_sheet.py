@@ -72,10 +72,13 @@ def _why(advice: Advice) -> list[Block]:
         text = (
             f"The harvest rule below asks for {asked}, but the limit on change spreads the {step} over time."
         )
-    if len(advice.status.bmsy) == 1 and catches["advice"] > (1 + SAME) * catches.get("fmsy", np.inf):
+    at_fmsy = catches.get("fmsy", np.nan) if len(advice.status.bmsy) == 1 else np.nan
+    if catches["advice"] > (1 + SAME) * at_fmsy:
         text += (
             " Fishing is above Fmsy meanwhile." if "rule" in catches else " It is above the catch at Fmsy."
         )
+    elif catches.get("rule", catches["advice"]) < (1 - SAME) * at_fmsy and robust.rebuild_by:
+        text += " It is below the catch at Fmsy, since the stock may be below its floor and must be rebuilt."
     return [Paragraph(text)]
 
 
@@ -184,4 +187,6 @@ def _basis(advice: Advice) -> list[Block]:
         sentences.append(f"No floor protects {listing(pests)}, which earns nothing and does harm.")
     if others := sum(not on_the_page(advice, notice) for notice in advice.warnings):
         sentences.append("One warning follows." if others == 1 else f"{others} warnings follow.")
+    if history and source:  # which holds the assessment's own doubts
+        return [Heading("Quality of the assessment"), Paragraph(" ".join(sentences))]
     return [Paragraph(" ".join(sentences), note=True)] if sentences else []

@@ -8,7 +8,6 @@ import numpy as np
 from planner.advice.aims import harvested
 from planner.advice.catch_advice import CatchAdvice, CatchOption
 from planner.advice.comparison.path_course import path_arrays
-from planner.advice.floors import below_floor
 from planner.advice.recommend import Advice
 from planner.advice.recommend_plan import PRECAUTIONARY_SHARE
 from planner.model.model import Model
@@ -17,7 +16,7 @@ from planner.paths.optimal import OptimalPath
 from planner.report.blocks import Cell, Figures, Table
 from planner.report.calendar import calendar_start, moment
 from planner.report.labels import opening, titled, unit_of
-from planner.report.words import duration, listing, number, percent, rounded, without_speck
+from planner.report.words import duration, listing, number, percent, roughly, rounded, without_speck
 from planner.results import Array
 
 MOST_STATES, MOST_CONTROLS = 5, 3  # rows of the status
@@ -28,9 +27,7 @@ Column = tuple[str, Callable[[CatchOption], str]]
 
 
 def amount(advice: Advice, value: float) -> str:
-    """Round to three digits. Under uncertainty follow ICES: two, unless the first digit is a 1."""
-    rough = advice.robust and math.isfinite(value) and f"{abs(value):e}"[0] != "1"
-    return rounded(value, 2 if rough else 3)
+    return roughly(value) if advice.robust else rounded(value)
 
 
 def with_unit(advice: Advice, name: str, value: float) -> str:
@@ -80,9 +77,7 @@ def status_table(advice: Advice) -> Table:
         compared = compared if name in at_msy else [("the target", targets.get(name))]
         verdicts = [_against(today[name], level, title) for title, level in compared if level is not None]
         if name in floors:
-            verdicts.append(
-                f"{'below' if below_floor(np.array(today[name]), floors[name]) else 'above'} the floor"
-            )
+            verdicts.append(_against_floor(status.risk[name]))
         label, unit = opening(model, name, with_unit=False), unit_of(model, name)
         now = Figures(_level(advice, name, today[name]))
         return [
@@ -106,11 +101,17 @@ def _has_current(model: Model, name: str) -> bool:
 
 
 def _against(level: float, reference: float, title: str) -> str:
-    if abs(level - reference) <= SAME * abs(reference):
+    if abs(level - reference) <= SAME * abs(reference) or (reference and 1 < level / reference < 1.05):
         return f"at {title}"
     if reference > 0 and level > 0 and 0.01 <= level / reference <= 100:
         return f"{number(level / reference, 2)} × {title}"
     return f"{'above' if level > reference else 'below'} {title}"
+
+
+def _against_floor(risk: float) -> str:
+    if 0.01 <= risk <= 0.99:
+        return f"{risk:.0%} chance of being below the floor"
+    return f"{'below' if risk > 0.5 else 'above'} the floor"
 
 
 def _status_note(advice: Advice, with_msy: bool, left_out: int) -> str:

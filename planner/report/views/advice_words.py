@@ -81,10 +81,11 @@ def _catch_limits(advice: Advice) -> list[str]:
     count = math.floor(min(MOST_LIMITS, (path.horizon or math.inf) / interval))
     limits = np.diff(path_course(path.model, path, None).caught_by(interval * np.arange(count + 1)))
     limits = limits * (limits > 1e-7 * model.scales.stock.max())
-    if advice.advice and count:  # the rows give the others only to about three digits
-        limits[0] = sum(advice.advice.catch.values())
+    for option in advice.advice.options if advice.advice and count else ():
+        if option.name == "optimum":  # the rows give the others only to about three digits
+            limits[0] = sum(option.catch.values())
     whose = ", for all stocks together" * (len(model.scenario.stocks) > 1)
-    return [f"The first catch limits{whose}: {listing(map(rounded, limits))}."] * bool(count)
+    return [f"The first catch limits{whose}: {'; '.join(map(rounded, limits))}."] * bool(count)
 
 
 def worth(advice: Advice) -> str:

@@ -7,7 +7,7 @@ from planner.advice.risk.robust import RobustAdvice
 from planner.advice.risk.standard_rules import TUNED
 from planner.report.calendar import moment
 from planner.report.views.outcome import measure
-from planner.report.words import chance, duration, listing, number, percent
+from planner.report.words import chance, duration, listing, number, percent, roughly, rounded
 
 
 def rule_sentences(advice: RobustAdvice) -> list[str]:
@@ -47,7 +47,8 @@ def _stick(advice: RobustAdvice, control: str, stick: Stick) -> str:
         full += f", at most {number(most)}" if math.isfinite(most) else ""
     fishing = [other for other, rule in advice.sticks.items() if rule.full and other in model.scenario.fleets]
     if fishing == [control] and len(advice.f_ratio) == 1:
-        full = f"{_multiple(max(advice.f_ratio.values()), 'Fmsy')} ({full})"
+        level = full if stick.share_of else roughly(stick.full)
+        full = f"{_multiple(max(advice.f_ratio.values()), 'Fmsy')} ({level})"
     if not stick.limits:
         return f"Hold {name} at {full}."
     triggers = listing(
@@ -76,7 +77,7 @@ def _multiple(ratio: float, reference: str) -> str:
 
 def _level(advice: RobustAdvice, stock: str, level: float) -> str:
     bmsy = advice.bmsy.get(stock)
-    return f"{_multiple(level / bmsy, 'Bmsy')} ({number(level, 3)})" if bmsy and level else number(level, 3)
+    return f"{_multiple(level / bmsy, 'Bmsy')} ({roughly(level)})" if bmsy and level else rounded(level)
 
 
 def finding(advice: RobustAdvice) -> str:
