@@ -131,3 +131,21 @@ def test_feedback_is_gentle_enough_for_the_interval():
     model = planner.loads(REGULATOR + "[management]\ninterval = 12")._model
     gain = find_feedback(model, make_point(model, np.zeros(1), np.zeros(1))).gains["u"]["x"]
     assert abs(math.exp(1.2) + gain * math.expm1(1.2) / 0.1) < 1
+
+
+def test_feedback_keeps_to_a_constraint_that_the_controls_share():
+    text = REGULATOR.replace("+ u", "+ u - v").replace("[controls.u]", "[controls.u]\n[controls.v]")
+    model = planner.loads(text + '[constraints]\nshared = "u + 2*v == 3"')._model
+    gains = find_feedback(model, make_point(model, np.zeros(1), np.ones(2))).gains
+    assert gains["u"]["x"] == pytest.approx(-2 * gains["v"]["x"], rel=1e-2)
+    assert gains["u"]["x"] - gains["v"]["x"] < -0.1
+
+
+def test_feedback_in_yearly_steps_stops_a_flip():
+    model = planner.loads(
+        'time = "discrete"\n[stocks.x]\ngrowth = "2.8*x*(1 - x)"\ninitial = 0.9\nprice = 1\n'
+        '[fleets.E]\ncatch = { x = "E*x" }\nmax = 1'
+    )._model
+    target = make_point(model, np.array([0.8]), np.array([0.56]))
+    gain = find_feedback(model, target).gains["E"]["x"]
+    assert not target.stable and abs(1 - 2.8 * 0.8 - 0.8 * gain) < 1

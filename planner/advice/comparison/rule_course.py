@@ -59,6 +59,7 @@ def rule_course(model: Model, rule: Rule, aim: Point | None, years: float, closu
 
 
 def _managed(model: Model, rule: Rule, aim: Point | None, years: float, closure: bool) -> Course:
+    years = math.ceil(years) if model.time.discrete else years
     course = managed_course(model, Policy(state_rule(model, rule.symbolic(model)), exempt=closure), years)
     # A state on the edge of stability is approached from one side, and the simulation cannot tell.
     on_edge = aim and not aim.stable and np.allclose(course.closing, aim.x, rtol=CAPTURED, atol=0)

@@ -8,12 +8,14 @@ import numpy as np
 
 from planner.advice.comparison.rule_course import rule_course
 from planner.advice.ensemble.settings import Settings
+from planner.dynamics.breaches import room_at_rest
 from planner.dynamics.rules import Rule, constant_rule, expression_rule
 from planner.dynamics.simulation.simulate import simulate
 from planner.dynamics.steady.newton import absent
 from planner.dynamics.steady.point import Point
 from planner.dynamics.steady.stability import Stability, assess_stability, modes
 from planner.errors import NoAnswerError
+from planner.model.constraints import TOLERANCE
 from planner.model.model import Model
 from planner.results import INTERNAL, Array, Record, significant
 
@@ -81,7 +83,8 @@ def _gains(model: Model, target: Point) -> Iterator[Array]:
     inside = (target.u > model.lower) & (target.u < model.upper)
     margin = model.stability_margin / rate
     for used in (inside, *([model.lower < model.upper] if not inside.all() else [])):
-        acting = b * used
+        free = _free_moves(model, target, used)
+        acting = b @ free
         if not acting.any():
             continue
         scaled: list[Array | None] = [
@@ -91,11 +94,32 @@ def _gains(model: Model, target: Point) -> Iterator[Array]:
         held = _over_interval(model, shifted * rate, acting * rate)
         regulators = (_regulator(held or (shifted, acting), weight, bool(held)) for weight in WEIGHTS)
         for gain in chain(scaled, regulators):
-            gain = None if gain is None else gain * model.named  # a rule cannot see the numbers by age
+            gain = None if gain is None else free @ gain * model.named  # a rule cannot see the numbers by age
             if gain is not None and (
                 not held or np.abs(np.linalg.eigvals(held[0] + held[1] @ gain)).max() < 1
             ):
                 yield _rounded(gain * (np.abs(gain) > 1e-6 * np.abs(gain).max()) * control[:, None] / size)
+
+
+def _on_controls_alone(model: Model) -> list[int]:
+    """Return the places of the lasting constraints that no shock to the stocks can excuse a rule from."""
+    return [
+        k
+        for k, item in enumerate(model.relations)
+        if item.lasting
+        and (item.relation.greater.names | item.relation.lesser.names).isdisjoint(model.stock_names)
+    ]
+
+
+def _free_moves(model: Model, target: Point, used: Array) -> Array:
+    """Return the projection onto scaled moves of the `used` controls that keep binding constraints."""
+    moves = np.diag(used * 1.0)
+    room = room_at_rest(model, target.x, target.u)
+    if binding := [k for k in _on_controls_alone(model) if room[k] < TOLERANCE]:
+        slopes = model.equations.slack_slopes(target.x, target.u, 0.0, model.parameters)[1][binding]
+        slopes = slopes * model.scales.control * used
+        moves -= np.linalg.pinv(slopes) @ slopes
+    return np.where(np.abs(moves) > 1e-12, moves, 0.0)
 
 
 def _sizes(model: Model, target: Point) -> Array:
@@ -181,19 +205,20 @@ def _recovery_times(
     for direction in (*-directions, *directions):
         shocked = Model(settled, model.equations).with_initial(target.x + shock * direction * size * present)
         try:
-            t, levels = _followed(shocked, rule, until)
+            t, levels, controls = _followed(shocked, rule, until)
         except NoAnswerError:
             return None
         away = (np.abs(levels.T - target.x) / size)[:, present & model.named].max(1) > RECOVERED * shock
-        if away[t > 0.75 * t[-1]].any():
+        broken = room_at_rest(model, levels.T, controls.T)[:, _on_controls_alone(model)] < -TOLERANCE
+        if away[t > 0.75 * t[-1]].any() or broken.any():
             return None
         times.append(float(t[np.flatnonzero(away).max(initial=-1) + 1]))
     return times
 
 
-def _followed(model: Model, rule: Rule, until: float) -> tuple[Array, Array]:
+def _followed(model: Model, rule: Rule, until: float) -> tuple[Array, Array, Array]:
     if Settings().completed(model).decision_step:
         series = rule_course(model, rule, None, until).series
-        return series.t, series.stocks
+        return series.t, series.stocks, series.controls
     run = simulate(model, until, rule, tolerance=1e-7)
-    return run.t, run.x
+    return run.t, run.x, np.array(list(run.controls.values()))

@@ -52,7 +52,10 @@ def blocks(advice: Advice) -> list[Block]:
         shown += [Heading("Policies compared"), table, objections(advice.comparison, titles(advice.model))]
     shown += [Heading("Stocks and controls"), *_targets(advice), *_figures(advice)]
     if advice.safety:
-        shown += [Heading("Safety" + " of the optimal plan" * bool(advice.robust)), *_safety(advice, advice.safety)]
+        shown += [
+            Heading("Safety" + " of the optimal plan" * bool(advice.robust)),
+            *_safety(advice, advice.safety),
+        ]
     shown += [Heading("Assumptions and defaults"), *assumption_blocks(advice.model)]
     shown += [Heading("Checks"), *_checks(advice)]
     return [block._replace(direct=True) if isinstance(block, Figure) else block for block in shown]
@@ -75,6 +78,7 @@ def _plan(advice: Advice) -> list[Block]:
     shown += map(Paragraph, advice_words.costs(advice))
     if advice.path:
         shown += [constraint_table(advice.path)] if advice.model.relations else []
+        shown += map(Paragraph, advice_words.feedback(advice) if advice.path.horizon else ())
         shown.append(optimal_path.figure(advice.path))
     return shown if shown[1:] else []
 
@@ -92,7 +96,11 @@ def _targets(advice: Advice) -> list[Block]:
     shown: list[Block] = [_levels(model, "Stock" if model.population.all() else "State", columns)]
     if first:
         columns = {"Today": model.by_fleet(model.current), "Advised": first.controls}
-        shown.append(_levels(model, "Control", columns | {"Optimal in the long run": target.controls if target else {}}))
+        shown.append(
+            _levels(
+                model, "Control", columns | {"Optimal in the long run": target.controls if target else {}}
+            )
+        )
     if advice.path and advice.path.target and advice.path.target.binding:
         shown.append(binding_table(advice.path.target))
     return shown

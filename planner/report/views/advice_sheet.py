@@ -23,6 +23,7 @@ from planner.report.words import capitalised, listing
 from planner.results import Notice
 
 MOST_NAMED = 4  # stocks or controls in the first sentence
+_JUMP = 0.2  # of a control's level: a larger step between two rows is a switch
 MOST_LINES = 5  # of instructions
 # Whoever signs the page must know of these. Their messages hold no command and no TOML.
 _ON_THE_PAGE = ("extinction", "floor-dropped", "above-fmsy", "unstable", "end-effect")
@@ -117,7 +118,7 @@ def _settings(advice: Advice, first: CatchAdvice) -> str:
         shape = shape_of(start, end, levels.min(), levels.max())
         if shape == Shape.LEVEL:
             steps.append(f"hold {label} at {with_unit(advice, name, mean)}")
-        elif shape == Shape.MONOTONE and np.abs(np.diff(levels)).max() < np.ptp(levels) / 2:
+        elif shape == Shape.MONOTONE and np.abs(np.diff(levels)).max() < _JUMP * np.abs(levels).max():
             verb = "raise" if end > start else "lower"
             steps.append(f"{verb} {label} from {amount(advice, start)} to {with_unit(advice, name, end)}")
         else:

@@ -90,8 +90,10 @@ def status_table(advice: Advice) -> Table:
 
     header = ["", "Estimate" if status.spread else "Today", *["95% range"] * bool(status.spread), *references]
     left_out = len(states) + len(stated) - len(names)
+    rows, header = [row(name) for name in names], [*header, "Status"]
+    shown = len(header) - (not any(cells[-1] for cells in rows))
     return Table(
-        [*header, "Status"], [row(name) for name in names], note=_status_note(advice, bool(at_msy), left_out)
+        header[:shown], [cells[:shown] for cells in rows], note=_status_note(advice, bool(at_msy), left_out)
     )
 
 
@@ -177,7 +179,7 @@ def _option_titles(model: Model, first: CatchAdvice) -> dict[str, str]:
 
 
 def _change(new: float, old: float) -> str:
-    share = round(100 * (new / old - 1))
+    share = max(round(100 * (new / old - 1)), -99 if new > 1e-7 * old else -100)
     return f"{share:+,}%".replace("-", "−") if share else "0%"
 
 

@@ -62,11 +62,12 @@ def instructions(advice: Advice) -> list[str]:
     if advice.path:
         # A control's sentence already tells of the floor that it keeps.
         binding = (item for item in advice.path.constraints if item.binding and item.kind != Kind.FLOOR)
+        holding = [] if advice.path.horizon else feedback(advice)  # a plan that ends holds nothing
         limits = [constraint_sentence(advice.path, item) for item in binding]
-        return [*_catch_limits(advice), *plan_sentences(advice.path), *_feedback(advice), *limits]
+        return [*_catch_limits(advice), *plan_sentences(advice.path), *holding, *limits]
     target = advice.recommendation
     if target is None or advice.feedback:
-        return list(_feedback(advice))
+        return list(feedback(advice))
     return [
         f"{opening(advice.model, name)}: hold at {number(u, 3)} from now on."
         for name, u in target.controls.items()
@@ -134,12 +135,12 @@ def _survival(advice: Advice) -> str:
     return "Every stock survives." if model.protected.sum() > 1 else "The stock survives."
 
 
-def _feedback(advice: Advice) -> Iterator[str]:
-    model, target, feedback = advice.model, advice.recommendation, advice.feedback
-    if not (target and feedback):
+def feedback(advice: Advice) -> Iterator[str]:
+    model, target, held = advice.model, advice.recommendation, advice.feedback
+    if not (target and held):
         return
     rules = []
-    for fleet, gains in feedback.gains.items():
+    for fleet, gains in held.gains.items():
         terms = (
             f" {'minus' if gain < 0 else 'plus'} {number(abs(gain), 3)} for each unit that "
             f"{model.label(stock)} is above {number(target.stocks[stock])}"
@@ -152,8 +153,8 @@ def _feedback(advice: Advice) -> Iterator[str]:
     yield (
         f"Constant controls would not hold the target well enough. {when}, set {'; and '.join(rules)} "
         "(the reverse when below, and always within the bounds). "
-        f"In simulation this undid shocks of {percent(feedback.shock)} "
-        f"within {duration(feedback.recovery_time, model.scenario.time_unit)}."
+        f"In simulation this undid shocks of {percent(held.shock)} "
+        f"within {duration(held.recovery_time, model.scenario.time_unit)}."
     )
 
 

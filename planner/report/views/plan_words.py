@@ -128,7 +128,7 @@ def _is_equality(model: Model, item: PathConstraint) -> bool:
 
 def _when(path: OptimalPath, item: PathConstraint) -> str:
     if not item.periods:
-        return "over the whole plan"
+        return "in total over the plan"
     periods = [_period(path, start, end) for start, end in item.periods]
     if len(periods) > MOST_PERIODS:
         periods[MOST_PERIODS - 1 :] = [f"{len(periods) - MOST_PERIODS + 1} times more"]
