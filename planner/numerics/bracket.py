@@ -1,4 +1,4 @@
-"""Where a function of one number changes sign. SciPy's finder takes longer to import than a scan to run."""
+"""Where a function of one number changes sign."""
 
 import math
 from collections.abc import Callable
@@ -7,7 +7,9 @@ from collections.abc import Callable
 def sign_change(function: Callable[[float], float], a: float, b: float, tolerance: float) -> float:
     """Return the place between a and b, at which the signs differ, to within `tolerance`.
 
-    This is Chandrupatla's method: it interpolates where the function is smooth, and bisects at a jump.
+    Each step tries the zero of the inverse parabola through the last three points, if that is monotonic,
+    and otherwise bisects. So it suits functions that are mostly smooth but can jump, as eigenvalues do at
+    a kink. Source: Chandrupatla (1997), Advances in Engineering Software 28, 145–149.
     """
     at_a, at_b, share = function(a), function(b), 0.5
     tolerance = max(tolerance, 4 * math.ulp(max(abs(a), abs(b))))

@@ -1,6 +1,11 @@
 """A stock's recent history as a polynomial through Chebyshev nodes.
 
-Node 0 is the present and the last node is one unit of time ago.
+Node 0 is the present and the last node is one unit of time ago. With the nodes' ages
+a_j = (1 − cos(πj/N)) / 2 and weights w_j = (−1)^j, halved at both ends, the level at age a is
+
+    Σ w_j x_j / (a − a_j)  /  Σ w_j / (a − a_j).
+
+Source: Berrut and Trefethen (2004), SIAM Review 46, 501–517.
 """
 
 from functools import lru_cache

@@ -13,7 +13,7 @@ from planner.dynamics.simulation.settling import settle
 from planner.dynamics.steady.equilibria import find_equilibria
 from planner.dynamics.steady.notices import extinction_notices, steady_notices
 from planner.dynamics.steady.point import Point, make_point
-from planner.dynamics.steady.stability import fading_time
+from planner.dynamics.steady.stability import TURNING, fading_time
 from planner.dynamics.tipping.family import Axis
 from planner.model.model import Model
 from planner.numerics.deadline import Deadline
@@ -138,6 +138,6 @@ def _destination(model: Model, points: Sequence[Point]) -> tuple[Point | None, l
 def _recovery(state: Point) -> Recovery:
     leading, model = state.mode, state.model
     time = fading_time(model, leading.real, RECOVERED)
-    turning = abs(leading.imag) > 1e-6 * abs(leading)
+    turning = abs(leading.imag) > TURNING * abs(leading)
     period = 2 * math.pi / abs(leading.imag) if turning else None
     return Recovery(float(math.ceil(time)) if model.time.discrete else time, period)

@@ -23,6 +23,10 @@ _SPARE_NODES = 8  # beyond one node per radian of half the delay
 _WINDOW = 20.0  # radians of half the delay that one eigenvalue problem covers
 _MAX_WINDOWS = 1000
 _EXTRA_ROOTS = 4
+_POLISHED = 1e-9  # a relative Newton step after which a simple root is exact to rounding
+_CONFIRMED = 1e-7  # the same for a double root; roots closer than this are one
+_SPURIOUS = 0.3  # a relative step this long shows that the estimate was no root
+_NEUTRAL = 1e-9  # a relative growth rate that rounding can give a root on the edge
 _FEW_STATES = 12  # up to which eigenvalues are as quick as powers
 _SQUARINGS = 14  # they decide for a modulus up to about 0.999
 
@@ -109,7 +113,8 @@ class Linearisation:
                 if not norm < 1e100:
                     break
         leading = self.roots()[0]
-        return bool(abs(1 + leading) < 1 - 1e-9 if self.discrete else leading.real < -1e-9 * abs(leading))
+        growth = abs(1 + leading) - 1 if self.discrete else leading.real
+        return bool(growth < -_NEUTRAL * (1 if self.discrete else abs(leading)))
 
     def _companion(self) -> Array:
         jacobian = self.now
@@ -218,11 +223,11 @@ def _confirm(system: Linearisation, estimates: Array) -> Array:
             step = _newton_step(system, roots[moving])
             roots[moving] -= step
             error[moving] = share = np.abs(step) / (np.abs(roots[moving]) + small)
-            moving = moving[(share > 1e-9) & (share < 0.3)]
+            moving = moving[(share > _POLISHED) & (share < _SPURIOUS)]
             if not len(moving):
                 break
-    roots = roots[error < 1e-7]
-    near = 1e-7 * (np.abs(roots) + small)
+    roots = roots[error < _CONFIRMED]
+    near = _CONFIRMED * (np.abs(roots) + small)
     roots = roots.real + 1j * np.where(np.abs(roots.imag) > near, np.abs(roots.imag), 0)
     order = np.argsort(roots.imag + roots.real / math.pi)  # copies of one root become neighbours
     distinct = np.abs(np.diff(roots[order], prepend=np.inf)) > near[order]

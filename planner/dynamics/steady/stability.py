@@ -13,6 +13,7 @@ from planner.model.scales import TRACE
 from planner.results import INTERNAL, Array
 
 EDGE = 1e-7  # a real part counts as zero if a relative change this small in the model could make it so
+TURNING = 1e-6  # of a root's size: rounding splits a double real root into a pair by less than this
 
 
 @dataclass(frozen=True)
@@ -117,9 +118,9 @@ def _sensitivity(model: Model, x: Array, u: Array, system: Linearisation, roots:
 
 
 def _kind(roots: Array, signs: Array, endless: bool) -> str:
-    turning = np.abs(roots.imag) > 1e-6 * np.abs(roots)  # rounding splits a double root by less
+    turning = np.abs(roots.imag) > TURNING * np.abs(roots)
     if signs.max() == 0:
-        rotating = turning & (np.abs(roots.imag) > 1e-6 * np.abs(roots).max())
+        rotating = turning & (np.abs(roots.imag) > TURNING * np.abs(roots).max())
         return "centre" if rotating[signs == 0].all() and roots[0].imag else "undecided"
     if endless and turning[0]:
         return "spiral"  # delays and ages always add decaying roots, which would make everything a saddle

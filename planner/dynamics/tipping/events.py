@@ -8,11 +8,18 @@ from itertools import compress, pairwise
 
 import numpy as np
 
+from planner.dynamics.steady.stability import TURNING
 from planner.dynamics.tipping.continuation import CurvePoint, Tracer
 from planner.model.model import Model
 from planner.numerics.bracket import sign_change
 from planner.numerics.deadline import Deadline
 from planner.results import Record
+
+_LOCATED = 1e-10  # of a step: how closely an event is bracketed, a little below the corrector's tolerance
+_ROUNDING = 1e-9  # of the fastest rate: a smaller growth rate has no sign
+_FINEST = 1e-6  # a step this short is not halved again
+_OVERSHOOT = 1.8  # how much faster a root may move within a step than it does over the steps about it
+_LEAP = 0.01  # a root that keeps this share of its growth rate at the crossing has jumped
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,13 +61,15 @@ def _doubtful(samples: list[CurvePoint]) -> list[bool]:
     for row, sample in zip(real, samples, strict=True):
         nearest = slice(max(sample.unstable - 2, 0), min(sample.unstable + 2, len(sample.roots)))
         roots = sample.roots[nearest]
-        row[nearest] = np.where(np.abs(roots.real) > 1e-9 * np.abs(sample.roots).max(), roots.real, np.nan)
+        row[nearest] = np.where(
+            np.abs(roots.real) > _ROUNDING * np.abs(sample.roots).max(), roots.real, np.nan
+        )
     lengths = np.linalg.norm(np.diff([sample.position for sample in samples], axis=0), axis=1)[:, None]
     rises = np.nan_to_num(np.abs(np.diff(real, axis=0)))
     slopes = np.pad(rises / np.maximum(lengths, 1e-300), ((1, 1), (0, 0)))
     steepest = np.max([slopes[:-2], slopes[1:-1], slopes[2:]], axis=0)
-    within_reach = np.abs(real[:-1]) + np.abs(real[1:]) < 1.8 * steepest * lengths
-    return (within_reach.any(1) & (lengths[:, 0] > 1e-6)).tolist()
+    within_reach = np.abs(real[:-1]) + np.abs(real[1:]) < _OVERSHOOT * steepest * lengths
+    return (within_reach.any(1) & (lengths[:, 0] > _FINEST)).tolist()
 
 
 def crossings(tracer: Tracer, a: CurvePoint, b: CurvePoint) -> list[tuple[CurvePoint, Event]]:
@@ -98,7 +107,7 @@ def locate(
         seen[share] = sample
         return float(np.nan_to_num(measure(sample)))
 
-    share = sign_change(measured, 0.0, 1.0, 1e-10)
+    share = sign_change(measured, 0.0, 1.0, _LOCATED)
     nearest = min(seen, key=lambda other: abs(other - share))
     return share, seen[share] if share in seen else _near(tracer, a, b, share) or seen[nearest]
 
@@ -111,13 +120,13 @@ def _classify(tracer: Tracer, a: CurvePoint, b: CurvePoint, share: float, at: Cu
     model, root = tracer.family.model, at.roots[min(k, len(at.roots) - 1)]
     common = (at.value, model.by_stock(at.x), k == 0)
     sides = [abs(s.roots[min(k, len(s.roots) - 1)].real) for s in (a, b)]
-    continuous = abs(root.real) <= 0.01 * min(max(sides), model.scales.rate) + 1e-9 * model.scales.rate
+    continuous = abs(root.real) <= _LEAP * min(max(sides), model.scales.rate) + _ROUNDING * model.scales.rate
     if tracer.family.in_whole_steps and not continuous:  # the root leaps, from one whole delay to the next
         root = max((a, b), key=lambda s: s.unstable).roots[k]
         real = [s.roots[min(k, len(s.roots) - 1)].real for s in (a, b)]
         if root.imag:
             return _oscillation(model, common, root, (real[1] - real[0]) * np.sign(b.value - a.value))
-    if continuous and abs(root.imag) > 1e-6 * model.scales.rate:
+    if continuous and abs(root.imag) > TURNING * model.scales.rate:
         before = tracer.between(a, b, share - 0.05) or a
         after = tracer.between(a, b, share + 0.05) or b
         real = [s.roots[np.abs(s.roots - root).argmin()].real for s in (before, after)]

@@ -21,6 +21,9 @@ from planner.results import INTERNAL, Notice, Record, Result
 MAX_COMMUNITIES = 32
 MAX_SECONDS = 60
 _STEPS = 100
+_RESOLUTION = 1e-9  # of the range: values closer than this are the same, as the corrector leaves them
+_SAME_VALUE = 1e-7  # of the range: where branches cross, an event is located less well
+_SAME_LEVEL = 1e-3  # of a scale: at a fold the levels move like the square root of that
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,7 +79,7 @@ def scan(model: Model, name: str, start: float, stop: float, delay: str = "exact
 
 def _check_range(family: Family, low: float, high: float) -> None:
     name = family.axis.name
-    if not 1e-9 * max(abs(low), abs(high)) < high - low < 1e100:
+    if not _RESOLUTION * max(abs(low), abs(high)) < high - low < 1e100:
         raise InputError(
             f"The range of {name}, {low:g} to {high:g}, is empty or too wide. Give two other values."
         )
@@ -119,7 +122,7 @@ def _trace(family: Family, low: float, high: float) -> tuple[list[Branch], list[
 
 def _stable_ranges(branches: Iterable[Branch], low: float, high: float) -> tuple[tuple[float, float], ...]:
     ranges: list[tuple[float, float]] = []
-    gap = 1e-9 * (high - low)
+    gap = _RESOLUTION * (high - low)
     for a, b in sorted((b.values.min(), b.values.max()) for b in branches if b.stable and b.coexisting):
         a, b = low if a < low + gap else a, high if b > high - gap else b
         if ranges and a <= ranges[-1][1] + gap:
@@ -135,14 +138,14 @@ def _distinct(model: Model, events: list[Event], low: float, high: float) -> lis
     def same(a: Event, b: Event) -> bool:
         here, there = (np.array(list(event.stocks.values())) / model.scales.stock for event in (a, b))
         return bool(
-            abs(a.value - b.value) <= 1e-7 * (high - low)
+            abs(a.value - b.value) <= _SAME_VALUE * (high - low)
             and np.isclose(a.period or 0, b.period or 0)
-            and np.allclose(here, there, atol=1e-3)
+            and np.allclose(here, there, atol=_SAME_LEVEL)
         )
 
     kept: list[Event] = []
     for event in sorted(events, key=lambda event: not event.lost):  # the end of a tail knows what is lost
-        if min(event.value - low, high - event.value) < 1e-9 * (high - low):
+        if min(event.value - low, high - event.value) < _RESOLUTION * (high - low):
             continue
         twin = next((k for k, other in enumerate(kept) if same(other, event)), None)
         if twin is None and _matters(model, event):
