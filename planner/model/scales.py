@@ -13,8 +13,8 @@ TRACE = 1e-100  # the share of a stock's scale that stands in for zero where a r
 
 _STOCK_FACTORS = 2.0 ** np.arange(0, 56)
 _SEASONS = (0.0, 0.23, 0.71, 1.9, 4.3, 37.0, 101.0)  # a seasonal rate can vanish at any one time
-_CONTROL_FACTORS = 2.0 ** np.arange(-60, 1)
-_NO_BOUND = 2.0**30  # the largest size tried for what has no bound
+_CONTROL_FACTORS = 2.0 ** np.arange(-80, 1)
+_NO_BOUND = 2.0**50  # the largest size tried for what has no bound
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,7 +95,7 @@ def _state_scales(probe: _Probe, known: Scales, start: Array, population: Array,
     It matters where it changes a stock's growth, or a constraint's slack, by about as much as there is.
     """
     count, base = len(start), np.where(population, known.stock / 2, 0.0)
-    trials = np.tile(_NO_BOUND * 2.0**20 * 2.0 ** np.arange(-90, 1), (count, 1))
+    trials = np.tile(_NO_BOUND * 2.0 ** np.arange(-90, 1), (count, 1))
     levels = np.hstack([base[:, None], _one_at_a_time(base, trials)])
     rates, (greater, lesser) = probe.rates(levels, known.control), probe.sides(levels, known.control)
     effects = np.vstack([rates[population], greater - lesser])

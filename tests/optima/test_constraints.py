@@ -190,6 +190,15 @@ def test_a_fleet_needs_no_max():
     assert efforts == approx([0.5, 0.4, 0.8])
 
 
+def test_a_quota_needs_no_max_to_exhaust_its_stock():
+    result = unbounded(catch="E", cost="0.5*E").optimize("open-access")
+    assert (result.x[0], result.u[0]) == (0, 0) and "exhausted" in codes(result)
+
+
+def test_a_fleet_without_a_max_may_be_counted_in_any_unit():
+    assert unbounded(catch="1e-13*E*x", cost="2e-12*E").optimize(prove=False).u == approx([4e12])
+
+
 def test_an_optimum_that_is_never_reached_is_refused():
     with pytest.raises(planner.NoAnswerError, match=r"fleets\.E: there is no maximum"):
         unbounded(catch="0.3*x*E/(1 + E)", cost="0").optimize("msy", prove=False)

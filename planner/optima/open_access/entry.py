@@ -58,8 +58,8 @@ class Entry:
         unfloored = original.with_floors(np.zeros(len(model.minimum))) if floored else original
         problem = self._problem = SteadyProblem(unfloored, "profit", allow_unstable=True)
         self.model, self.idle = model, problem.idle
-        if zoom != 1 and (without := problem.face(~self.exhaustible)):
-            problem.sizes /= np.where(without.free, 1.0, zoom)
+        without = problem.face(~self.exhaustible) or problem.whole_face
+        problem.sizes /= np.where(without.free, 1.0, zoom)
         n, sizes = problem.count, problem.sizes
         self._count, self._controls = n, slice(n, len(sizes))
         self.by_contribution = _rent_is_contribution(model)
@@ -77,7 +77,9 @@ class Entry:
                 np.where(equal, -np.inf, 0.0),
             ]
         )
-        most = np.where(model.fishing, problem.whole_face.upper[n:], held)
+        # A quota that exhausts its stock does so at any level, and the solver must be able to reach its end.
+        most = np.where(without.free[n:], problem.whole_face.upper[n:], model.control_range[1])
+        most = np.where(model.fishing, most, held)
         self._upper = np.concatenate([np.full(n, np.inf), most, np.full(len(equal), np.inf)])
         self._starts = np.pad(trial_points(problem, 24 + 8 * min(len(sizes), 10)), ((0, 0), (0, len(equal))))
         today = np.where(model.population, np.maximum(model.initial, 1e-3 * sizes[:n]), model.initial)
@@ -179,7 +181,7 @@ class Entry:
         returning = np.linalg.eigvals(np.nan_to_num(now + sum(past))[~present][:, ~present]).real
         invadable = bool((returning > VERIFIED * model.scales.rate).any())
         saddle = np.linalg.det(-slopes[inside][:, inside]) < 0 or (invadable and not exhausted.any())
-        endless = np.isinf(model.upper) & (w > CEILING / 1000 * self.sizes)[u]
+        endless = model.fishing & (w[u] >= self._upper[u]) & (w[u] > self.idle) & (w[u] < model.upper)
         z, prices = np.split(w, [u.stop])
         return EntryEquilibrium(
             z, prices, present, exhausted, endless, invadable, bool(saddle), self._tempting(w, upper)

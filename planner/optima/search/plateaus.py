@@ -14,7 +14,7 @@ from planner.optima.tolerances import BETTER, DEPENDENT, SAME_POINT, STATIONARY
 from planner.results import Array
 
 MAX_OTHER_PEAKS = 10
-_LEVELS = np.r_[0, 2.0 ** np.arange(-3, 30)]  # multiples of a control's typical size
+_LEVELS = np.r_[0, 2.0 ** np.arange(-3, 30)]  # times the power of two below a control's typical size
 _FAR = 100.0  # times its typical size: where a variable may have stopped only because its slope faded
 
 
@@ -90,7 +90,10 @@ def _least_needless_effort(best: FeasiblePoint) -> FeasiblePoint:
     piece = best.piece
     problem, face = piece.problem, piece.face
     for j in _needless_controls(best):
-        levels = np.minimum(problem.idle[j - problem.count] + problem.sizes[j] * _LEVELS, face.upper[j])
+        levels = np.minimum(
+            problem.idle[j - problem.count] + 2 ** np.floor(np.log2(problem.sizes[j])) * _LEVELS,
+            face.upper[j],
+        )
         k = j - problem.count
         today = [] if problem.model.fishing[k] else [problem.model.current[k]]
         for level in (*today, *np.unique(levels)):
