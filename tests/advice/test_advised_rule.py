@@ -1,10 +1,15 @@
 """The rule that `run` advises: tested under real conditions, beside the standard rules."""
 
+import math
+
 import pytest
 from advice.fisheries import SCHAEFER
 
 import planner
-from planner.advice.recommend_plan import recommended_plan
+from planner.advice.ensemble.draws import Sampler
+from planner.advice.ensemble.simulator import Simulator
+from planner.advice.policies.candidates import Candidates
+from planner.advice.recommend_plan import Plan, recommended_plan
 from planner.advice.risk.conditions import real_conditions
 from planner.advice.risk.robust import advised_rule
 from planner.report.views import rule_words
@@ -95,3 +100,21 @@ def test_fishing_above_fmsy_comes_with_its_reason():
     found = advised_rule(plan_of(SCHAEFER.replace('"4*E"', '"0.1*E"') + more))
     (notice,) = (notice for notice in found.warnings if notice.code == "above-fmsy")
     assert 1.05 < found.f_ratio["x"] < 1.4 and "discount rate of 20%" in notice.message
+
+
+def test_an_assessed_stock_is_seen_and_fished_alike_whatever_its_true_size():
+
+    text = (
+        ASSESSED[: ASSESSED.index("[uncertainty]")].replace("0.12", "0")
+        + ASSESSED[ASSESSED.index("[history]") :]
+    )
+    text += "[uncertainty]\nK = { log_sd = 1, correlation = { B_now = 1 } }\nB_now = { log_sd = 1 }"
+    model = planner.loads(text)._model
+    settings = real_conditions(Plan(model, {}))[0]
+    draws = Sampler(model).independent((1,), 50)
+    futures = Simulator(model, Candidates(model)["current"].policy(model)).run(draws, settings, math.inf)
+    large = draws.initial[0] > 40
+    assert (~large).any() and futures.catch[0, 0, large] == pytest.approx(futures.catch[0, 0].max(), rel=1e-3)
+    assert (futures.catch[0, 0] > 0.43 * draws.initial[0])[~large].all()  # beyond the stated max of F
+    # The index of the largest draw has risen, but it is not seen to be large.
+    assert futures.catch[:, 0, draws.initial[0].argmax()].max() < 0.34 * 240

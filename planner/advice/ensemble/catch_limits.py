@@ -30,6 +30,15 @@ class CatchLimits:
         self._inverse = np.tile(self._identity, draws.width)  # of d log catch / d log control
         self._stepwise = bool(truth.history or model.equations.seasonal)  # else no stop need be kept
 
+    def effort_ratios(self) -> Array:
+        """Return how many times its nominal control each fleet needs, in each draw, for a catch today."""
+        model, now, alive = self._truth.loop.model, self._ahead.now, self._truth.now["alive"]
+        now["drawn"][:] = self._draws.parameters
+        true = self._start(0, self._draws.initial, alive, model.scales.control[:, None])
+        now["drawn"][:] = self._nominal
+        nominal = self._start(0, model.initial[:, None], alive, model.scales.control[:, None])
+        return np.divide(nominal, true, out=np.ones(true.shape), where=nominal * true > 0)
+
     def expected(self, stop: int, seen: Array, controls: Array) -> tuple[Array, Array]:
         """Return what controls would catch from the stocks as seen, at the nominal parameters, and how many
         times their catch rate at the start that is."""

@@ -77,6 +77,9 @@ class Decisions:
         self._by_catch = sets_catch(model, settings.sets)[:, None]
         self.decided, self._closed = model.current[:, None], CLOSED * model.scales.control[:, None]
         self._limits = CatchLimits(truth, draws, table, shocks, interval) if self._by_catch.any() else None
+        # An assessment knows past catches, but not the F that took them: were the stock smaller, the same
+        # fleet would have a higher F. A bound on F alone would shield the smallest draws from their limits.
+        self._capacity = self._limits.effort_ratios() if self._limits and settings.indexed else np.ones(1)
         if self._limits:
             last = last_catch_rates(model).sum(1, keepdims=True) * interval
             self.decided = np.where(self._by_catch, last, self.decided)
@@ -139,7 +142,8 @@ class Decisions:
             return amounts.clip(low, high)
         if self._policy.gives_catch:
             low = np.where(amounts > 0, model.lower[:, None], low)
-        high = np.where(by_catch, np.minimum(high, np.maximum(model.control_range[1][:, None], asked)), high)
+        reach = np.minimum(high, np.maximum(model.control_range[1][:, None], asked))
+        high = np.where(by_catch, np.maximum(low, reach * self._capacity), high)
         solved = by_catch & (amounts > 0)
         fishing = np.where(asked > 0, asked, model.scales.control[:, None])
         start = np.where(solved, fishing, np.where(by_catch, np.minimum(asked, 0), amounts)).clip(low, high)
