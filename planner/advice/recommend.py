@@ -13,6 +13,7 @@ from planner.advice.policies.feedback import Feedback
 from planner.advice.reasons import reason
 from planner.advice.recommend_plan import Plan, recommended_plan, without_stability
 from planner.advice.risk.robust import RobustAdvice, advised_rule
+from planner.bellman.global_search import GlobalCheck, check_notices, global_check
 from planner.dynamics.safety.assessment import Safety, assess_safety
 from planner.dynamics.simulation.simulate import Simulation, simulate
 from planner.dynamics.steady.equilibria import Equilibria, find_equilibria
@@ -64,6 +65,7 @@ class Advice(Result):
     comparison: Comparison | None
     equilibria: Equilibria | None
     safety: Safety | None
+    global_search: GlobalCheck | None
     omitted: Mapping[str, str]
     landscape: Landscape | None = field(metadata=INTERNAL, repr=False)
     model: Model = field(metadata=INTERNAL, repr=False)
@@ -83,7 +85,7 @@ class _Parts:
             return None
 
 
-def recommend(model: Model) -> Advice:
+def recommend(model: Model, global_search: bool = False) -> Advice:
     plan, parts = recommended_plan(model), _Parts()
     target, steady = plan.target, not model.equations.seasonal_rates
     optima = _optima(model, plan.exists, parts)
@@ -110,6 +112,7 @@ def recommend(model: Model) -> Advice:
         equilibria=equilibria,
         safety=parts.attempt("safety", lambda: _safety(plan, equilibria), steady),
         landscape=parts.attempt("landscape", lambda: _landscape(plan, optima)),
+        global_search=global_check(plan.model, plan.path.present_value, global_search) if plan.path else None,
         omitted={name: reason(model, error) for name, error in parts.failures.items()},
         model=model,
     )
@@ -194,6 +197,7 @@ def _warnings(plan: Plan, advice: Advice) -> tuple[Notice, ...]:
         notices += without_stability(plan.path.warnings)
     elif advice.outlook:
         notices += extinction_notices(plan.model, plan.target.x) if plan.target else advice.outlook.warnings
+    notices += check_notices(plan.model, advice.global_search)
     if "robust" in advice.omitted:
         message = "No rule could be tested under the uncertainty, so this advice takes the model as exact."
         notices.append(Notice("not-tested", message))

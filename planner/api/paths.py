@@ -12,15 +12,18 @@ if TYPE_CHECKING:
 
 
 class PathMethods(Loaded):
-    def run(self, *, out: PathLike | None = None) -> "Advice":
-        """Recommend a plan. With `out`, also write report.html, result.json and path.csv in that folder."""
+    def run(self, *, out: PathLike | None = None, global_search: bool = False) -> "Advice":
+        """Recommend a plan. With `out`, also write report.html, result.json and path.csv in that folder.
+
+        A plan for one state is checked by dynamic programming. `global_search` does so even where it is slow.
+        """
         from planner.advice.recommend import recommend
         from planner.api.stored import check_folder, store_advice
 
         self._refuse_yearly_steps("run")
         if out is not None:
             check_folder(out, self._model.scenario.files)
-        advice = self._answer(recommend(self._model))
+        advice = self._answer(recommend(self._model, global_search))
         if out is not None:
             store_advice(advice, out)
         return advice

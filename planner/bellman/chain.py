@@ -6,8 +6,6 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse import linalg
 
 from planner.results import Array
 
@@ -64,10 +62,15 @@ class Chain:
 
 def factorised(matrix: Any) -> Any:
     """Factorise I − matrix. It is diagonally dominant, and pivoting would mix vast values into small ones."""
+    from scipy import sparse
+    from scipy.sparse import linalg
+
     system = sparse.csc_matrix(sparse.eye_array(matrix.shape[0]) - matrix)
     return linalg.splu(system, diag_pivot_thresh=0.0, relax=1, panel_size=1)
 
 
 def _iterated(product: Any, right: Array) -> Array:
+    from scipy.sparse import linalg
+
     operator = linalg.LinearOperator((len(right), len(right)), product, dtype=float)
     return np.asarray(linalg.gmres(operator, right, rtol=RESIDUAL, restart=RESTART, maxiter=RESTARTS)[0])

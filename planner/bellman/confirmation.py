@@ -154,7 +154,7 @@ def rule_notices(solved: Confirmed) -> Iterator[Notice]:
         yield Notice(
             "errors-ignored",
             "The rule assumes that the parameters and today's stocks are known exactly, and that what is "
-            "set is done. `planner risk --policies dynamic` tests it with the scenario's errors.",
+            "set is done. `planner risk --policy dynamic` tests it with the scenario's errors.",
         )
 
 

@@ -68,13 +68,15 @@ def find_form(refined: Refined) -> Form | None:
         return Form(Kind.CONSTANT, float(np.median(u)), *ends)
     if (yearly or not refined.step.held) and (catch > 0).all() and _same(catch / x):
         return Form(Kind.SHARE, float(np.median(catch / x)), *ends)
-    free = (u > lower) & (u < upper)
+    # Interpolation nudges a control off its bound, the more so the shorter the step.
+    margin = (0.02 if refined.step.held else 0.2) * model.scales.control[0]
+    free = (u > lower + margin) & (u < upper - margin)
     if not free.any():
         return None
     for kind, aim in [(Kind.ESCAPEMENT, x - catch)] * yearly + [(Kind.TARGET, after)]:
         level = float(np.median(aim[free]))
         held = ~free & (np.abs(aim - level) > SAME * abs(level))  # a bound keeps it from the level
-        short, least = (aim < level)[held], (u <= lower)[held]
+        short, least = (aim < level)[held], (u <= lower + margin)[held]
         if _same(aim[free]) and ((short == least).all() or (kind == Kind.TARGET and (short != least).all())):
             return Form(kind, level, *ends, "min" if (short == least).all() else "max")
     return None

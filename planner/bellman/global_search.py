@@ -16,8 +16,8 @@ from planner.model.model import Model
 from planner.results import Array, Notice, Record
 
 AGREEMENT = 1e-3  # values that differ by less than this share agree
-QUICK_WORK = 1.5e6  # see refinement.WORK: a few tenths of a second
-QUICK_STEPS = 40  # on the first grid, each of which has its own rule
+QUICK_WORK = 2e6  # see refinement.WORK: a few tenths of a second
+QUICK_STEPS = 20  # on the first grid, each of which has its own rule
 NEAR_THRESHOLD = 0.1  # of today's levels
 
 _FOUND: WeakKeyDictionary[Model, dict[tuple[float | None, bool], "Course | None"]] = WeakKeyDictionary()
@@ -73,7 +73,7 @@ def _searched(model: Model, thorough: bool) -> Course | None:
     if not model.fleet_names or obstacle(model) or not (model.horizon or model.discount_rate):
         return None
     try:
-        solved = confirmed_solution(model, WORK if thorough else QUICK_WORK, AGREEMENT / 10)
+        solved = confirmed_solution(model, WORK if thorough else QUICK_WORK, AGREEMENT / 3)
     except NoAnswerError:
         return None
     runs = solved.runs
@@ -91,7 +91,7 @@ def global_check(model: Model, value: float, thorough: bool = False) -> GlobalCh
     gain = (course.value - value) / size
     agreement = max(abs(gain), course.error / size)
     return GlobalCheck(
-        course.value, course.error, agreement, gain * (gain > AGREEMENT), _nearest(course.solved)
+        course.value, course.error, agreement, gain if gain > AGREEMENT else 0.0, _nearest(course.solved)
     )
 
 

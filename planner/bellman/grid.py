@@ -7,7 +7,6 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 
 from planner.results import Array
 
@@ -72,6 +71,8 @@ class Grid:
 
     def reading(self, points: Array, chances: Array) -> Any:
         """Return the sparse matrix that reads a table's mean over points by state, outcome and row."""
+        from scipy import sparse
+
         first, shares = self._cells(points)
         columns, weights = [], []
         for corner in itertools.product((0, 1), repeat=len(shares)):

@@ -5,7 +5,6 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 
 from planner.bellman.grid import Grid
 from planner.bellman.step import Factors
@@ -31,6 +30,8 @@ def normal_points(count: int) -> tuple[Array, Array]:
 
 def noise_after(model: Model, grid: Grid, length: float, count: int) -> Iterator[Any]:
     """Yield, for each noisy state, the matrix that averages a table over the noise of one step."""
+    from scipy import sparse
+
     points, weights = normal_points(count)
     for i in np.flatnonzero(model.noise):
         axis, factors = grid.axes[i], np.exp(model.noise[i] * np.sqrt(length) * points)

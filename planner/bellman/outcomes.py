@@ -7,7 +7,6 @@ which the chain most likely ends.
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.sparse import csgraph
 
 from planner.bellman.chain import factorised
 from planner.bellman.domain import Domain
@@ -31,6 +30,8 @@ class Basins:
 
 
 def find_basins(solution: Solution, domain: Domain) -> Basins:
+    from scipy.sparse import csgraph
+
     grid, model, width = solution.grid, solution.model, domain.high - domain.low
     moves = grid.reading(solution.stages[-1].after[:, None], np.ones(1))
     moves.data[moves.data < _UNLIKELY] = 0
@@ -62,6 +63,8 @@ def find_basins(solution: Solution, domain: Domain) -> Basins:
 
 def _merged(points: Array, classes: Array) -> Array:
     """Number the classes afresh, with one number for those that lie in the same or in touching boxes."""
+    from scipy.sparse import csgraph
+
     boxes, box = np.unique(np.floor(points / (NEAR / 2)), axis=0, return_inverse=True)
     touching = (np.abs(boxes[:, None] - boxes) <= 1).all(2)
     box = box.ravel()

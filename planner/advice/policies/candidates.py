@@ -19,6 +19,7 @@ from planner.advice.floors import loss_levels
 from planner.advice.policies.feedback import find_feedback, holds_itself
 from planner.advice.policies.free_entry import FreeEntry
 from planner.advice.recommend_plan import Plan, recommended_plan
+from planner.bellman.formula import best_rule
 from planner.dynamics.rules import Rule, constant_rule, current_rule, scenario_rule
 from planner.dynamics.steady.point import Point
 from planner.dynamics.steady.unfished import idle_controls
@@ -31,6 +32,7 @@ from planner.paths.steady.optimum import present_value_optimum
 
 BUILT_IN = ("no_fishing", "current", "msy", "max_profit", "optimal", "open_access")
 PRECAUTIONARY = "precautionary"
+DYNAMIC = "dynamic"  # the rule of dynamic programming
 _OBJECTIVES = {"msy": "msy", "max_profit": "profit", "open_access": "open_access"}
 
 Known = Mapping[str, Point | PlannerError]  # by objective: msy, profit, open_access
@@ -105,7 +107,11 @@ class Candidates:
 
     def offered(self) -> list[str]:
         """Return every name that may be asked for."""
-        return [*self._built_in, *self.model.scenario.policies, self.unused_name(PRECAUTIONARY)]
+        return [
+            *self._built_in,
+            *self.model.scenario.policies,
+            *map(self.unused_name, (PRECAUTIONARY, DYNAMIC)),
+        ]
 
     def select(self, names: Sequence[str] | None) -> list[str]:
         if names is None:
@@ -141,6 +147,8 @@ class Candidates:
         model, kind = self.model, self._built_in.get(name)
         if name in model.scenario.policies:
             return Candidate(scenario_rule(model, name))
+        if name == self.unused_name(DYNAMIC):
+            return Candidate(best_rule(model, name))
         if kind == "no_fishing":
             return Candidate(constant_rule(model, idle_controls(model), name, clipped=False), closure=True)
         if kind == "current":

@@ -20,6 +20,11 @@ if TYPE_CHECKING:
 def configure(parser: argparse.ArgumentParser) -> None:
     add_scenario(parser)
     parser.add_argument("--out", metavar="DIR", help="the folder for the three files (default: NAME-plan)")
+    parser.add_argument(
+        "--global-search",
+        action="store_true",
+        help="check the plan by dynamic programming, even for 2 or 3 states",
+    )
 
 
 def run(arguments: argparse.Namespace) -> "Advice":
@@ -28,7 +33,7 @@ def run(arguments: argparse.Namespace) -> "Advice":
     fishery = load(arguments)
     arguments.out = arguments.out or f"{Path(fishery.origin).stem}-plan"
     check_folder(arguments.out, (fishery.origin,))
-    return fishery.run(out=arguments.out if arguments.json else None)
+    return fishery.run(out=arguments.out if arguments.json else None, global_search=arguments.global_search)
 
 
 def summary(advice: "Advice", arguments: argparse.Namespace) -> str:

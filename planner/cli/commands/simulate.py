@@ -25,7 +25,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         "--policy",
         metavar="NAME",
         help="one of the scenario's [policies], or no_fishing, current (the default), msy, max_profit, "
-        "optimal, precautionary or open_access",
+        "optimal, precautionary, dynamic or open_access",
     )
     parser.add_argument(
         "--step", metavar="DT", type=finite, help="run as a difference equation with this step"

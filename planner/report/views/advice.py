@@ -16,6 +16,7 @@ from planner.report.views.advice_policies import policy_table, titles
 from planner.report.views.assumptions import assumption_blocks
 from planner.report.views.comparison import objections
 from planner.report.views.equilibria import phase_figure
+from planner.report.views.global_check import search_sentences
 from planner.report.views.landscape import yield_and_profit
 from planner.report.views.optimum import verdict
 from planner.report.views.plan_words import constraint_table
@@ -36,6 +37,8 @@ def summary(advice: Advice) -> list[Block]:
         behind = [robust_advice.rule_table(advice.robust), Paragraph(cost_of_caution(advice.robust))]
     elif advice.comparison:
         behind.append(policy_table(advice, advice.comparison, full=False))
+    if advice.global_search:
+        behind.append(Paragraph(" ".join(search_sentences(advice.model, advice.global_search))))
     return [*shown, *([Heading("Behind the advice"), *behind] if behind else [])]
 
 
@@ -161,10 +164,7 @@ def _checks(advice: Advice) -> list[Block]:
         if isinstance(optimum, Optimum):
             lines.append(f"{OPTIMA[name]}: {verdict(optimum)}.")
     if advice.path:
-        lines.append(
-            "The path is the best found, from a start towards each candidate steady state; "
-            "it is not proved best."
-        )
+        lines += search_sentences(advice.model, advice.global_search)
     lines += [f"Left out ({name.replace('_', ' ')}): {reason}" for name, reason in advice.omitted.items()]
     if advice.equilibria and not lines:
         count = len(advice.equilibria.equilibria)

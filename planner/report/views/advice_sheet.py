@@ -26,7 +26,7 @@ MOST_NAMED = 4  # stocks or controls in the first sentence
 _JUMP = 0.2  # of a control's level: a larger step between two rows is a switch
 MOST_LINES = 5  # of instructions
 # Whoever signs the page must know of these. Their messages hold no command and no TOML.
-_ON_THE_PAGE = ("extinction", "floor-dropped", "above-fmsy", "unstable", "end-effect")
+_ON_THE_PAGE = ("extinction", "floor-dropped", "above-fmsy", "unstable", "end-effect", "near-threshold")
 
 
 def blocks(advice: Advice) -> list[Block]:

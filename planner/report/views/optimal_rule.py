@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from planner.bellman.form import Form, Kind
-from planner.bellman.optimal import LongRun, OptimalRule
+from planner.bellman.optimal import OptimalRule
 from planner.bellman.scope import decision_interval
 from planner.model.model import Model
 from planner.report.blocks import Block, Bullets, Cell, Figure, Heading, Paragraph, Table
@@ -13,6 +13,7 @@ from planner.report.csv_text import render_csv
 from planner.report.figures.rule import draw_rule, draw_rule_maps
 from planner.report.labels import levels_text, titled
 from planner.report.views import warning_block
+from planner.report.views.rule_outcomes import long_run_text
 from planner.report.words import capitalised, duration, listing, number, percent
 
 _ROWS = 8
@@ -72,18 +73,6 @@ def _timing(result: OptimalRule) -> list[str]:
     interval, unit = result.model.management.interval, result.model.scenario.time_unit
     held = [f"Each decision holds for {duration(interval, unit)}."] if interval else []
     return held + ["The rule changes with time. The table gives today's."] * bool(result.later)
-
-
-def long_run_text(model: Model, outcome: LongRun) -> str:
-    if outcome.grows:
-        return "to growth past every level that was tried"
-    if outcome.rests:
-        return f"to rest with {levels_text(model, outcome.stocks, 3 if len(outcome.stocks) == 1 else 2)}"
-    ranges = (
-        f"{model.label(name)} between {number(low, 2)} and {number(outcome.highest[name], 2)}"
-        for name, low in outcome.lowest.items()
-    )
-    return f"to a cycle with {listing(ranges)}"
 
 
 def _long_run_sentences(result: OptimalRule) -> list[str]:
