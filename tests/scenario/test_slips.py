@@ -7,6 +7,7 @@ import pytest
 from IPython.lib.pretty import pretty
 
 import planner
+from planner.scenario.doubts import doubts
 
 LAKE = """
 [parameters]
@@ -63,8 +64,7 @@ def test_a_likely_slip_is_pointed_out(right, wrong, says):
 
 def test_no_bundled_scenario_is_doubted():
     for entry in planner.scenarios().to_dict()["scenarios"]:
-        codes = [warning.code for warning in planner.load(entry["name"]).simulate(1e-3).warnings]
-        assert "check-scenario" not in codes, entry["name"]
+        assert not list(doubts(planner.load(entry["name"])._model.scenario)), entry["name"]
 
 
 def test_a_stocks_start_and_floor_can_be_set():
