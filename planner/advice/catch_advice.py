@@ -125,8 +125,9 @@ def _alternatives(model: Model, settings: Settings, status: Status) -> dict[str,
         choices["last_catch"] = Choice(np.where(by_catch, last, model.current), is_catch=True)
     else:
         choices["current"] = Choice(model.current)
-    if status.fmsy:
-        choices["fmsy"] = Choice(np.clip(list(status.fmsy.values()), model.lower, model.upper))
+    fmsy = np.array(list(status.fmsy.values()))
+    if status.fmsy and ((model.lower <= fmsy) & (fmsy <= model.upper)).all():
+        choices["fmsy"] = Choice(fmsy)
     return choices
 
 

@@ -16,7 +16,7 @@ from planner.report.figures.style import GREY, INK, colour, far_apart, literal
 from planner.report.labels import opening, unit_of
 from planner.results import Array
 
-MOST_CURVES = 4
+MOST_STOCKS, MOST_CONTROLS = 4, 3  # as many as there are colours
 PROJECTED = 15  # report steps of the draws
 PAST, FUTURE = colour(0), colour(1)
 
@@ -35,6 +35,9 @@ class Panel(NamedTuple):
     curves: Sequence[Curve]
     at_msy: Mapping[str, float]
     floors: Mapping[str, float]
+
+    def names(self) -> list[str]:
+        return list(dict.fromkeys(curve.name for curve in self.curves))
 
 
 class Overview(NamedTuple):
@@ -58,8 +61,8 @@ def overview(advice: Advice) -> Overview:
     catch = "Catch" + (f" ({unit})" if len(units) == 1 and (unit := next(iter(units))) else "")
     groups = [
         (catch, [""] * bool(units)),
-        ("Controls", model.fleet_names[:MOST_CURVES]),
-        ("Stocks" if model.population.all() else "States", list(model.scenario.named_states)[:MOST_CURVES]),
+        ("Controls", model.fleet_names[:MOST_CONTROLS]),
+        ("Stocks" if model.population.all() else "States", list(model.scenario.named_states)[:MOST_STOCKS]),
     ]
     panels = [
         Panel(
@@ -132,16 +135,21 @@ def draw_overview(axes: Sequence[Any], drawn: Overview) -> None:
     model, history = drawn.model, drawn.model.scenario.history
     start = calendar_start(model)
     start = round(history.years[-1]) + 1 if start is None and history else start
+    shared = [name for panel in drawn.panels[::-1] if len(panel.names()) > 1 for name in panel.names()]
+    shades = {name: colour(k) for k, name in enumerate(shared)}
     for ax, panel in zip(axes, drawn.panels, strict=True):
-        _draw_panel(ax, model, panel, start or 0)
+        _draw_panel(ax, model, panel, start or 0, shades)
         if start is None:
             ax.set_xlabel(literal(f"Time ({model.scenario.time_unit})"))
         else:
             ax.xaxis.set_major_formatter(lambda year, _: f"{year:g}")
+    if handles := [handle for ax in axes for handle in ax.get_legend_handles_labels()[0]]:
+        axes[0].figure.legend(handles=handles, loc="outside lower center", ncols=4)
 
 
-def _draw_panel(ax: Any, model: Model, panel: Panel, start: float) -> None:
-    names = list(dict.fromkeys(curve.name for curve in panel.curves))
+def _draw_panel(ax: Any, model: Model, panel: Panel, start: float, shades: Mapping[str, str]) -> None:
+    """Curves that share a panel have their own `shades`. In any other, colour tells past from future."""
+    names = panel.names()
     sizes = {
         name: max(np.abs(np.nan_to_num(c.values)).max() for c in panel.curves if c.name == name)
         for name in names
@@ -150,21 +158,19 @@ def _draw_panel(ax: Any, model: Model, panel: Panel, start: float) -> None:
     units = {name: (size or 1.0) if relative else 1.0 for name, size in sizes.items()}
     for curve in panel.curves:
         shade = PAST if curve.past or not model.scenario.history else FUTURE
-        shade = colour(names.index(curve.name)) if len(names) > 1 else shade
+        shade = shades.get(curve.name, shade)
         t, unit = curve.t + start, units[curve.name]
         if curve.bars:
             ax.bar(t + 0.5, curve.values / unit, width=0.85, color=shade, linewidth=0)
             continue
         if curve.band:
             ax.fill_between(t, *(edge / unit for edge in curve.band), color=shade, alpha=0.22, linewidth=0)
-        label = {"label": literal(model.label(curve.name))} if len(names) > 1 and not curve.past else {}
+        label = {"label": literal(model.label(curve.name))} if curve.name in shades and not curve.past else {}
         ax.plot(t, curve.values / unit, "o" if len(t) == 1 else "-", color=shade, markersize=4, **label)
     for levels, style in ((panel.at_msy, "--"), (panel.floors, ":")):
-        for name in levels.keys() & units:
-            shade = colour(names.index(name)) if len(names) > 1 else GREY if style == "--" else INK
+        for name in filter(units.__contains__, levels):
+            shade = shades.get(name, GREY if style == "--" else INK)
             ax.axhline(levels[name] / units[name], color=shade, linestyle=style, linewidth=1)
     ax.set_title(literal(panel.title + ", relative" * relative))
     if ax.dataLim.ymin >= 0:
         ax.set_ylim(bottom=0)
-    if len(names) > 1:
-        ax.legend(loc="upper center", bbox_to_anchor=(0.5, -0.4), ncols=2)

@@ -53,7 +53,7 @@ def rgb(colours: Sequence[str]) -> Array:
 def grid(block: Figure) -> tuple[int, int, tuple[float, float]]:
     """Return the rows and columns of a figure's panels, and its size in inches."""
     if block.strip:
-        return 1, block.panels, (7.2, 1.9)
+        return 1, block.panels, (7.2, 2.1)
     columns = 1 if block.stacked or block.panels == 1 else 2
     rows = -(-block.panels // columns)
     return rows, columns, (7.2, 4.2 if block.panels == 1 else 0.5 + rows * (1.9 if block.stacked else 2.8))

@@ -26,7 +26,7 @@ MOST_NAMED = 4  # stocks or controls in the first sentence
 _JUMP = 0.2  # of a control's level: a larger step between two rows is a switch
 MOST_LINES = 5  # of instructions
 # Whoever signs the page must know of these. Their messages hold no command and no TOML.
-_ON_THE_PAGE = ("extinction", "floor-dropped", "above-fmsy", "unstable", "end-effect", "near-threshold")
+_ON_THE_PAGE = ("extinction", "floor-dropped", "above-fmsy", "unstable", "near-threshold")
 
 
 def blocks(advice: Advice) -> list[Block]:
@@ -173,13 +173,15 @@ def _at_most(lines: list[str]) -> Bullets:
 
 def _basis(advice: Advice) -> list[Block]:
     model, sentences = advice.model, []
-    if source := model.scenario.source:
-        sentences.append(f"Basis: {source.removesuffix('.')}.")
     history = model.scenario.history
+    if source := model.scenario.source:
+        sentences.append(f"{'' if history else 'Basis: '}{source.removesuffix('.')}.")
     if history and history.catch and not all(unit_of(model, name) for name in history.catch):
         sentences.append("Amounts are in the units of the catch data.")
     if not advice.robust and (advice.path or advice.recommendation):
         sentences.append("The plan takes the model and today's levels as exact, and is not tested for risk.")
+    if any(notice.code == "end-effect" for notice in advice.warnings):
+        sentences.append("It puts no value on what is left at the end, and may run the stocks down.")
     if pests := [
         model.label(name)
         for name, pest in model.by_stock(model.assumed_pests & model.population).items()
@@ -189,5 +191,5 @@ def _basis(advice: Advice) -> list[Block]:
     if others := sum(not on_the_page(advice, notice) for notice in advice.warnings):
         sentences.append("One warning follows." if others == 1 else f"{others} warnings follow.")
     if history and source:  # which holds the assessment's own doubts
-        return [Heading("Quality of the assessment"), Paragraph(" ".join(sentences))]
+        return [Heading("Basis"), Paragraph(" ".join(sentences))]
     return [Paragraph(" ".join(sentences), note=True)] if sentences else []

@@ -19,7 +19,7 @@ from planner.report.labels import opening, titled, unit_of
 from planner.report.words import duration, listing, number, percent, roughly, rounded, without_speck
 from planner.results import Array
 
-MOST_STATES, MOST_CONTROLS = 5, 3  # rows of the status
+MOST_STATES, MOST_CONTROLS = 4, 3  # rows of the status
 MOST_COLUMNS = 2  # stocks or controls that have columns of their own among the options
 SAME = 0.02  # a level this near its reference point is at it
 
