@@ -108,7 +108,9 @@ def recommend(model: Model, global_search: bool = False) -> Advice:
         unfished=model.by_stock(unfished_levels(model)),
         precaution=_precaution(model, plan, parts),
         optima=optima,
-        comparison=parts.attempt("comparison", lambda: _comparison(plan, optima, parts), model.fleet_names),
+        comparison=parts.attempt(
+            "comparison", lambda: _comparison(plan, optima, parts, robust), model.fleet_names
+        ),
         equilibria=equilibria,
         safety=parts.attempt("safety", lambda: _safety(plan, equilibria), steady),
         landscape=parts.attempt("landscape", lambda: _landscape(plan, optima)),
@@ -143,9 +145,14 @@ def _optima(model: Model, priced: bool, parts: _Parts) -> dict[str, Point]:
     return {name: point for name, point in found.items() if point}
 
 
-def _comparison(plan: Plan, optima: dict[str, Point], parts: _Parts) -> Comparison:
+def _comparison(
+    plan: Plan, optima: dict[str, Point], parts: _Parts, robust: RobustAdvice | None
+) -> Comparison:
+    """Where a rule was tested under the errors, the table shows what each policy does without them."""
     names = None if plan.exists else ["no_fishing", "current", "msy", *plan.model.scenario.policies]
-    return compare_policies(plan.model, names=names, known={**parts.failures, **optima}, plan=plan)
+    return compare_policies(
+        plan.model, names=names, known={**parts.failures, **optima}, plan=plan, with_errors=not robust
+    )
 
 
 def _landscape(plan: Plan, optima: dict[str, Point]) -> Landscape | None:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from planner.advice.aims import has_aim
-from planner.advice.comparison.errors import Errors, has_errors
+from planner.advice.comparison.errors import DRAWS, Errors, has_errors
 from planner.advice.comparison.objections import Flaw, Objection
 from planner.advice.comparison.performance import Performance, measure
 from planner.advice.ensemble.settings import Settings
@@ -32,6 +32,7 @@ class Comparison(Result):
     ranked_by: str
     rebuild_to: Mapping[str, float]  # for the stocks that start too low
     years: float  # over which catch variability is measured
+    draws: int | None  # of the errors of [management], if any were drawn
     model: Model = field(metadata=INTERNAL, repr=False)
 
 
@@ -41,10 +42,17 @@ def compare_policies(
     names: Sequence[str] | None = None,
     known: Known | None = None,
     plan: Plan | None = None,
+    with_errors: bool = True,
 ) -> Comparison:
-    """`known` optima are not solved again. With a `plan`, that is the policy `optimal`."""
+    """`known` optima are not solved again. With a `plan`, that is the policy `optimal`.
+
+    Unless `with_errors`, the errors of [management] are left out.
+    """
     candidates, settings = Candidates(model, known, plan), Settings().completed(model)
-    goals, errors = _rebuilding_goals(candidates), Errors(model) if has_errors(model) else None
+    goals, errors = (
+        _rebuilding_goals(candidates),
+        Errors(model) if with_errors and has_errors(model) else None,
+    )
 
     def follow(name: str) -> Performance:
         try:
@@ -70,6 +78,7 @@ def compare_policies(
         ranked_by="profit" if endless(model) else "present_value",
         rebuild_to={name: goal for name, goal in model.by_stock(goals).items() if goal},
         years=settings.span,
+        draws=DRAWS if errors else None,
         model=model,
         warnings=(*pest_notices(model), *_notices(model, ranked)),
     )

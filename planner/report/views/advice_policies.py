@@ -2,7 +2,6 @@
 
 from planner.advice.aims import harvested, landed
 from planner.advice.comparison.compare import Comparison
-from planner.advice.comparison.errors import has_errors
 from planner.advice.comparison.objections import Flaw
 from planner.advice.comparison.performance import Performance
 from planner.advice.recommend import Advice
@@ -55,7 +54,7 @@ def policy_table(advice: Advice, comparison: Comparison, full: bool) -> Table:
     ]
     header = ["Policy", "Outcome", *measures, *map(model.label, listed)]
     highlight = list(policies).index("optimal") if "optimal" in policies else None
-    return Table(header, rows, highlight, _note(model) if full else "")
+    return Table(header, rows, highlight, _note(comparison) if full else "")
 
 
 def policy_outcome(model: Model, policy: Performance) -> str:
@@ -81,9 +80,11 @@ def _numbers(model: Model, policy: Performance, measures: list[str], listed: lis
     return [None if value is None else significant(value, 4) for value in values]
 
 
-def _note(model: Model) -> str:
-    basis = "those of the long run"
+def _note(comparison: Comparison) -> str:
+    model, basis = comparison.model, "those of the long run"
     if model.horizon:
         basis = f"means over {duration(model.horizon, model.scenario.time_unit)}"
-    errors = " The present value is a mean over the errors of management." * has_errors(model)
-    return f"Each policy is followed from today's stocks. Levels and rates are {basis}.{errors}"
+    errors = "Nothing is uncertain or seen in error."
+    if comparison.draws:
+        errors = "The present value is a mean over the errors of management."
+    return f"Each policy is followed from today's stocks. Levels and rates are {basis}. {errors}"

@@ -3,7 +3,6 @@
 from collections.abc import Mapping
 
 from planner.advice.comparison.compare import Comparison
-from planner.advice.comparison.errors import DRAWS, has_errors
 from planner.advice.comparison.performance import Performance
 from planner.report.blocks import Block, Bullets, Cell, Figure, Paragraph, Table
 from planner.report.figures.comparison import draw_courses
@@ -46,10 +45,10 @@ def _table(comparison: Comparison) -> Table:
     span = duration(comparison.years, model.scenario.time_unit)
     note = "Yield and profit are " + ("means up to the horizon" if model.horizon else "those of the long run")
     note += f". Catch variability covers {span}."
-    if has_errors(model):
+    if comparison.draws:
         note += (
-            f" The value, the variability and the risk of falling below a floor come from {DRAWS} draws "
-            "of the errors under [management]. The rest, and the figure, are without errors."
+            f" The value, the variability and the risk of falling below a floor come from {comparison.draws} "
+            "draws of the errors under [management]. The rest, and the figure, are without errors."
         )
     return Table(header, rows, 0 if comparison.recommended else None, note)
 
