@@ -84,12 +84,15 @@ def _newton(system: System, best: Solution, settings: Settings, move: Move) -> N
         points = np.where(length[:, None] == 0, points, move(points, step, rows, norm))
         usable = np.isfinite(norm + points.sum(1))
         shorter = usable & (length < best.steps[rows])
+        improved = rows[shorter]
         for kept, found in zip(best, (points, norm, length), strict=True):
-            kept[rows[shorter]] = found[shorter]
+            kept[improved] = found[shorter]
         going = usable & (length > settings.step_tolerance)
-        if not going.any():
+        left = np.count_nonzero(going)
+        if not left:
             break
-        points, rows = points[going], rows[going]
+        if left < len(rows):
+            points, rows = points[going], rows[going]
 
 
 def _levenberg_marquardt(system: System, best: Solution, settings: Settings, move: Move) -> None:

@@ -36,7 +36,7 @@ def _peak_growth(model: Model, u: Array) -> float:
     equations = model.equations
     inputs = [equations.x, equations.u, equations.t, equations.p]
     growth = equations.kept("growth at rest", lambda: Numeric(inputs, [equations.at_rest(equations.growth)]))
-    levels = model.initial[0] * np.union1d(np.linspace(0, 1, 1001), np.geomspace(1e-12, 1, 1001))
+    levels = model.initial[0] * np.sort(np.r_[np.linspace(0, 1, 1001), np.geomspace(1e-12, 0.9995, 1001)])
     for _ in range(4):
         gains = np.nan_to_num(growth.columns(levels[None], u, 0.0, model.parameters)[0][0])
         best = gains.argmax()

@@ -111,14 +111,14 @@ def _distinct(model: Model, states: Array, u: Array) -> tuple[Array, Array]:
         if close.any():  # a multiple root is found only roughly, but the rates vanish in between
             between = (states[close] + states[0]) / 2
             same[close] = imbalance(model, between, u, model.parameters) <= 10 * RESIDUAL
-        kept.append(np.median(states[same], axis=0))
+        kept.append(np.sort(states[same], axis=0)[same.sum() // 2])
         states = states[~same]
     if not kept:
         return states, np.empty(0, bool)
     states = np.array(kept)
     on_continuum = _on_continuum(model, states, u)
     keep, present = ~on_continuum, ~absent(model, states)
-    for mask in np.unique(present[on_continuum], axis=0):
+    for mask in np.array(sorted({*map(tuple, present[on_continuum])})):
         members = np.flatnonzero(on_continuum & (present == mask).all(1))
         shares = np.maximum(states[members][:, mask] / model.scales.stock[mask], 1e-300)
         oddness = np.abs(np.log(shares)).sum(1)

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
-from itertools import pairwise
+from itertools import count, pairwise
 
 import numpy as np
 
@@ -35,26 +35,29 @@ class Traced:
 
 def trace_all(tracer: Tracer, seeds: int, deadline: Deadline) -> Iterator[Traced]:
     """Follow every branch that has the tracer's stocks present."""
-    lines: list[Array] = []
     states, values = find_seeds(tracer.family, tracer.present, tracer.low, tracer.high, seeds)
-    for x, value in zip(states, values, strict=True):
-        position = tracer.position(x, value)
-        in_a_tail = (
-            position[:-1][tracer.population].min(initial=0) < TAIL
-        )  # beyond where the lines so far were followed
-        if lines and (in_a_tail or any(lies_on(position, line) for line in lines)):
-            continue
-        if len(lines) >= _MAX_BRANCHES or deadline.passed():
+    positions = tracer.position(states, values)
+    in_a_tail = (
+        positions[:, :-1][:, tracer.population].min(1, initial=0) < TAIL
+    )  # beyond where any is followed
+    left = np.arange(len(states))
+    for followed in count():
+        if not len(left):
+            return
+        x, value, position = states[left[0]], values[left[0]], positions[left[0]]
+        if followed >= _MAX_BRANCHES or deadline.passed():
             yield Traced([], [], False)
             return
         first = tracer.start(x, value)
         samples, endings = _both_ways(tracer, first, deadline) if first else ([], ("stuck", "stuck"))
         if len(samples) > 1:
-            lines.append(np.array([sample.position for sample in samples]))
+            line = np.array([sample.position for sample in samples])
             yield _cut(tracer, refine(tracer, samples, deadline), endings)
         else:
-            lines.append(np.array([position, position]))
+            line = np.array([position, position])
             yield Traced([], [], False)
+        left = left[1:]
+        left = left[~(in_a_tail[left] | lies_on(positions[left], line))]
 
 
 def _both_ways(

@@ -13,6 +13,7 @@ with F the rates per head. Source: Allgower and Georg (1990), Numerical Continua
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
@@ -42,9 +43,9 @@ class CurvePoint:
     roots: Array  # as `modes`, so that in either time base a real part is a growth rate
     excess: Array = field(repr=False)  # real parts less their rounding: positive for unstable roots
 
-    @property
+    @cached_property
     def unstable(self) -> int:
-        return int(np.sum(self.excess > 0))
+        return int(np.count_nonzero(self.excess > 0))
 
     @property
     def stable(self) -> bool:
@@ -65,10 +66,12 @@ class Tracer:
         self._negligible = 1e-20 * model.scales.rate * model.scales.stock[~present]
         self._along = np.eye(present.sum() + 1)[-1]
 
-    def position(self, x: Array, value: float) -> Array:
-        shares = x[self.present] / self._size
+    def position(self, x: Array, value: Array | float) -> Array:
+        """Return the position of a steady state, or of each row of several."""
+        shares = x[..., self.present] / self._size
         coordinates = np.where(self.population, np.log(np.abs(shares)), np.arcsinh(shares))
-        return np.append(coordinates, (value - self.low) / (self.high - self.low))
+        covered = np.asarray((value - self.low) / (self.high - self.low))
+        return np.concatenate([coordinates, covered[..., None]], axis=-1)
 
     def start(self, x: Array, value: float) -> CurvePoint | None:
         """Return the sample at a steady state, with its tangent pointing from `low` to `high`."""
@@ -100,7 +103,8 @@ class Tracer:
             new, length = self._advance(last, min(1.6 * length, self._longest_step(last, peak)))
             if new is None:
                 return samples, "edge" if min(last.position[-1], 1 - last.position[-1]) < 1e-7 else "stuck"
-            if len(samples) > 5 and lies_on(first.position, np.array([last.position, new.position])):
+            back = len(samples) > 5 and math.dist(first.position, last.position) < 2 * length + 1e-3
+            if back and lies_on(first.position[None], np.array([last.position, new.position]))[0]:
                 return [*samples, first], "loop"
             samples.append(new)
             if stop(new):
@@ -116,8 +120,8 @@ class Tracer:
         return x, self._value(round(share) if abs(share - round(share)) < 1e-12 else share)
 
     def _ending(self, sample: CurvePoint) -> str | None:
-        *logarithms, share = sample.position
-        *slopes, heading = sample.tangent
+        *logarithms, share = sample.position.tolist()
+        *slopes, heading = sample.tangent.tolist()
         if (share >= 1 and heading > 0) or (share <= 0 and heading < 0):
             return "edge"
         flat = abs(heading) < _FLAT
@@ -125,7 +129,7 @@ class Tracer:
         for logarithm, slope, level, stock in zip(logarithms, slopes, levels, self.population, strict=True):
             if stock and slope < -0.01 and logarithm < (TAIL if flat else -200):
                 return "lost"
-            if slope * np.sign(level) > 0.01 and abs(level) > (1e6 if flat else 1e60):
+            if slope * math.copysign(1, level) > 0.01 and abs(level) > (1e6 if flat else 1e60):
                 return "unbounded"
         return None
 
@@ -196,10 +200,12 @@ class Tracer:
         if self._signed:
             here = np.where(self.population, here, np.hypot(here, self._size))
         residual = rates[self.present, 0] / here
-        matrix = np.hstack([by_x[self._block] * here, by_value[self.present] * (self.high - self.low)])
+        matrix = np.concatenate(
+            [by_x[self._block] * here, by_value[self.present] * (self.high - self.low)], 1
+        )
         matrix /= here[:, None]
-        matrix[:, :-1] -= np.diag(residual * self.population)
-        if len(self._negligible) and not np.all(np.abs(rates[~self.present, 0]) <= self._negligible):
+        matrix.flat[:: len(here) + 2] -= residual * self.population
+        if len(self._negligible) and not (np.abs(rates[~self.present, 0]) <= self._negligible).all():
             matrix = matrix * np.nan  # an absent stock would not stay so
         return residual, matrix
 
@@ -226,10 +232,15 @@ class Tracer:
         return CurvePoint(*found, x, value, leading, roots, excess)
 
 
-def lies_on(position: Array, line: Array) -> bool:
-    """Tell whether a position is as close to a line of samples as the branch between them can be."""
-    chords, offsets = np.diff(line, axis=0), position - line[:-1]
+def lies_on(positions: Array, line: Array) -> Array:
+    """Tell which positions are as close to a line of samples as the branch between them can be."""
+    chords, near = np.diff(line, axis=0), np.zeros(len(positions), bool)
     lengths = np.maximum(np.linalg.norm(chords, axis=1), 1e-300)
+    # Only a chord about a position's own value can be near it.
+    gaps = np.abs(positions[:, -1:] - line[:-1, -1] - chords[:, -1] / 2)
+    rows, k = np.nonzero(gaps <= np.abs(chords[:, -1]) / 2 + 0.05 * lengths + 1e-7)
+    offsets, chords, lengths = positions[rows] - line[k], chords[k], lengths[k]
     shares = np.einsum("ij,ij->i", offsets, chords) / lengths / lengths
     distances = np.linalg.norm(offsets - np.clip(shares, 0, 1)[:, None] * chords, axis=1)
-    return bool(np.any(distances <= 0.05 * lengths * ((shares > -0.01) & (shares < 1.01)) + 1e-7))
+    near[rows[distances <= 0.05 * lengths * ((shares > -0.01) & (shares < 1.01)) + 1e-7]] = True
+    return near
