@@ -224,7 +224,9 @@ def test_lists_come_from_a_table_beside_the_scenario(tmp_path, lines, options):
     assert np.hstack(fishery._model.flows(listed.initial, u)) == pytest.approx(
         np.hstack(listed.flows(listed.initial, u))
     )
-    assert fishery._model.scenario.files == (str(tmp_path / "cod.toml"), str(tmp_path / "ages.csv"))
+    with pytest.raises(planner.InputError, match=r"ages\.csv"):
+        fishery.simulate(2, csv=tmp_path / "ages.csv")
+    assert (tmp_path / "ages.csv").read_text() == "\n".join(lines)
 
 
 @pytest.mark.parametrize(

@@ -1,3 +1,5 @@
+import json
+
 import numpy as np
 import pytest
 from age_models import SELECTIVITY, WEIGHT, cod, knife_edge, per_recruit
@@ -69,3 +71,15 @@ def test_what_does_not_exist_is_none():
     doomed = points(cod(recruitment='"0.001*cod"', initial=100))
     assert (doomed.unfished, doomed.fcrash, doomed.fmsy) == (0, 0, None)
     assert points(cod(price=None)).fmey is None
+
+
+def test_optimize_gives_them_and_its_report_draws_them(cli, tmp_path):
+    (tmp_path / "cod.toml").write_text(cod())
+    report = tmp_path / "cod.html"
+    status, out, _ = cli(
+        "optimize", str(tmp_path / "cod.toml"), "--objective", "msy", "--json", "--report", str(report)
+    )
+    answer = json.loads(out)
+    assert status == 0 and len(answer["ages"]["cod"]) == 8
+    assert answer["reference_points"]["cod"]["fmsy"] == pytest.approx(answer["controls"]["F"], rel=1e-7)
+    assert "cod, per recruit and at equilibrium.</figcaption>" in report.read_text(encoding="utf-8")

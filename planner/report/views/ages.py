@@ -33,7 +33,7 @@ def reference_blocks(by_stock: Mapping[str, ReferencePoints]) -> list[Block]:
         shown += [
             Heading(f"Reference points of {model.label(name)}"),
             Table(["Point", axis, "Spawning biomass", "Yield", "Meaning"], _rows(points), note=_note(points)),
-            Figure(f"{model.label(name)}, per recruit and at equilibrium.", draw, panels=4),
+            Figure(f"The curves of {model.label(name)}, per recruit and at equilibrium.", draw, panels=4),
         ]
     return shown
 

@@ -8,7 +8,7 @@ from planner.dynamics.steady.stability import fading_time
 from planner.model.model import Model
 from planner.report.blocks import Block, Cell, Paragraph, Table
 from planner.report.labels import titled
-from planner.report.words import duration, number
+from planner.report.words import duration, number, without_speck
 
 
 def blocks(point: Point) -> list[Block]:
@@ -22,8 +22,9 @@ def blocks(point: Point) -> list[Block]:
         controls: list[list[Cell]] = [[titled(model, name), level] for name, level in point.controls.items()]
         shown.append(Table(["Fleet", "Control"] if model.fishing.all() else ["Control", "Level"], controls))
         unit = model.scenario.time_unit
+        profit = without_speck(point.profit, model.scales.money) or 0.0
         opening = f"Yield {number(point.yield_, 5)} and profit" if is_harvested(model) else "Profit"
-        shown.append(Paragraph(f"{opening} {number(point.profit, 5)} per {unit}."))
+        shown.append(Paragraph(f"{opening} {number(profit, 5)} per {unit}."))
     return [*shown, Paragraph(stability_sentence(point))]
 
 
