@@ -72,8 +72,9 @@ def project(
         active = (row_lower[which] == row_upper[which]) | (miss != 0)
         active[:, n:] |= np.abs(last[:, n:]) > 0  # or the steps would zigzag between two constraints
         residual, matrix = miss / norm, jacobian * (active / norm)[:, :, None] * weights[which, None]
-        step = newton_step(matrix, residual)
-        matrix *= ~(((z <= low) & (step < 0)) | ((z >= high) & (step > 0)))[:, None]
+        if (edge := (((z <= low) | (z >= high)) & (weights[which] > 0)).any(1)).any():
+            step, at = newton_step(matrix[edge], residual[edge]), z[edge]
+            matrix[edge] *= ~(((at <= low[edge]) & (step < 0)) | ((at >= high[edge]) & (step > 0)))[:, None]
         stalled = (np.abs(miss - last) <= _STALLED * np.abs(miss) + FEASIBLE / 10 * norm).all(1)
         residual[stalled & (np.abs(residual).max(1) > FEASIBLE)] = np.nan
         before[which] = miss

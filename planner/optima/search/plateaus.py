@@ -23,10 +23,11 @@ def break_ties(best: FeasiblePoint) -> FeasiblePoint:
 
     With the stocks as they are, the most profitable wins, and then that with the least effort.
     """
-    best = _least_needless_effort(best)
+    needless = best.without_effect()
+    best = _least_needless_effort(best, needless)
     objectives = ("profit", "effort") if best.piece.problem.objective == "msy" else ("effort",)
     for objective in objectives:
-        best = _best_along_ridge(best, objective)
+        best = _best_along_ridge(best, objective, needless)
     return best
 
 
@@ -52,11 +53,11 @@ def _value_with(best: FeasiblePoint, place: int, level: float) -> float:
     return found.value if found else -np.inf
 
 
-def _best_along_ridge(best: FeasiblePoint, objective: str) -> FeasiblePoint:
+def _best_along_ridge(best: FeasiblePoint, objective: str, needless: Array) -> FeasiblePoint:
     piece = best.piece
     problem, face, prices = piece.problem, piece.face, best.prices()
     pressed = (prices.lower + prices.upper) * piece.typical > STATIONARY * piece.gain
-    loose = face.free & ~problem.is_stock & ~pressed & ~best.without_effect()
+    loose = face.free & ~problem.is_stock & ~pressed & ~needless
     linear = piece.linearise(best.z)
     sizes, rows, _ = piece.scales(best.z, linear)
     holding = (linear.row_lower == linear.row_upper) | (prices.rows * rows > STATIONARY * piece.gain)
@@ -83,13 +84,13 @@ def _best_along_ridge(best: FeasiblePoint, objective: str) -> FeasiblePoint:
     return best if after < before - BETTER * max(abs(before), problem.model.scales.money) else moved
 
 
-def _least_needless_effort(best: FeasiblePoint) -> FeasiblePoint:
+def _least_needless_effort(best: FeasiblePoint, needless: Array) -> FeasiblePoint:
     """A solver leaves a control anywhere if it changes nothing. Take the least of a fixed series that stays
     off the edge, or for a control that is not fishing its current level.
     """
     piece = best.piece
     problem, face = piece.problem, piece.face
-    for j in _needless_controls(best):
+    for j in problem.count + np.flatnonzero(needless[problem.count :]):
         levels = np.minimum(
             problem.idle[j - problem.count] + 2 ** np.floor(np.log2(problem.sizes[j])) * _LEVELS,
             face.upper[j],
@@ -125,12 +126,6 @@ def other_peaks(search: GlobalSearch, best: FeasiblePoint) -> list[FeasiblePoint
     return [break_ties(peak) for peak in peaks[1 : MAX_OTHER_PEAKS + 1]]
 
 
-def _needless_controls(found: FeasiblePoint) -> Array:
-    """Return the places in z of the controls that change nothing."""
-    n = len(found.present)
-    return n + np.flatnonzero(found.without_effect()[n:])
-
-
 def _belongs_to(found: FeasiblePoint, higher: FeasiblePoint) -> bool:
     """Whether it is the same point, on the same plateau, or a plateau of needless fishing at its foot."""
     n = len(found.present)
@@ -138,4 +133,4 @@ def _belongs_to(found: FeasiblePoint, higher: FeasiblePoint) -> bool:
         return True
     if np.array_equal(found.present, higher.present):
         return not higher.beats(found)
-    return bool(higher.present[found.present].all() and _needless_controls(found).size)
+    return bool(higher.present[found.present].all() and found.without_effect()[n:].any())
