@@ -47,6 +47,11 @@ class DynamicsMethods(Loaded):
         """
         from planner.dynamics.simulation.simulate import simulate
 
+        if (
+            policy in ("optimal", "precautionary", "open_access")
+            and policy not in self._model.scenario.policies
+        ):
+            self._refuse_yearly_steps(f"the policy {policy}")
         until = require_positive("until", until)
         step = None if step is None else require_positive("step", step)
         if csv is not None:
@@ -74,7 +79,18 @@ class DynamicsMethods(Loaded):
         from planner.dynamics.safety.assessment import current_safety
 
         chosen = None if axes is None else _axes(self._model, axes)
-        return self._answer(current_safety(self._model, chosen, lambda: _recommended_controls(self._model)))
+        return self._answer(current_safety(self._model, chosen, self._recommended_controls))
+
+    def _recommended_controls(self) -> Array | None:
+        """Return the target of `run`. That takes the whole plan, since the path decides which it is."""
+        from planner.advice.recommend_plan import recommended_plan
+
+        try:
+            self._refuse_yearly_steps("run")
+            target = recommended_plan(self._model).target
+        except PlannerError:  # without prices or bounds there is no advice, but there are still edges
+            return None
+        return None if target is None else target.u
 
 
 def _rule(model: Model, policy: str | Mapping[str, str | float] | None) -> "Rule":
@@ -102,14 +118,3 @@ def _axes(model: Model, names: Sequence[str]) -> tuple["Axis", "Axis"]:
         if first.group == "controls" and first != second:
             return first, second
     raise InputError("The map needs two names: a fleet, and another fleet, a delay or a parameter.")
-
-
-def _recommended_controls(model: Model) -> Array | None:
-    """Return the target of `run`. That takes the whole plan, since the path decides which target it is."""
-    from planner.advice.recommend_plan import recommended_plan
-
-    try:
-        target = recommended_plan(model).target
-    except PlannerError:  # without prices or bounds there is no advice, but there are still edges
-        return None
-    return None if target is None else target.u
