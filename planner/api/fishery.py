@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 
 from planner.api.advice import AdviceMethods
+from planner.api.derivation import DerivationMethods
 from planner.api.dynamics import DynamicsMethods
 from planner.api.fitting import FittingMethods
 from planner.api.listed_tables import read_with_tables
@@ -15,7 +16,9 @@ from planner.model.model import Model
 from planner.scenario.reader import scenario_from_text
 
 
-class Fishery(DynamicsMethods, OptimaMethods, PathMethods, RuleMethods, AdviceMethods, FittingMethods):
+class Fishery(
+    DynamicsMethods, OptimaMethods, PathMethods, RuleMethods, AdviceMethods, FittingMethods, DerivationMethods
+):
     """A scenario ready for analysis. Make one with `load` or `loads`."""
 
 

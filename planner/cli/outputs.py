@@ -27,7 +27,7 @@ def check_outputs(arguments: argparse.Namespace) -> None:
     from planner.api.display import check_figure_name
     from planner.files import require_writable
 
-    outputs = {name: getattr(arguments, name, None) for name in ("save", "csv", "report", "figure")}
+    outputs = {name: getattr(arguments, name, None) for name in ("save", "csv", "latex", "report", "figure")}
     paths = [path for path in outputs.values() if path is not None]
     for i, path in enumerate(paths):
         require_writable(path, _input_files(arguments))
@@ -42,8 +42,8 @@ def write_outputs(result: "Result", arguments: argparse.Namespace) -> None:
 
     if getattr(arguments, "save", None):
         _announce(f"{arguments.save}. For advice: planner run {shlex.quote(arguments.save)}")
-    if getattr(arguments, "csv", None):
-        _announce(arguments.csv)
+    for written in filter(None, (getattr(arguments, name, None) for name in ("csv", "latex"))):
+        _announce(written)
     if getattr(arguments, "report", None):
         page = save_report(result, arguments.report)
         hint = ". It is an HTML page: end its name in .html for a browser, which can print it."

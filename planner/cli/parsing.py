@@ -31,6 +31,7 @@ COMMANDS = {
     "fit": "estimate a scenario's parameters from time series",
     "assess": "assess a stock from catch and abundance indices",
     "lengths": "estimate growth and mortality from fish lengths",
+    "derive": "derive the equilibria and the conditions of optimality as formulas",
     "export": "write an optimisation problem as an .nl file",
 }
 

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
-from planner.scenario.expression import Algebra, Expression, Past, evaluate
+from planner.scenario.expression import Algebra, Expression, Number, Past, evaluate
 from planner.scenario.schema import Scenario
 
 
@@ -29,14 +29,15 @@ def state_flows(
     def value(expression: Expression) -> Any:
         return evaluate(expression.tree, names, algebra, past)
 
+    zero = evaluate(Number(0.0), names, algebra)
     stocks, fleets, economics = scenario.states, scenario.controls.values(), scenario.economics
     growth = [value(stock.growth) for stock in stocks.values()]
     price = [value(stock.price) for stock in stocks.values()]
     taken = [{name: value(amount) for name, amount in fleet.catch.items()} for fleet in fleets]
-    catch = [sum((row[name] for row in taken if name in row), 0.0) for name in stocks]
+    catch = [sum((row[name] for row in taken if name in row), zero) for name in stocks]
     price_of = dict(zip(stocks, price, strict=True))
     revenue = [
-        sum((value(f.landed_value[s]) if s in f.landed_value else price_of[s] * row[s] for s in row), 0.0)
+        sum((value(f.landed_value[s]) if s in f.landed_value else price_of[s] * row[s] for s in row), zero)
         for f, row in zip(fleets, taken, strict=True)
     ]
     cost = [value(fleet.cost) for fleet in fleets]
@@ -48,7 +49,7 @@ def state_flows(
         rates=[g if s.next else g - c for s, g, c in zip(stocks.values(), growth, catch, strict=True)],
         growth=[g + c if s.next else g for s, g, c in zip(stocks.values(), growth, catch, strict=True)],
         catch=catch,
-        fleet_catch=[[row.get(name, 0.0) for name in stocks] for row in taken],
+        fleet_catch=[[row.get(name, zero) for name in stocks] for row in taken],
         price=price,
         revenue=revenue,
         cost=cost,

@@ -1,7 +1,10 @@
 """What a view is made of. Blocks hold plain text; each renderer escapes it for its own medium."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
+
+from planner.report.typeset.equations import Equation
+from planner.report.typeset.symbols import Symbol
 
 
 class Figures(str):
@@ -47,10 +50,15 @@ class Figure(NamedTuple):
     direct: bool = False  # in HTML, write the SVG without matplotlib if it can be
 
 
+class Equations(NamedTuple):
+    equations: Sequence[Equation]
+    symbols: Mapping[str, Symbol]  # how to set each name
+
+
 class Contents(NamedTuple):
     """Ends a first page that prints on its own sheet, and lists the headings that follow."""
 
     text: str = "Contents"
 
 
-Block = Contents | Heading | Paragraph | Bullets | Table | Figure
+Block = Contents | Heading | Paragraph | Bullets | Table | Equations | Figure

@@ -6,7 +6,8 @@ import html
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
-from planner.report.blocks import Block, Bullets, Contents, Figure, Heading, Paragraph, Table
+from planner.report.blocks import Block, Bullets, Contents, Equations, Figure, Heading, Paragraph, Table
+from planner.report.typeset.mathml import equation_html
 from planner.report.words import cell_text, printable
 
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
@@ -56,6 +57,8 @@ def _block(block: Block) -> str:
         return f"{'<ul class=warning>' if block.warning else '<ul>'}{items}</ul>" if items else ""
     if isinstance(block, Table):
         return _table(block)
+    if isinstance(block, Equations):
+        return "\n".join(equation_html(equation, block.symbols) for equation in block.equations)
     # As an image, the SVG can neither run scripts nor clash with another figure's ids.
     source = base64.b64encode(_svg(block)).decode()
     caption = _text(block.caption)

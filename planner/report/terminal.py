@@ -6,7 +6,8 @@ import textwrap
 import unicodedata
 from collections.abc import Iterable
 
-from planner.report.blocks import Block, Bullets, Heading, Paragraph, Table
+from planner.report.blocks import Block, Bullets, Equations, Heading, Paragraph, Table
+from planner.report.typeset.text import equation_lines
 from planner.report.words import cell_text, printable
 
 _SPELLED = {
@@ -36,6 +37,9 @@ def render_text(blocks: Iterable[Block]) -> str:
             parts.append("\n".join(_wrap(i, width, "! " if block.warning else "- ") for i in block.items))
         elif isinstance(block, Table):
             parts.append(_table(block) + (f"\n{_wrap(block.note, width)}" if block.note else ""))
+        elif isinstance(block, Equations) and block.equations:
+            lines = (line for equation in block.equations for line in equation_lines(equation))
+            parts.append("\n".join(f"    {_showable(line)}" for line in lines))
     return "\n\n".join(parts)
 
 

@@ -117,13 +117,17 @@ def evaluate(
     algebra: Algebra = FLOATS,
     past: Callable[[Past], Any] | None = None,
 ) -> Any:
-    """Evaluate a tree. Without `past`, a stock's past level is its present one, as at rest."""
+    """Evaluate a tree. Without `past`, a stock's past level is its present one, as at rest.
+
+    An algebra that does not work in floats has a function `number`.
+    """
+    number = algebra.get("number")
 
     def value(item: Node) -> Any:
         if isinstance(item, Name):
             return names[item.name]
         if isinstance(item, Number):
-            return item.value
+            return number(item.value) if number else item.value
         if isinstance(item, Chain):
             total = value(item.first)
             for sign, operand in item.rest:

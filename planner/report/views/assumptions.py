@@ -2,6 +2,7 @@
 
 from planner.model.model import Model
 from planner.report.blocks import Block, Bullets, Cell, Paragraph, Table
+from planner.report.views.model_equations import model_equations
 from planner.report.words import duration, listing, number, percent
 from planner.scenario.expression import Expression
 from planner.scenario.schema import State
@@ -20,6 +21,7 @@ def assumption_blocks(model: Model) -> list[Block]:
     )
     return [
         *([Paragraph(f"Source: {source}.")] if source else []),
+        *model_equations(model.scenario),
         *(table for table in tables if table.rows),
         Bullets([*_values(model), *_management(model)]),
         Paragraph(_limits(model)),

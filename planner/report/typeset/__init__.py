@@ -1,0 +1,1 @@
+"""Equations as text, MathML and LaTeX, straight from expression trees."""
