@@ -94,10 +94,23 @@ class Curves:
             *np.moveaxis(function.over(f, level, x, others, self.shares, model.parameters)[0], -1, 0)
         )
 
-    def surplus(self, f: float, level: Array | float) -> Array:
-        """Return the share by which a generation of spawners exceeds its parents."""
-        values = self.at(f, level)
-        return np.asarray(finite(values.recruits_per_spawner) * values.spawning_per_recruit - 1)
+    def surplus(self, f: float) -> Callable[[Array | float], Array]:
+        """Return, against S, the share by which a generation of spawners exceeds its parents.
+
+        Only R(S) is evaluated for each S, which unlike φ(F) costs no more with many ages.
+        """
+        model, per_recruit = self.model, self.at(f).spawning_per_recruit
+        function = model.equations.kept(("per spawner", self.name), lambda: _per_spawner(model, self.name))
+        x, u = self.x[: model.named.sum()], self.u * ~self.fished_by + f * self.shares
+        own = np.arange(len(x)) == model.ages[self.name].index
+
+        def at(level: Array | float) -> Array:
+            states = np.where(own, np.asarray(level)[..., None], x)
+            return np.asarray(
+                finite(function.over(states, u, 0.0, model.parameters)[0][..., 0]) * per_recruit - 1
+            )
+
+        return at
 
     def most_productive(self, f: float) -> float:
         """Return the S with the most recruits per spawner. Without depensation it is the least."""
@@ -110,12 +123,12 @@ class Curves:
 
     def level(self, f: float) -> float:
         """Return the steady spawning biomass: 0 if the stock is lost, and NaN if it grows without limit."""
-        levels = self.levels
-        if not (self.surplus(f, levels) > 0).any():  # the two roots near a fold may lie within one step
+        levels, surplus = self.levels, self.surplus(f)
+        if not (surplus(levels) > 0).any():  # the two roots near a fold may lie within one step
             levels = np.sort(np.r_[levels, self.most_productive(f)])
-        if self.surplus(f, levels[-1]) > 0:
+        if surplus(levels[-1]) > 0:
             return np.nan
-        return max(_falls(lambda level: self.surplus(f, level), levels), default=0.0)
+        return max(_falls(surplus, levels), default=0.0)
 
     def steady(self, f: Array | float) -> Values:
         return self.at(f, np.vectorize(self.level, otypes=[float])(f))
@@ -195,7 +208,7 @@ def _crash(curves: Curves) -> float | None:
     rarest, rare = curves.at(0.0, curves.levels[:2]).recruits_per_spawner
     if rarest > _UNBOUNDED * rare:
         return None
-    surplus = np.vectorize(lambda f: curves.surplus(f, curves.most_productive(f)), otypes=[float])
+    surplus = np.vectorize(lambda f: curves.surplus(f)(curves.most_productive(f)), otypes=[float])
     return min(_falls(surplus, curves.grid[::8]), default=None) if surplus(0.0) > 0 else 0.0
 
 
@@ -215,6 +228,15 @@ def _peak(
     places = np.array([0.0, *_falls(slope, grid), grid[-1]])
     best = int(np.nan_to_num(value(places), nan=-np.inf).argmax())
     return None if best == len(places) - 1 else float(places[best])
+
+
+def _per_spawner(model: Model, name: str) -> Numeric:
+    """(the named states, u, t, p) -> R(S)/S."""
+    equations, cohorts = model.steady_form.equations, Cohorts(name, model.scenario.ages[name], {})
+    recruits = equations.at_rest(equations.symbolic(Expression(cohorts.recruits, "")))
+    return Numeric(
+        [equations.x, equations.u, equations.t, equations.p], [recruits / equations.x[model.ages[name].index]]
+    )
 
 
 def _function(model: Model, name: str) -> Numeric:

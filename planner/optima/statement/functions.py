@@ -87,7 +87,7 @@ class SteadyFunctions:
         conditions = (pieces.conditions[call] for _, call in kinks.values())
         self._constraints = column([*stated.rows, *stated.slacks, *conditions])
         self.piece = self._with_derivatives(self._inputs, self._value, self._constraints)
-        whole = self._state(CASADI)
+        whole = self._state(CASADI) if kinks else stated
         rows = column([*whole.rows, *whole.slacks])
         self.whole = self._with_derivatives([z, p], casadi.SX(whole.objective(objective)), rows)
 
