@@ -90,7 +90,9 @@ def draw_kobe_matrix(ax: Any, catches: Array, times: Array, shares: Array, time_
     ax.set_ylabel("constant catch")
 
 
-def draw_sticks(axes: Sequence[Any], model: Model, sticks: Mapping[str, Stick]) -> None:
+def draw_sticks(
+    axes: Sequence[Any], model: Model, sticks: Mapping[str, Stick], bmsy: Mapping[str, float]
+) -> None:
     """Draw each fleet's control against one stock, with any other above its trigger."""
     bounds = model.by_fleet(zip(model.lower, model.upper, strict=True))
     today, floors = model.by_stock(model.initial), model.by_stock(model.minimum)
@@ -98,12 +100,15 @@ def draw_sticks(axes: Sequence[Any], model: Model, sticks: Mapping[str, Stick]) 
         caught = [name for name in model.scenario.controls[fleet].catch if name in stick.limits]
         stock = stick.share_of or [*caught, *stick.limits][0]
         limit, trigger = stick.limits[stock], stick.triggers[stock]
-        levels = np.union1d(np.linspace(0, max(1.4 * trigger, 1.05 * today[stock]), 200), [limit, trigger])
+        most = max(1.4 * trigger, 1.05 * today[stock], 1.2 * bmsy.get(stock, 0))
+        levels = np.union1d(np.linspace(0, most, 200), [limit, trigger])
         full = stick.full * (levels if stick.share_of else 1)
         control = stick.closed + (full - stick.closed) * ((levels - limit) / (trigger - limit)).clip(0, 1)
         ax.plot(levels, control.clip(*bounds[fleet]))
         if floors[stock]:
             ax.axvline(floors[stock], color=colour(1), linestyle="--", linewidth=1, label="floor")
+        if stock in bmsy:
+            ax.axvline(bmsy[stock], color=colour(2), linestyle="-.", linewidth=1, label="Bmsy")
         ax.axvline(today[stock], color=GREY, linestyle=":", label="today")
         ax.set_xlabel(literal(model.label(stock)))
         ax.set_ylabel(literal(model.label(fleet)))

@@ -113,9 +113,10 @@ def _stock_risks(model: Model, outcomes: Mapping[str, Outcome], rebuild_by: Mapp
     return Table(header, rows, note=note)
 
 
-def fan_figure(model: Model, name: str, outcome: Outcome) -> Figure:
+def fan_figure(model: Model, name: str, outcome: Outcome, own_floors: bool = False) -> Figure:
     at_risk = sorted(outcome.fan.stocks, key=lambda stock: -outcome.risk.get(stock, -1))[:MOST_FANS]
     stocks = [stock for stock in outcome.fan.stocks if stock in at_risk]
 
     caption = f"Under {name}: the median, with half and nine tenths of the draws. A dashed line is a floor."
+    caption += " Each draw is judged by its own, which moves with its unfished level." * own_floors
     return Figure(caption, lambda *axes: draw_fans(axes, model, outcome.fan, stocks), len(stocks) + 1)

@@ -24,7 +24,7 @@ def evidence(advice: RobustAdvice) -> list[Block]:
             model, {label: advice.outcome, OPTIMAL: advice.deterministic_outcome}, advice.rebuild_by
         ),
         *rule_blocks(advice),
-        fan_figure(model, f"the {label}", advice.outcome),
+        fan_figure(model, f"the {label}", advice.outcome, bool(advice.settings.relative_floors)),
         Paragraph(f"In all, {advice.rules_tried} rules were tried. {conditions(model, advice.settings)}"),
     ]
 
@@ -73,5 +73,7 @@ def rule_blocks(advice: RobustAdvice) -> list[Block]:
         Figure(caption, lambda *axes: draw_rules(axes, outcomes, label, advice.limit, measure(model)), 2),
     ]
     if panels:
-        shown.append(Figure(f"The {label}.", lambda *axes: draw_sticks(axes, model, panels), len(panels)))
+        shown.append(
+            Figure(f"The {label}.", lambda *axes: draw_sticks(axes, model, panels, advice.bmsy), len(panels))
+        )
     return [*shown, Paragraph(f"Under [policies], on one line: robust = {toml_value(advice.rule)}")]

@@ -149,7 +149,6 @@ def tested_under(advice: RobustAdvice) -> str:
         "interval": "the interval",
         "observation_error": "the errors",
         "max_change": "the limit on change",
-        "process_noise": "the chance changes",
     }
     guessed = listing(name for key, name in names.items() if key in assumed)
     lasting = ", and with no later correction of today's assessment" if settings.indexed else ""
