@@ -7,10 +7,12 @@ from advice.fisheries import SCHAEFER
 
 import planner
 from planner.advice.ensemble.draws import Sampler
+from planner.advice.ensemble.settings import Settings
 from planner.advice.ensemble.simulator import Simulator
 from planner.advice.policies.candidates import Candidates
 from planner.advice.recommend_plan import Plan, recommended_plan
 from planner.advice.risk.conditions import real_conditions
+from planner.advice.risk.rebuilding import closure
 from planner.advice.risk.robust import advised_rule
 from planner.report.views import rule_words
 
@@ -118,3 +120,22 @@ def test_an_assessed_stock_is_seen_and_fished_alike_whatever_its_true_size():
     assert (futures.catch[0, 0] > 0.43 * draws.initial[0])[~large].all()  # beyond the stated max of F
     # The index of the largest draw has risen, but it is not seen to be large.
     assert futures.catch[:, 0, draws.initial[0].argmax()].max() < 0.34 * 240
+
+
+def test_a_closure_is_safe_though_its_profit_is_undefined():
+    model = planner.loads(SCHAEFER + '[economics]\nprofit = "log(E*x)"')._model
+    futures = closure(model, exempt=True).run(Sampler(model).nominal(), Settings().completed(model), math.inf)
+    assert futures.levels[-1, 0, 0] == pytest.approx(1000, rel=1e-4)
+
+
+def test_it_says_when_the_plan_beats_every_rule():
+    more = "[economics]\nhorizon = 6\n[management]\ninterval = 1\n[uncertainty]\nr = { log_sd = 0.01 }"
+    found = advised_rule(
+        plan_of(
+            SCHAEFER.replace("floor = 200", "floor = 50")
+            + '[constraints]\nkept = { holds = "E <= 0.001", from = 1, until = 2 }\n'
+            + more
+        )
+    )
+    assert found.deterministic_outcome.worst_risk == 0
+    assert "plan-does-better" in [notice.code for notice in found.warnings]

@@ -1,6 +1,6 @@
 """How long a stock that starts below its floor is given to get back above it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import casadi
 import numpy as np
@@ -18,6 +18,7 @@ from planner.advice.risk.outcome import Details
 from planner.execution.job import Execution
 from planner.model.model import Model
 from planner.results import Array, Notice
+from planner.scenario.expression import Expression
 
 SAMPLE = Sample(1000, purpose=1, stratified=True)
 GRACE = 2  # times as long as a closed fishery needs
@@ -26,6 +27,9 @@ GRACE = 2  # times as long as a closed fishery needs
 def closure(model: Model, exempt: bool) -> Simulator:
     """Fish as little as the bounds allow, at once if `exempt` from the limit on change."""
     least = np.clip(np.where(model.fishing, 0.0, model.current), model.lower, model.upper)
+    if not np.isfinite(model.flows(model.initial, least)[2]):  # as log(catch) is; only the stocks matter here
+        economics = replace(model.scenario.economics, profit=Expression.constant(0))
+        model = Model(replace(model.scenario, economics=economics))
     return Simulator(model, Policy(state_rule(model, casadi.SX(least)), exempt=exempt))
 
 

@@ -9,6 +9,7 @@ if TYPE_CHECKING:
     from planner.advice.risk.robust import RobustAdvice
 
 ABOVE_FMSY = 1.005  # less is the rounding of a rule's numbers
+MUCH_MORE = 0.05  # of the value: worth more than the simplicity of a rule
 
 
 def rule_notices(advice: "RobustAdvice", planned: Mapping[str, float]) -> list[Notice]:
@@ -22,6 +23,16 @@ def rule_notices(advice: "RobustAdvice", planned: Mapping[str, float]) -> list[N
     if not advice.stable:
         message = "The stocks keep cycling under this rule, as under every other as safe."
         notices.append(Notice("unstable", message))
+    plan, value = advice.deterministic_outcome, advice.expected_value
+    if plan.worst_risk <= advice.limit and (
+        not advice.meets_limit or plan.present_value["mean"] > value + MUCH_MORE * abs(value)
+    ):
+        message = (
+            "The deterministic optimal plan did better than any of these rules on the same draws: a mean "
+            f"value of {plan.present_value['mean']:.4g} against {value:.4g}, at a risk of "
+            f"{100 * plan.worst_risk:.2g}%. Rules of this form suit the problem poorly; consider that plan."
+        )
+        notices.append(Notice("plan-does-better", message))
     if advice.assumed:
         notices.append(Notice("management-assumed", _assumed(advice)))
     return notices
