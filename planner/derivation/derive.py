@@ -161,6 +161,8 @@ class _Deriver:
                 raise NoAnswerError(
                     f"{len(rests)} steady states with every stock present meet the conditions."
                 )
+            message = "The golden rule is a necessary condition. Pulses or depletion may earn more."
+            self.notices.append(Notice("unranked", message))
             return self.reference.point(rests[0].x, rests[0].u, rests[0].costates)
         best = present_value_optimum(model)
         self.notices += [notice for notice in best.warnings if notice.code in ("cycles", "unreached")]

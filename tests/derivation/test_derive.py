@@ -248,6 +248,6 @@ def test_nothing_else_imports_sympy():
         "import sys, planner; from planner.report.views.assumptions import assumption_blocks;"
         "from planner.report.html import render_fragment;"
         "page = render_fragment(assumption_blocks(planner.load('schaefer')._model));"
-        "assert '<mfrac>' in page and 'sympy' not in sys.modules"
+        "assert '<mfrac>' in page and 'x/K' not in page and 'sympy' not in sys.modules"
     )
     subprocess.run([sys.executable, "-c", script], check=True)

@@ -12,6 +12,7 @@ _UPPER = "Gamma Delta Theta Lambda Xi Pi Sigma Upsilon Phi Psi Omega"
 GREEK = dict(
     zip(f"{_LOWER} phi chi psi omega {_UPPER}".split(), "αβγδεζηθικλμνξπρστυφχψωΓΔΘΛΞΠΣΥΦΨΩ", strict=True)
 )
+GREEK |= {"vartheta": "ϑ", "varrho": "ϱ", "varpi": "ϖ"}
 
 
 def symbol_of(name: str) -> Symbol:

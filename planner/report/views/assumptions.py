@@ -12,20 +12,26 @@ MOST_PARAMETERS = 60
 
 def assumption_blocks(model: Model) -> list[Block]:
     source = model.scenario.source.removesuffix(".")
+    equations = model_equations(model.scenario)
+    typeset = bool(equations) and not model.ages
     tables = (
-        _stocks(model),
-        _states(model),
+        *(_without_law(table) if typeset else table for table in (_stocks(model), _states(model))),
         _controls(model, True),
         _controls(model, False),
         _constraints(model),
     )
     return [
         *([Paragraph(f"Source: {source}.")] if source else []),
-        *model_equations(model.scenario),
+        *equations,
         *(table for table in tables if table.rows),
-        Bullets([*_values(model), *_management(model)]),
+        Bullets([*_values(model, typeset), *_management(model)]),
         Paragraph(_limits(model)),
     ]
+
+
+def _without_law(table: Table) -> Table:
+    """Drop the second column, which the typeset equations replace."""
+    return Table([table.header[0], *table.header[2:]], [[row[0], *row[2:]] for row in table.rows])
 
 
 def _law(state: State) -> str:
@@ -109,12 +115,12 @@ def _short(text: str) -> str:
     return text.removesuffix(".0")
 
 
-def _values(model: Model) -> list[str]:
+def _values(model: Model, typeset: bool) -> list[str]:
     scenario, economics = model.scenario, model.scenario.economics
     values = [f"{name} = {number(value, 6)}" for name, value in scenario.parameters.items()]
     more = f", and {len(values) - MOST_PARAMETERS} more" if len(values) > MOST_PARAMETERS else ""
     lines = [f"Parameters: {', '.join(values[:MOST_PARAMETERS])}{more}."] if values else []
-    if scenario.definitions:
+    if scenario.definitions and not typeset:
         lines.append(f"Definitions: {'; '.join(f'{n} = {e.text}' for n, e in scenario.definitions.items())}.")
     if model.fleet_names:
         given = {
