@@ -4,6 +4,7 @@ import math
 from typing import NamedTuple
 
 from benchmarks.validation.stocks import random_fishery
+from planner.data.assessment.doubts import precision_notices
 from planner.data.assessment.specification import specify
 from planner.data.assessment.status import best_fit
 from planner.data.intervals import NORMAL_95
@@ -19,10 +20,11 @@ class Trial(NamedTuple):
 
     seed: int
     history: str
+    doubted: bool  # whether the fit is said to be poorly determined
     estimates: dict[str, float]
     reported: dict[str, tuple[float, float]]
     saved: dict[str, tuple[float, float]]  # those of the lognormal that a saved scenario holds
-    profile: dict[str, tuple[float, float]]  # of the observation method, before process error is added
+    plain: dict[str, tuple[float, float]]  # by profile likelihood, or by the delta method
 
 
 def trial(seed: int, method: str, process_sd: float) -> Trial | None:
@@ -39,7 +41,7 @@ def trial(seed: int, method: str, process_sd: float) -> Trial | None:
     estimates = {name: fit.estimate.values[name] / truth[name] for name in QUANTITIES}
 
     def relative(intervals: dict) -> dict[str, tuple[float, float]]:
-        return {name: tuple(end / truth[name] for end in intervals[name]) for name in QUANTITIES if intervals}
+        return {name: tuple(end / truth[name] for end in intervals[name]) for name in QUANTITIES}
 
     def lognormal(name: str) -> tuple[float, float]:
         i = precision.names.index(name)
@@ -47,5 +49,6 @@ def trial(seed: int, method: str, process_sd: float) -> Trial | None:
         return estimates[name] / factor, estimates[name] * factor
 
     saved = {name: lognormal(name) for name in QUANTITIES}
-    profile = relative(precision.profile_intervals)
-    return Trial(seed, fishery.history, estimates, relative(precision.intervals), saved, profile)
+    reported, plain = relative(precision.intervals), relative(precision.plain_intervals)
+    doubted = bool(precision_notices(fit, precision))
+    return Trial(seed, fishery.history, doubted, estimates, reported, saved, plain)

@@ -178,6 +178,12 @@ def assessments(folder: Path) -> list[Example]:
             {"time": "discrete", "start": "free"},
             {"r": "0.30824", "K": "251.54", "msy": "19.384"},
         ),
+        (
+            "SPiCT handbook",
+            "albacore.csv",
+            {"method": "state-space", "model": "pella"},
+            {"K": "201.475", "n": "0.6875", "q": "0.351255", "msy": "22.582"},
+        ),
     )
     found = []
     for place, name, options, printed in cases:

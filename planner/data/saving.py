@@ -62,7 +62,7 @@ def assessed_scenario_text(result: Assessment, price: float, cost: float, discou
         },
         "economics": {"discount_rate": discount_rate},
         "management": {"first_year": last_year + 1, "interval": 1, "sets": "catch", **_index_errors(result)},
-        "noise": {"B": significant(result.parameters["process_sd"], 3)} if state_space else {},
+        "noise": {"B": noise} if (noise := round(result.precision.process_sd, 3)) else {},
         "history": _history(result, fleet, q),
     }
     uncertain = {key: names.index(name) for key, (name, _) in estimates.items() if name not in result.fixed}
@@ -145,7 +145,8 @@ def _remarks(result: Assessment, fleet: str) -> list[str]:
     noise = (
         "[noise] is the fit's process error: the yearly log sd of chance changes in the stock."
         if result.method == "state-space"
-        else "Future growth has no chance in it here. To estimate that, assess with --method state-space."
+        else "[noise] is the yearly log sd of chance changes in the stock, judged roughly from runs in "
+        "the residuals. --method state-space estimates it within the fit."
     )
     return [
         f"Written by `planner assess` ({', '.join(assumed)}).",

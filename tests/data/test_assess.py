@@ -64,7 +64,7 @@ def test_the_interval_of_k_is_where_an_independent_profile_crosses_the_threshold
         return 26 * np.var(np.log(table["cpue"] / levels))
 
     assert misfit(result.parameters["r"], result.parameters["K"]) == pytest.approx(26 * result.sigma**2)
-    for capacity in result.profile_intervals["K"]:
+    for capacity in result.plain_intervals["K"]:
         guess = 4 * result.msy / capacity
         best = minimize_scalar(misfit, bounds=(0.9 * guess, 1.1 * guess), args=(capacity,)).fun
         assert best / (26 * result.sigma**2) - 1 == pytest.approx(student.ppf(0.975, 23) ** 2 / 23, rel=0.03)

@@ -34,7 +34,8 @@ def test_management_history_and_persistent_errors(tmp_path):
         "observation_correlation": pytest.approx(np.corrcoef(errors[1:], errors[:-1])[0, 1], abs=0.15),
     }
     history = file["history"]
-    assert history["years"] == list(range(1980, 2040)) and "noise" not in file
+    assert history["years"] == list(range(1980, 2040))
+    assert 0 < file["noise"]["B"] < 0.1
     assert history["catch"]["B"] == pytest.approx(truth.table["catch"], rel=1e-10)
     assert history["stocks"]["B"] == pytest.approx(result.history.biomass[:-1], rel=1e-3)
     assert history["controls"]["F"] == pytest.approx(result.history.f, rel=1e-3)

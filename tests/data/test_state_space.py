@@ -6,7 +6,8 @@ import pytest
 from scipy.stats import norm
 
 import planner
-from benchmarks.validation.stocks import Stock, fish
+from benchmarks.validation.stocks import Stock, fish, random_fishery
+from planner.data.assessment.doubts import helpful_prior, precision_notices
 from planner.data.assessment.laplace import Laplace, YearTerms
 from planner.data.assessment.specification import specify
 from planner.data.assessment.state_space import fit_state_space
@@ -128,7 +129,24 @@ def test_a_simulated_stock_is_recovered_reported_and_saved(tmp_path):
     today, capacity = saved.uncertainty["B_now"], saved.uncertainty["K"]
     variance = today.sd**2 + capacity.sd**2 - 2 * today.correlation["K"] * today.sd * capacity.sd
     low, high = result.intervals["b_over_bmsy"]
-    assert math.sqrt(variance) == pytest.approx(math.log(high / low) / 2 / 1.96, rel=1e-3)
+    sides = np.log([high / result.b_over_bmsy, result.b_over_bmsy / low])  # unequal, unlike a lognormal's
+    assert sides.mean() < 1.96 * math.sqrt(variance) < sides.max()
+
+
+def test_a_process_error_estimated_near_zero_does_not_shrink_the_intervals():
+    fishery = fish(STOCK, "decline and recovery", 24, np.random.default_rng(2), index_at_start=True)
+    fit = fit_state_space(*problem(fishery.table))
+    found = fit.precision()
+    assert fit.estimate.values["process_sd"] < STOCK.process_sd / 3
+    assert found.plain_intervals["msy"][1] < STOCK.msy < found.intervals["msy"][1]
+
+
+def test_a_decline_taken_for_a_fast_stock_is_doubted():
+    fishery = random_fishery(57, process_sd=0.1, index_at_start=True)
+    fit = fit_state_space(*problem(fishery.table))
+    found = fit.precision()
+    assert fit.estimate.values["r"] > 4 * fishery.stock.r
+    assert "short-lived" in precision_notices(fit, found)[0].message and helpful_prior(fit, found) == "r"
 
 
 def test_a_closed_year_is_fitted_and_mentioned():

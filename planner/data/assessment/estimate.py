@@ -49,11 +49,12 @@ class Precision:
     """How well an estimate is determined. Spreads are of logarithms, and 1.96 of them span 95%."""
 
     intervals: Mapping[str, Interval]
+    plain_intervals: Mapping[str, Interval]  # as other programs give them: by profile, or by the delta method
     names: tuple[str, ...]  # of the covariance's rows
     covariance: Array
-    biomass_sd: Array  # by year
+    band: Array  # the 95% interval of each year's biomass: a row of low ends, and one of high ends
     effort_q: float | None  # catch per unit of effort and biomass, if the table has effort
-    profile_intervals: Mapping[str, Interval] | None = None
+    process_sd: float  # the yearly log sd of chance changes in the stock
 
 
 class Innovations(NamedTuple):

@@ -10,6 +10,7 @@ from planner.data.assessment.process_error import ProcessError
 from planner.data.assessment.production_fit import ProductionFit, Run
 from planner.data.assessment.profiles import allowed_rise, profile_intervals
 from planner.data.assessment.specification import Specification
+from planner.data.intervals import NORMAL_95
 from planner.data.tables.catch_table import CatchSeries
 from planner.errors import NoAnswerError
 from planner.results import Array, Interval
@@ -81,8 +82,10 @@ class ObservationFit:
         if effort_q is not None:
             # Given the biomass, ln q is a mean over the years, and has that mean's variance too.
             matrix[-1, -1] += max(self._sigma**2, np.nanvar(gaps)) / np.isfinite(gaps).sum()
-        biomass_sd = np.array([errors.sd(form) for form in errors.biomass()])
-        return Precision(intervals, tuple(forms), matrix, biomass_sd, effort_q, profiles)
+        margins = NORMAL_95 * np.array([errors.sd(form) for form in errors.biomass()])
+        with np.errstate(over="ignore"):
+            band = self.estimate.biomass * np.exp([-margins, margins])
+        return Precision(intervals, profiles, tuple(forms), matrix, band, effort_q, errors.process_sd)
 
     def innovations(self) -> Innovations:
         """Without process error, earlier index values say nothing more about the next."""

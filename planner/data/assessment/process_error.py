@@ -48,6 +48,12 @@ class ProcessError:
         self._weights, variances = _ratio_posterior(design, shocks, errors)
         self._variances = np.full(len(variances), self._variance) if fixed else variances * self._variance
 
+    @property
+    def process_sd(self) -> float:
+        """The median, over λ, of the log sd of a year's shock. Its mean would follow the prior's tail."""
+        below = np.cumsum(self._weights) - self._weights / 2
+        return float(np.interp(0.5, below, np.exp(_LOG_RATIOS) * np.sqrt(self._variances)))
+
     def linear(self, name: str) -> Linear:
         """Return the form of one of the fit's quantities."""
         count = len(self.fit.free)

@@ -7,7 +7,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from planner.data.assessment.estimate import MIN_FREEDOM, Fitted, freedom
-from planner.data.intervals import NORMAL_95
 from planner.data.tables.catch_table import CatchSeries
 from planner.errors import NoAnswerError
 from planner.results import Array, Record
@@ -45,13 +44,10 @@ class Hindcast(Record):
     mase: float  # the mean absolute log error, over that of repeating the previous value; NaN without years
 
 
-def stock_history(fit: Fitted, biomass_sd: Array | None = None) -> History:
+def stock_history(fit: Fitted, band: Array | None = None) -> History:
     estimate, series = fit.estimate, fit.series
     ratios = (estimate.biomass / estimate.values["bmsy"], estimate.f / estimate.values["fmsy"])
-    low = high = None
-    if biomass_sd is not None:
-        with np.errstate(over="ignore"):
-            low, high = (estimate.biomass * np.exp(sign * NORMAL_95 * biomass_sd) for sign in (-1, 1))
+    low, high = (None, None) if band is None else band
     return History(series.years, series.catch, estimate.biomass, estimate.f, *ratios, low, high)
 
 

@@ -15,12 +15,13 @@ from planner.data.assessment.estimate import (
     with_reference_points,
 )
 from planner.data.assessment.laplace import Mode
+from planner.data.assessment.slices import Slice, enclosing, noisier_fits, reach
 from planner.data.assessment.specification import Specification
 from planner.data.assessment.state_space_model import EXACT, ROUGH, SHARED, STEPS, StateSpaceModel
 from planner.data.intervals import NORMAL_95, critical_value
 from planner.data.tables.catch_table import CatchSeries
 from planner.errors import NoAnswerError
-from planner.results import Array
+from planner.results import Array, Interval
 
 
 def fit_state_space(series: CatchSeries, specification: Specification) -> "StateSpaceFit":
@@ -88,36 +89,55 @@ class StateSpaceFit:
     def _covariance(self) -> Array:
         return self._model.covariance(self._mode)
 
-    def precision(self) -> Precision:
-        """By the delta method: the states' variance given the parameters, plus that through those."""
-        logs, effort_q, gaps = dict(self._logs), None, np.zeros(0)
+    def _delta_method(self, covariance: Array) -> Slice:
+        """Return the quantities, then any q of effort, then each year's B.
+
+        Their covariance is that of the states given the parameters, plus that through the parameters.
+        """
+        rows, sampling = list(self._logs.values()), 0.0
         if (per_effort := self.series.catch_per_effort) is not None:
             gaps = np.log(per_effort / self._mean_biomass)
             years = np.flatnonzero(np.isfinite(gaps)).tolist()
-            logs["effort_q"] = -np.mean([self._year_mean(year, of_catch=False) for year in years], axis=0)
-            effort_q = math.exp(np.nanmean(gaps))
-        rows = np.array([*logs.values(), *map(self._biomass, range(len(self.series.years) + 1))])
-        by_states = rows[:, self._first_state :]
-        by_unknowns = (rows[:, 1 : self._first_state] + by_states @ self._mode.slopes) @ self._model.free
-        matrix = (
-            by_states @ self._mode.factor.solve(by_states.T) + by_unknowns @ self._covariance @ by_unknowns.T
-        )
-        if effort_q is not None:
-            matrix[len(logs) - 1, len(logs) - 1] += np.nanvar(gaps) / np.isfinite(gaps).sum()
-        matrix *= self._small_sample_factor() ** 2
-        spreads, values = np.sqrt(np.maximum(np.diag(matrix), 0)), self.estimate.values
+            rows.append(-np.mean([self._year_mean(year, of_catch=False) for year in years], axis=0))
+            rows[-1][0], sampling = np.nanmean(gaps), np.nanvar(gaps) / len(years)
+        last = len(rows) - 1
+        logs = np.array([*rows, *map(self._biomass, range(len(self.series.years) + 1))])
+        by_states = logs[:, self._first_state :]
+        by_unknowns = (logs[:, 1 : self._first_state] + by_states @ self._mode.slopes) @ self._model.free
+        matrix = by_states @ self._mode.factor.solve(by_states.T) + by_unknowns @ covariance @ by_unknowns.T
+        matrix[last, last] += sampling
+        return Slice(logs[:, 0], matrix)
+
+    def precision(self) -> Precision:
+        critical, slices = self._critical_deviance(), [self._delta_method(self._covariance)]
+        for model, mode, covariance, deviance in noisier_fits(
+            self._model, self._mode, self._covariance, critical
+        ):
+            slices.append(StateSpaceFit(model, mode)._delta_method(covariance)._replace(deviance=deviance))
+        names = (*self._logs, *["effort_q"] * (self.series.catch_per_effort is not None))
+        count, means = len(names), slices[0].means
         with np.errstate(over="ignore"):
-            factors = dict(zip(logs, np.exp(NORMAL_95 * spreads), strict=False))
-        factors |= dict.fromkeys(self.specification.known, 1.0)
-        intervals = {name: (value / factors[name], value * factors[name]) for name, value in values.items()}
+            ends, plain = np.exp(reach(slices, critical)), np.exp(reach(slices[:1], NORMAL_95**2))
+        known = {name: (value, value) for name, value in self.specification.known.items()}
+
+        def intervals(low: Array, high: Array) -> dict[str, Interval]:
+            return {name: (low[i], high[i]) for i, name in enumerate(self._logs)} | known
+
+        reported = [Slice(s.means[:count], s.covariance[:count, :count], s.deviance) for s in slices]
         return Precision(
-            intervals, tuple(logs), matrix[: len(logs), : len(logs)], spreads[len(logs) :], effort_q
+            intervals(*ends),
+            intervals(*plain),
+            names,
+            enclosing(reported, critical) / NORMAL_95**2,
+            ends[:, count:],
+            math.exp(means[count - 1]) if "effort_q" in names else None,
+            self.estimate.values["process_sd"],
         )
 
-    def _small_sample_factor(self) -> float:
+    def _critical_deviance(self) -> float:
         """Maximum likelihood understates variances and takes them as known; correct both as in regression."""
         count, left = self._model.observed.sum(), freedom(self.series, self.specification)
-        return math.sqrt(count / left) * critical_value(left) / NORMAL_95
+        return float(count / left * critical_value(left) ** 2)
 
     def innovations(self) -> Innovations:
         observed = self._model.observed

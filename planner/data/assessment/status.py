@@ -64,7 +64,7 @@ class Assessment(Result):
     sigma: float
     aic: float
     intervals: Mapping[str, Interval]
-    profile_intervals: Mapping[str, Interval] | None
+    plain_intervals: Mapping[str, Interval]
     indices: tuple[IndexFit, ...]
     catch_one_step_ahead: Array | None
     history: History
@@ -95,7 +95,7 @@ def assess_stock(series: CatchSeries, specification: Specification) -> Assessmen
     fit = best_fit(series, specification)
     estimate, precision, peels, innovations = fit.estimate, fit.precision(), peel(fit), fit.innovations()
     free = doubts.try_free_start(fit) if isinstance(fit, ObservationFit) else None
-    history = stock_history(fit, precision.biomass_sd)
+    history = stock_history(fit, precision.band)
     retrospective, indices = look_back(history, peels), _index_fits(fit, innovations.indices, peels)
     weak = doubts.precision_notices(fit, precision)
     # The start is mended first, since a wrong one is the usual reason for a fit to run away.
@@ -133,7 +133,7 @@ def assess_stock(series: CatchSeries, specification: Specification) -> Assessmen
         sigma=estimate.values["observation_sd"],
         aic=estimate.aic,
         intervals=reported(precision.intervals),
-        profile_intervals=precision.profile_intervals and reported(precision.profile_intervals),
+        plain_intervals=reported(precision.plain_intervals),
         indices=indices,
         catch_one_step_ahead=innovations.catch,
         history=history,

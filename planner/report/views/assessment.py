@@ -98,7 +98,7 @@ def _estimates(result: Assessment) -> Table:
         f"{result.time.capitalize()} time, {result.start} start; σ = {number(result.sigma, 3)}, "
         f"AIC = {result.aic:.1f}.",
         *([f"Priors: {listing(priors)}."] if priors else []),
-        *(["The intervals allow for chance in the stock's growth."] if result.profile_intervals else []),
+        "The intervals allow for as much chance in the stock's growth as the data admit.",
         *([f"Catch and biomass are in {result.unit}."] if result.unit else []),
         result.data.summary,
     ]
