@@ -16,6 +16,8 @@ def replayed_value(path):
     t, x, u = out["t"], np.array(list(out["stocks"].values())).T, np.array(list(out["controls"].values())).T
     pieces, value, largest = [], 0.0, np.maximum(np.abs(x).max(0), 1e-300)
 
+    so_far = []
+
     def rates(time, state, controls):
         def past(node):
             then, i = time - evaluate(node.delay, scenario.parameters), model.stock_names.index(node.stock)
@@ -43,11 +45,20 @@ def replayed_value(path):
             dense_output=True,
         )
         pieces.append(step.sol)
+        so_far.append(value)
         value += step.y[-1, -1]
         assert (np.abs(step.y[:-1, -1] - x[i + 1]) <= 1e-5 * largest).all()
         lowest = step.sol(np.linspace(t[i], t[i + 1], 13))[:-1].min(1)
         assert (lowest >= 0.999 * model.minimum)[x[: i + 1].max(0) >= model.minimum].all()
-    if out["horizon"] is None:
+    if out["tail"] == "cycle":
+        first = t.index(out["repeats_from"])
+        assert (np.abs(step.y[:-1, -1] - x[first]) <= 1e-5 * largest).all()
+        value += (value - so_far[first]) / math.expm1(model.discount_rate * (t[-1] - t[first]))
+    elif out["tail"] == "negligible":
+        assert math.exp(-model.discount_rate * t[-1]) * abs(rates(t[-1], [*x[-1], 0], u[-1])[-1]) < (
+            1e-5 * model.discount_rate * abs(value)
+        )
+    elif out["horizon"] is None:
         *drift, profit = rates(t[-1], [*x[-1], 0], u[-1])
         assert (np.abs(drift) <= 1e-4 * largest * model.scales.rate).all()
         value += profit / model.discount_rate

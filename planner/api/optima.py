@@ -78,7 +78,7 @@ class OptimaMethods(Loaded):
             from planner.paths.pyomo_path import pyomo_path_model
 
             self._refuse_yearly_steps("the problem path")
-            return pyomo_path_model(optimal_path(self._model, horizon).solution.best)
+            return pyomo_path_model(optimal_path(self._model, horizon).solution.refined)
         if horizon is not None:
             raise InputError(f"A horizon belongs to the problem 'path', not to '{problem}'. Leave it out.")
         from planner.optima.pyomo_static import pyomo_static_model

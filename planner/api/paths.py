@@ -5,6 +5,8 @@ from typing import TYPE_CHECKING
 from planner.api.base import Loaded
 from planner.errors import InputError
 from planner.files import PathLike, require_writable, write_atomically
+from planner.host import note
+from planner.scenario.arguments import require_positive
 
 if TYPE_CHECKING:
     from planner.advice.recommend import Advice
@@ -35,20 +37,27 @@ class PathMethods(Loaded):
         backend: str = "casadi",
         near: "OptimalPath | None" = None,
         csv: PathLike | None = None,
+        time_limit: float | None = None,
+        progress: bool = False,
     ) -> "OptimalPath":
         """Return the verified path of highest present value, until `horizon` or else the scenario's.
 
         `near` is an earlier path of the fishery that this one was made from by `with_values`. Starting
-        there is much quicker, but follows that optimum and looks for no other.
+        there is much quicker, but follows that optimum and looks for no other. After `time_limit` seconds
+        the best verified path is returned with a warning. `progress` tells on stderr of work that lasts.
         """
         from planner.paths.optimal import OptimalPath, optimal_path
+        from planner.paths.time_limit import TimeLimit
 
         self._refuse_yearly_steps("path")
         if near is not None and not isinstance(near, OptimalPath):
             raise InputError("near must be the result of an earlier call of path().")
         if csv is not None:
             require_writable(csv, self._model.scenario.files)
-        result = self._answer(optimal_path(self._model, horizon, backend, near))
+        if time_limit is not None:
+            require_positive("time limit", time_limit)
+        limit = TimeLimit(time_limit, note if progress else None)
+        result = self._answer(optimal_path(self._model, horizon, backend, near, time_limit=limit))
         if csv is not None:
             from planner.report.series import path_csv
 

@@ -125,7 +125,15 @@ def _own_rates(probe: _Probe, stock: Array, idle: Array, upper: Array) -> Array:
     shares = stock[:, None] * np.array([0.05, 0.5, 0.75])
     levels = np.hstack([_one_at_a_time(stock, shares), shares])
     times = _SEASONS if probe.equations.seasonal_rates else (0.0,)
-    rates: Array = np.max([np.abs(probe.rates(levels, idle, t) / levels).max(1) for t in times], axis=0)
+    # An inflow from other stocks is no faster for entering a small one, so it is taken off there.
+    lowered, gone = np.kron(np.eye(len(stock), len(stock) + 1), np.ones(3)), _one_at_a_time(stock, 0 * shares)
+    rates = np.zeros(len(stock))
+    for t in times:
+        whole, inflow = (
+            probe.rates(levels, idle, t),
+            probe.rates(np.hstack([gone, shares]), idle, t) * lowered,
+        )
+        rates = np.maximum(rates, (np.minimum(np.abs(whole), np.abs(whole - inflow)) / levels).max(1))
     if rates.any():
         return rates
     # Nothing grows, as in a mine, so the catch sets the pace.

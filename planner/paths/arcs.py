@@ -5,8 +5,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from planner.model.constraints import Kind
+from planner.paths.long_run.ending import Ending
 from planner.paths.refinement.switches import runs
-from planner.paths.verification.audit import FREE, LOWER, UPPER, Audit
+from planner.paths.verification.audit import FREE, LOWER, UPPER
 from planner.results import Array, Record
 
 _BRIEF = 0.02  # in typical times
@@ -29,28 +30,30 @@ class Arc(Record):
     constraint: str | None = None  # the one that a constraint arc follows
 
 
-def find_arcs(audit: Audit, count: int) -> dict[str, tuple[Arc, ...]]:
-    return audit.model.by_fleet(
-        tuple(_Control(audit, count, k).arcs()) for k in range(len(audit.model.fleet_names))
-    )
+def find_arcs(ending: Ending) -> dict[str, tuple[Arc, ...]]:
+    model = ending.audit.model
+    return model.by_fleet(tuple(_Control(ending, k).arcs()) for k in range(len(model.fleet_names)))
 
 
 class _Control:
-    def __init__(self, audit: Audit, count: int, index: int) -> None:
-        model, anchor = audit.model, audit.problem.anchor
+    def __init__(self, ending: Ending, index: int) -> None:
+        audit, count, turnpike = ending.audit, ending.count, ending.rest
+        model = audit.model
         self.audit, self.index = audit, index
         self.nodes: list[float | None] = audit.trajectory.nodes[: count + 1].tolist()
         self.controls, self.sides = audit.trajectory.controls[:count].copy(), audit.sides[:count]
         self.stocks, floored = audit.stocks[:count, 0], model.minimum > 0
         self.along = np.hstack([audit.along, audit.along_floor[:, floored]])[:count]
-        if audit.problem.endless and anchor:
-            sides = np.where(anchor.u == model.lower, LOWER, np.where(anchor.u == model.upper, UPPER, FREE))
+        if turnpike:
+            sides = np.where(
+                turnpike.u == model.lower, LOWER, np.where(turnpike.u == model.upper, UPPER, FREE)
+            )
             self.nodes.append(None)
-            self.controls, self.sides = np.vstack([self.controls, anchor.u]), np.vstack([self.sides, sides])
-            self.stocks = np.vstack([self.stocks, anchor.x])
-            binds = (anchor.multipliers != 0) & ~audit.problem.limited.summed
+            self.controls, self.sides = np.vstack([self.controls, turnpike.u]), np.vstack([self.sides, sides])
+            self.stocks = np.vstack([self.stocks, turnpike.x])
+            binds = (turnpike.multipliers != 0) & ~audit.problem.limited.summed
             self.along = np.vstack(
-                [self.along, np.r_[binds[: len(model.relations)], (anchor.x == model.minimum)[floored]]]
+                [self.along, np.r_[binds[: len(model.relations)], (turnpike.x == model.minimum)[floored]]]
             )
 
     def arcs(self) -> list[Arc]:

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from planner.model.constraints import Kind
+from planner.paths.long_run.ending import Ending
 from planner.paths.refinement.switches import runs
 from planner.paths.steady.stationary import rest_prices
-from planner.paths.verification.audit import Audit
 from planner.results import Record
 
 
@@ -26,13 +26,16 @@ class PathConstraint(Record):
     periods: tuple[tuple[float, float | None], ...]
 
 
-def path_constraints(audit: Audit, count: int) -> tuple[PathConstraint, ...]:
+def path_constraints(ending: Ending) -> tuple[PathConstraint, ...]:
+    audit, count = ending.audit, ending.count
     model, path = audit.model, audit.trajectory
     nodes: list[float | None] = path.nodes[: count + 1].tolist()
     actives = audit.active[:count]
-    if audit.problem.endless and (anchor := audit.problem.anchor):
+    if turnpike := ending.rest:
         lasting_equalities = [item.relation.equal and item.lasting for item in model.constraints]
-        actives = np.vstack([actives, (rest_prices(model, anchor) != 0) | np.array(lasting_equalities, bool)])
+        actives = np.vstack(
+            [actives, (rest_prices(model, turnpike) != 0) | np.array(lasting_equalities, bool)]
+        )
         nodes.append(None)
     listed = []
     for k, constraint in enumerate(model.constraints):

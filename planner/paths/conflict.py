@@ -54,7 +54,7 @@ def find_conflict(problem: Problem, horizon: float) -> ConflictError | None:
     elastic, count = _elastic(problem), len(model.fleet_names)
     if limit:
         limit = ChangeLimit(*(np.pad(part, (0, len(model.constraints))) for part in limit))
-    relaxed = Problem(elastic, None, endless=False, change_limit=limit)
+    relaxed = Problem(elastic, None, change_limit=limit, time_limit=problem.time_limit)
     try:
         audit = Audit(relaxed, solve(relaxed, first_guess(relaxed, horizon), "cold"))
     except SolveError:

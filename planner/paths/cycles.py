@@ -21,18 +21,20 @@ _FREQUENCIES = np.geomspace(0.02, 50, 100)  # in typical rates
 
 
 class Cycle(NamedTuple):
-    period: float  # 0 where ever faster pulses earn ever more
+    period: float  # 0 where ever faster pulses earn ever more, and infinite where it pays to leave for good
     damping: float  # the least penalty on straying from rest that cancels every gain
 
     @property
     def sentence(self) -> str:
+        if self.period == np.inf:
+            return "Leaving this steady state would earn more than holding it."
         pulses = f"pulses with a period of about {self.period:.2g}" if self.period else "very rapid pulses"
         return f"Fishing in {pulses} would earn more than holding this steady state."
 
 
 def better_cycle(problem: Problem) -> Cycle | None:
-    """Return the oscillation that gains most over holding the anchor, if any does."""
-    model, rest = problem.model, problem.anchor
+    """Return the oscillation that gains most over holding the turnpike, if any does."""
+    model, rest = problem.model, problem.turnpike
     assert rest is not None
     present = problem.present
     if (~model.at_bound(rest.u)).sum() <= len(_binding_slopes(problem, rest)):
@@ -57,7 +59,9 @@ def better_cycle(problem: Problem) -> Cycle | None:
         change[:, : present.sum()] / problem.unit(rest.x)[present, None], compute_uv=False
     )
     least_motion = np.maximum(np.maximum(motions[:, -1], 0.1 * motions[:, 0]), 1e-9)
-    return Cycle(float(2 * np.pi / frequencies[best]), float((gains / least_motion**2).max()))
+    return Cycle(
+        float(2 * np.pi / frequencies[best]) if best else np.inf, float((gains / least_motion**2).max())
+    )
 
 
 def _responses(problem: Problem, rest: Rest) -> tuple[Array, Array]:

@@ -16,14 +16,14 @@ from planner.paths.mesh import (
     merged,
     with_fixed_times,
 )
-from planner.paths.problem import Problem, Trajectory
+from planner.paths.problem import Problem, Tail, Trajectory
 from planner.paths.radau import RADAU, STAGES, Piecewise, by_interval, times_within
 from planner.results import Array
 
 
 def first_guess(problem: Problem, horizon: float | None) -> Trajectory:
-    """Return a smooth approach to the anchor, on a mesh that is fine only near the ends."""
-    model, anchor = problem.model, problem.anchor
+    """Return a smooth approach to the turnpike, on a mesh that is fine only near the ends."""
+    model, turnpike = problem.model, problem.turnpike
     rate = 1 / long_time(model, 1)
     ends = [0.0, *(time for time in constraint_times(model).tolist() if time < (horizon or np.inf))]
     stretches = [
@@ -31,18 +31,17 @@ def first_guess(problem: Problem, horizon: float | None) -> Trajectory:
     ]
     if horizon is None:
         length = long_time(model, 25) + 4 * model.delays.max(initial=0)
-        later = ends[-1] + graded(0.3 / rate, longest_step(model), length)
-        if problem.pulsing:
-            cycling = graded(
-                min(0.3 / rate, problem.cycle / 16), problem.cycle / 16, problem.damping_from + 10 / rate
-            )
-            later = np.r_[ends[-1] + cycling, cycling[-1] + later[1:]]
+        first, longest = min(0.3 / rate, problem.cycle / 16), min(longest_step(model), problem.cycle / 16)
+        if problem.tail != Tail.REST:  # the path may never slow down
+            turns = min(7 * np.nan_to_num(problem.cycle, posinf=0), 25 / max(model.discount_rate, 1e-300))
+            length, longest = max(length, turns), min(longest, 1 / rate)
+        later = ends[-1] + graded(first, longest, length)
         stretches.append(np.r_[later[:-1], at_decision(model, later[-1])])
     nodes, fixed = with_fixed_times(model, merged(*(stretch.tolist() for stretch in stretches)))
-    goal = anchor.x if anchor else np.maximum(model.initial, model.minimum)
+    goal = turnpike.x if turnpike else np.maximum(model.initial, model.minimum)
     fading = np.exp(-rate * times_within(nodes, RADAU.points))[..., None]
     stocks = goal + (model.initial - goal) * fading
-    controls = anchor.u if anchor else np.clip(model.scales.control / 4, model.lower, model.upper)
+    controls = turnpike.u if turnpike else np.clip(model.scales.control / 4, model.lower, model.upper)
     return Trajectory(
         stocks=Piecewise(nodes, stocks, logarithmic=problem.logarithmic),
         controls=np.tile(controls, (len(nodes) - 1, 1)),
@@ -59,7 +58,7 @@ def first_guess(problem: Problem, horizon: float | None) -> Trajectory:
 def _between(problem: Problem, start: float, end: float) -> Array:
     """Return nodes that are close together at both ends."""
     model, length = problem.model, end - start
-    longest = min(longest_step(model), length / (8 if problem.anchor else 24), problem.cycle / 16)
+    longest = min(longest_step(model), length / (8 if problem.turnpike else 24), problem.cycle / 16)
     half = graded(min(long_time(model, 0.4), length / 24), longest, length / 2)
     return np.r_[start + half, end - half[-2::-1]]
 

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from planner.model.model import Model
-from planner.paths.problem import Problem, Trajectory
+from planner.paths.problem import Trajectory
 from planner.paths.radau import RADAU, Piecewise, locate, times_within
 from planner.results import Array
 
@@ -72,9 +72,11 @@ def at_decision(model: Model, time: float) -> float:
     return float(np.ceil(time / interval - 1e-9) * interval) if interval else time
 
 
-def lengthened(model: Model, trajectory: Trajectory, end: float, longest: float = np.inf) -> Trajectory:
-    """Add intervals up to `end`, in which everything stays as it last was."""
-    nodes, step = trajectory.nodes, float(trajectory.steps[-4:].max())
+def lengthened(
+    model: Model, trajectory: Trajectory, end: float, longest: float = np.inf, step: float | None = None
+) -> Trajectory:
+    """Add intervals up to `end`, in which everything stays as it last was. They grow from `step`."""
+    nodes, step = trajectory.nodes, step or float(trajectory.steps[-4:].max())
     end = at_decision(model, end)
     more = nodes[-1] + graded(step, max(step, longest), end - nodes[-1])
     more[-1] = end
@@ -82,18 +84,6 @@ def lengthened(model: Model, trajectory: Trajectory, end: float, longest: float 
     fixed = [*times, *nodes[-1:][: bool(model.management.interval)]]
     longer = resampled(trajectory, np.r_[nodes, more[1:]], nodes[trajectory.movable], fixed)
     longer.pinned[: len(trajectory.steps)] = trajectory.pinned
-    return longer
-
-
-def extended(problem: Problem, trajectory: Trajectory, end: float) -> Trajectory:
-    """Lengthen the mesh to `end`. The new part rests at the anchor."""
-    anchor, longer = problem.anchor, lengthened(problem.model, trajectory, end, longest_step(problem.model))
-    assert anchor is not None
-    old = len(trajectory.steps)
-    longer.multipliers[old:] = anchor.multipliers
-    longer.controls[old:], longer.adjoints.values[old - 1 :] = anchor.u, problem.rest_adjoints
-    rest = np.where(problem.present, anchor.x, trajectory.stocks.values[-1, -1])
-    longer.stocks.values[old:, 1:], longer.stocks.values[old + 1 :, 0] = rest, rest
     return longer
 
 
@@ -112,6 +102,51 @@ def split(nodes: Array, pieces: Array) -> Array:
 def subdivided(trajectory: Trajectory, pieces: Array) -> Trajectory:
     """Split the intervals, fix the nodes and free the controls."""
     return resampled(trajectory, split(trajectory.nodes, pieces), np.zeros(0))
+
+
+def divided(trajectory: Trajectory, pieces: Array) -> Trajectory:
+    """Split the intervals, and keep the arcs."""
+    finer = resampled(trajectory, split(trajectory.nodes, pieces), trajectory.nodes[trajectory.movable])
+    return replace(finer, pinned=np.repeat(trajectory.pinned, pieces, axis=0))
+
+
+def cut_at(trajectory: Trajectory, end: float) -> Trajectory:
+    """Return the part up to that time."""
+    nodes, count = trajectory.nodes, int(trajectory.nodes.searchsorted(end))
+    if nodes[count] == end:
+        return trajectory.part(0, count)
+    sliver = count > 1 and end - nodes[count - 1] < 0.3 * trajectory.steps[count - 2]
+    count -= int(sliver and not (trajectory.movable | trajectory.fixed)[count - 1])
+    cut = resampled(trajectory, np.r_[nodes[:count], end], nodes[trajectory.movable])
+    return replace(cut, pinned=trajectory.pinned[:count].copy())
+
+
+def repeated(trajectory: Trajectory, start: float, times: int) -> Trajectory:
+    """Add copies of the part from that time on."""
+    path, first = trajectory, int(trajectory.nodes.searchsorted(start, side="right")) - 1
+    sliver = path.nodes[first + 1] - start < 0.3 * path.steps[first] and not path.movable[first + 1]
+    first, count = first + int(sliver and start > path.nodes[first]), len(path.steps)
+    period, source = path.nodes[-1] - start, np.r_[np.arange(count), np.tile(np.arange(first, count), times)]
+    shifts = period * np.r_[np.zeros(count), np.repeat(np.arange(times) + 1, count - first)]
+    nodes = np.r_[0.0, path.nodes[source + 1] + shifts]
+    seen = times_within(nodes, np.clip(RADAU.points, 1e-12, 1 - 1e-12)) - shifts[:, None]
+    stocks, adjoints = path.stocks(seen), path.adjoints(seen)
+    stocks[:count], stocks[count:, 0] = (
+        path.stocks.values,
+        np.vstack([path.stocks.values[-1, -1], stocks[count:-1, -1]]),
+    )
+    ends = np.r_[0, source + 1]
+    return replace(
+        path,
+        stocks=replace(path.stocks, nodes=nodes, values=stocks),
+        adjoints=Piecewise(nodes, adjoints),
+        controls=path.controls[source],
+        movable=path.movable[ends] & (ends < count),
+        fixed=path.fixed[ends],
+        pinned=path.pinned[source],
+        multipliers=path.multipliers[source],
+        floor_price=path.floor_price[source],
+    )
 
 
 def among(nodes: Array, times: Iterable[float]) -> Array:
@@ -145,5 +180,4 @@ def resampled(
         pinned=np.zeros_like(trajectory.pinned[source]),
         floor_from=floor_from,
         floor_price=trajectory.floor_price[source],
-        made_to_land=trajectory.made_to_land,
     )

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
+from planner.paths.problem import Tail
 from planner.paths.search import Search
 from planner.paths.verification.audit import Audit
 from planner.paths.verification.checks import PONTRYAGIN, Check
@@ -43,27 +44,55 @@ def path_notices(audit: Audit, checks: Mapping[str, Check], found: Search, end: 
             "Stocks left at the horizon are worth nothing to this plan, so it may run them down near the "
             "end. Give economics.salvage a value, set a minimum, or plan with no horizon.",
         )
-    if found.cycle and problem.endless:
-        outcome = "This path heads straight for the steady state, and gives that gain up."
-        if problem.pulsing:
-            share = math.exp(-model.discount_rate * problem.damping_from)
-            outcome = (
-                f"This path pulses until t = {problem.damping_from:.3g} and is then steered to rest. The "
-                f"time after that carries {share:.1%} of the discounted weight. Other pulses may earn more."
-            )
-        yield Notice("cycles", f"{found.cycle.sentence} {outcome}")
+    yield from _long_run_notices(found, end)
+    if problem.time_limit.reached:
+        yield Notice(
+            "time-limit",
+            f"The time limit of {problem.time_limit.seconds:g} s was reached. This path replays correctly, "
+            "but a better one may exist. Raise --time-limit to look further.",
+        )
+    if not checks["mesh_gain"].passed:
+        message = f"Finer steps might add about {checks['mesh_gain'].value:.2%} to the value."
+        yield Notice("optimality-unconfirmed", message)
     for name in PONTRYAGIN:
-        if not checks[name].passed:
+        if name in checks and not checks[name].passed:
             yield Notice(
                 "optimality-unconfirmed",
                 f"The path replays correctly, but its {name.replace('_', ' ')} is {checks[name].value:.2g}, "
                 f"above {checks[name].limit:g}. Treat the costates as rough; a slightly better path "
                 "may exist.",
             )
+    if "fresh_solve" in checks and not checks["fresh_solve"].passed:
+        yield Notice(
+            "optimality-unconfirmed",
+            f"A planner who started afresh at a late row could earn {checks['fresh_solve'].value:.1%} more "
+            "from then on. Follow the early years, and solve again as the stocks change.",
+        )
     if found.incomplete:
         yield Notice(
             "optimality-unconfirmed",
             "The solver failed to find a path towards another steady state, so a better plan may exist.",
+        )
+
+
+def _long_run_notices(found: Search, end: float) -> Iterator[Notice]:
+    ending = found.ending
+    if found.cycle:
+        outcome = "This path heads straight for the steady state, and gives that gain up."
+        yield Notice("cycles", f"{found.cycle.sentence} {outcome}")
+    elif ending.tail == Tail.CYCLE:
+        yield Notice(
+            "cycles",
+            "The optimum never comes to rest: a cycle earns more than any steady state that was found. "
+            "Cycles have many local optima. `planner run` gives the best steady plan beside it.",
+        )
+    elif ending.tail == Tail.NEGLIGIBLE:
+        pulsing = not ending.limit and np.isfinite(ending.audit.problem.cycle)
+        course = "It nears the target too slowly to reach it" if ending.limit else "It never comes to rest"
+        yield Notice(
+            "cycles" if pulsing else "never-settles",
+            f"{course}{', but goes on in pulses' if pulsing else ''}. The path is given up to t = {end:.4g}; "
+            "what follows is worth less than a millionth of the value.",
         )
 
 

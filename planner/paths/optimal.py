@@ -1,8 +1,7 @@
 """The optimal path: found, verified and described."""
 
-import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -11,17 +10,22 @@ from planner.errors import NoAnswerError, require_choice
 from planner.model.model import Model
 from planner.paths.arcs import Arc, find_arcs
 from planner.paths.binding import PathConstraint, path_constraints
-from planner.paths.carry import search_near
+from planner.paths.long_run.ending import Ending, ending
 from planner.paths.managed import free_value, search_managed
 from planner.paths.mesh import at_decision, seasonal_span
 from planner.paths.notices import path_notices
-from planner.paths.rebuild import without_haste
-from planner.paths.rows import Rows, intervals_to_report
-from planner.paths.search import Leeway, Search
-from planner.paths.shortlist import no_steady_state, shortlist
+from planner.paths.problem import Tail
+from planner.paths.rebuild import without_time_price
+from planner.paths.rows import Rows
+from planner.paths.search import Search
+from planner.paths.shortlist import shortlist
+from planner.paths.starts import SearchOptions
 from planner.paths.steady.optimum import PresentValueOptimum, describe_rest
+from planner.paths.time_limit import TimeLimit
 from planner.paths.verification.audit import Audit
 from planner.paths.verification.checks import Check, check_path, require_passed
+from planner.paths.verification.fresh_solve import fresh_gain
+from planner.paths.warm_start import search_near
 from planner.results import INTERNAL, Array, Result
 from planner.scenario.arguments import require_between
 
@@ -32,7 +36,9 @@ MAX_HORIZON = 1e5  # in the model's typical times
 class OptimalPath(Result):
     """`controls[name][i]` holds from `t[i]` to `t[i+1]`. Costates are current-value.
 
-    Without a horizon the last row is the steady state `target`, which holds for ever.
+    Without a horizon, `tail` says what follows the last row: it is the steady state `target` and holds for
+    ever ("rest"), the rows from `repeats_from` on repeat ("cycle"), or what is left out is worth under a
+    millionth of the value ("negligible").
     """
 
     horizon: float | None
@@ -44,6 +50,8 @@ class OptimalPath(Result):
     arcs: Mapping[str, tuple[Arc, ...]]
     checks: Mapping[str, Check]
     target: PresentValueOptimum | None
+    tail: str | None
+    repeats_from: float | None
     rebuilt: Mapping[str, float]  # when each stock that starts below its floor reaches it
     constraints: tuple[PathConstraint, ...]
     free_value: float | None  # with [management]: the present value if controls could vary freely
@@ -59,6 +67,7 @@ def optimal_path(
     near: OptimalPath | None = None,
     settle: bool = False,
     excused: Array | bool = False,
+    time_limit: TimeLimit | None = None,
 ) -> OptimalPath:
     """Return the path of highest present value.
 
@@ -69,23 +78,27 @@ def optimal_path(
     require_choice("backend", backend, ("casadi", "pyomo"))
     model.require_controls()
     horizon = _checked_horizon(model, horizon, settle)
-    shown = None
+    shown, limit = None, time_limit or TimeLimit()
     if horizon is None and model.equations.seasonal:
         shown, horizon = (at_decision(model, time) for time in seasonal_span(model))
-    found = search_near(model, horizon, near.solution) if near else None
+    found = search_near(model, horizon, near.solution, limit) if near else None
     if found is None:
-        anchors = [] if model.equations.seasonal else shortlist(model)
-        if horizon is None and not anchors:
-            raise no_steady_state(model)
-        found = search_managed(model, horizon, anchors, Leeway(settle, excused))
-    audit = found.best
+        turnpikes = [] if model.equations.seasonal else shortlist(model)
+        found = search_managed(model, horizon, turnpikes, SearchOptions(settle, excused, time_limit=limit))
+    limit.lift()  # what is left to do is short, and an answer in hand is not to be lost
+    audit = found.refined
     if backend == "pyomo":
         from planner.paths.pyomo_path import solve_again
 
         audit = solve_again(audit)
     elif audit.trajectory.floor_from.any() and not model.management.interval:
-        audit = Audit(audit.problem, without_haste(audit.problem, audit.trajectory))
-    return _verified(audit, intervals_to_report(audit, shown), found, backend)
+        audit = Audit(audit.problem, without_time_price(audit.problem, audit.trajectory))
+    ended = found.ending if audit is found.refined and not shown else ending(audit, shown)
+    if ended is None:
+        raise NoAnswerError(
+            f"{model.scenario.origin}: the {backend} path did not settle as the first one did."
+        )
+    return _verified(replace(found, ending=ended), backend)
 
 
 def _checked_horizon(model: Model, horizon: float | None, settle: bool) -> float | None:
@@ -101,19 +114,27 @@ def _checked_horizon(model: Model, horizon: float | None, settle: bool) -> float
     return require_between("horizon", horizon, 1e-100, MAX_HORIZON / model.scales.rate)
 
 
-def _verified(audit: Audit, count: int, found: Search, backend: str) -> OptimalPath:
-    model, problem, nodes = audit.model, audit.problem, audit.trajectory.nodes
-    rows = Rows(audit, count)
-    hasty = found.best if backend == "casadi" and audit.rebuilding.any() else None
-    checks, value = check_path(audit, rows, count, hasty)
-    require_passed(problem, checks)
-    end, target = float(rows.t[-1]), None
-    discount = math.exp(-model.discount_rate * end)
-    if problem.endless and problem.anchor:
-        target = describe_rest(model, problem.anchor, found.others, cycle=found.cycle)
-        value += discount * target.profit / model.discount_rate if model.discount_rate else math.nan
-    elif end == nodes[-1]:
-        value += discount * model.salvage(rows.x[-1], end)
+def _replayed_value(ended: Ending, rows: Rows) -> float:
+    model, values, end = ended.audit.model, rows.replay.values, float(rows.t[-1])
+    discount, later = model.time.discount(end), 0.0
+    if ended.rest:
+        later = discount * model.time.perpetuity(model.flows(ended.rest.x, ended.rest.u)[2])
+    elif ended.tail == Tail.CYCLE:
+        again = model.time.discount(end - rows.t[rows.repeated])
+        later = values[rows.repeated :].sum() * again / (1 - again)
+    elif ended.tail is None and end == ended.audit.trajectory.nodes[-1]:
+        later = discount * model.salvage(rows.x[-1], end)
+    return float(values.sum() + later)
+
+
+def _verified(found: Search, backend: str) -> OptimalPath:
+    ended, rows = found.ending, Rows(found.ending)
+    audit, model, nodes = ended.audit, ended.audit.model, ended.audit.trajectory.nodes
+    time_priced = found.refined if backend == "casadi" and audit.rebuilding.any() else None
+    checks = check_path(ended, rows, time_priced, fresh_gain(found.refined) if ended.tail else None)
+    require_passed(ended, checks)
+    end = float(rows.t[-1])
+    target = describe_rest(model, ended.limit, found.others, cycle=found.cycle) if ended.limit else None
     low = np.flatnonzero(audit.trajectory.floor_from)
     warnings = (
         *path_notices(audit, checks, found, end),
@@ -121,18 +142,20 @@ def _verified(audit: Audit, count: int, found: Search, backend: str) -> OptimalP
         *(note for note in (target.warnings if target else ()) if note.code in ("unstable", "marginal")),
     )
     return OptimalPath(
-        horizon=None if target else end,
-        present_value=value,
+        horizon=None if ended.tail else end,
+        present_value=_replayed_value(ended, rows),
         t=rows.t,
         stocks=model.by_stock(rows.x.T),
         controls=model.by_fleet(rows.u.T),
         costates=model.by_stock(rows.costates.T),
-        arcs=find_arcs(audit, count),
+        arcs=find_arcs(ended),
         checks=checks,
         target=target,
+        tail=ended.tail and str(ended.tail),
+        repeats_from=float(rows.t[rows.repeated]) if ended.tail == Tail.CYCLE else None,
         rebuilt={model.stock_names[i]: nodes[audit.trajectory.floor_from[i]] for i in low},
-        constraints=path_constraints(audit, count),
-        free_value=free_value(found.best),
+        constraints=path_constraints(ended),
+        free_value=free_value(found.refined),
         backend=backend,
         model=model,
         solution=found,

@@ -1,20 +1,30 @@
 """One optimal-control problem, and a trajectory that answers it."""
 
 from dataclasses import dataclass, field, replace
+from enum import StrEnum
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from planner.model.model import Model
+from planner.paths.hamiltonian import hamiltonian_slopes
 from planner.paths.limited import Limited, limited, limited_at_rest, limited_scales
 from planner.paths.radau import Piecewise
 from planner.paths.steady.stationary import Rest
+from planner.paths.time_limit import TimeLimit
 from planner.results import Array
 
-LANDING = 2e-6  # a stock this close to its steady level, against its largest, is at rest
 # A stock in logarithms counts as no smaller than this, or the second derivatives of its rate would overflow.
 LEAST_SHARE = 1e-60
+
+
+class Tail(StrEnum):
+    """What follows the last row of an endless path."""
+
+    REST = "rest"
+    CYCLE = "cycle"
+    NEGLIGIBLE = "negligible"
 
 
 class ChangeLimit(NamedTuple):
@@ -32,22 +42,29 @@ class ChangeLimit(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """With `endless`, the path must come to rest at `anchor`. Otherwise it ends at the mesh's last
-    node, and the anchor, if any, only guides the start and conditions the objective."""
+    """The turnpike, if any, is a steady state that guides the start and conditions the objective.
+
+    With no `tail`, the plan ends at the mesh's last node. Otherwise what it leaves there is priced at the
+    turnpike's costates, and with the tail REST its squared distance from the turnpike is charged too.
+    """
 
     model: Model
-    anchor: Rest | None
-    endless: bool
-    damping: tuple[float, float] = (0.0, 0.0)  # penalties on states and controls away from the anchor's
-    damping_from: float = -np.inf
+    turnpike: Rest | None
+    tail: Tail | None = None
+    damping: tuple[float, float] = (0.0, 0.0)  # penalties on states and controls away from the turnpike's
     excused: Array | bool = False  # stocks that may dip below their floor first, as if they started there
-    cycle: float = np.inf  # the period of the cycles that the path may run through until then
+    cycle: float = np.inf  # the period of pulses that beat the turnpike, which the mesh must resolve
     change_limit: ChangeLimit | None = None
+    time_limit: TimeLimit = field(default_factory=TimeLimit)
 
     @property
-    def pulsing(self) -> bool:
-        """Whether this endless path runs through some cycles before it is brought to rest."""
-        return self.endless and bool(np.isfinite(self.cycle))
+    def endless(self) -> bool:
+        return self.tail is not None
+
+    @property
+    def rest(self) -> Rest | None:
+        """The steady state at which the path is to end."""
+        return self.turnpike if self.tail == Tail.REST else None
 
     @cached_property
     def logarithmic(self) -> Array:
@@ -67,6 +84,21 @@ class Problem:
         return np.where(bounded, room * at_zero.defined_below, -np.inf)
 
     @cached_property
+    def steep(self) -> Array:
+        """Mark the controls with an endless slope at zero, as in log(h) or E^0.7."""
+        model, count = self.model, len(self.control_scale)
+        at_zero = np.clip(self.control_scale / 2, model.lower, model.upper) * (1 - np.eye(count))
+        x, probes = model.off_zero(model.initial), np.array([1e-10, 1e-20])[:, None, None]
+        at = (x, np.tile(x, len(model.delays)), at_zero + probes * np.diag(self.control_scale), 0.0)
+        prices = (self.worth / self.stock_scale * 0.731, np.zeros(self.limited.count))  # no terms cancel
+        slopes = np.abs(hamiltonian_slopes(model).over(*at, model.parameters, *prices)[2].diagonal(0, 1, 2))
+        return np.asarray((slopes[1] > 1.5 * slopes[0]) & (model.lower == 0))
+
+    def off_zero(self, controls: Array, share: float) -> Array:
+        """Return the controls with each steep one at no less than that share of its scale."""
+        return np.where(self.steep, np.maximum(controls, share * self.control_scale), controls)
+
+    @cached_property
     def limited(self) -> Limited:
         return limited(self.model)
 
@@ -76,14 +108,14 @@ class Problem:
 
     @cached_property
     def limited_at_rest(self) -> Array:
-        """The limited quantities at the anchor, scaled."""
-        assert self.anchor is not None
-        return np.asarray(limited_at_rest(self.model, self.anchor.x, self.anchor.u) / self.limited_scale)
+        """The limited quantities at the turnpike, scaled."""
+        assert self.turnpike is not None
+        return np.asarray(limited_at_rest(self.model, self.turnpike.x, self.turnpike.u) / self.limited_scale)
 
     @cached_property
     def present(self) -> Array:
-        """Mark the states that the anchor has: all but its absent stocks."""
-        return ~self.model.absent(self.anchor.x) if self.anchor else np.zeros(len(self.stock_scale), bool)
+        """Mark the states that the turnpike has: all but its absent stocks."""
+        return ~self.model.absent(self.turnpike.x) if self.turnpike else np.zeros(len(self.stock_scale), bool)
 
     def encode(self, stocks: Array) -> Array:
         """Return the states that the solver works on: scaled stocks, or their logarithms."""
@@ -101,24 +133,21 @@ class Problem:
     @cached_property
     def vanishing(self) -> Array:
         """Mark the stocks in logarithms that are absent from the steady state at which the path must end."""
-        return self.logarithmic & (self.anchor.x == 0 if self.anchor and self.endless else False)
+        return self.logarithmic & (self.rest.x == 0 if self.rest else False)
 
     @cached_property
     def rest_states(self) -> Array:
-        anchor = self.anchor
-        return self.encode(anchor.x) * self.present if anchor else np.zeros(len(self.stock_scale))
+        turnpike = self.turnpike
+        return self.encode(turnpike.x) * self.present if turnpike else np.zeros(len(self.stock_scale))
 
     @cached_property
     def rest_adjoints(self) -> Array:
-        anchor = self.anchor
-        return anchor.costates * self.unit(anchor.x) if anchor else np.zeros(len(self.stock_scale))
+        turnpike = self.turnpike
+        return turnpike.costates * self.unit(turnpike.x) if turnpike else np.zeros(len(self.stock_scale))
 
     def away(self, stocks: Array) -> Array:
-        """Return how far the states are from the anchor's, for the stocks that it has."""
+        """Return how far the states are from the turnpike's, for the stocks that it has."""
         return np.asarray((self.encode(stocks) - self.rest_states) * self.present)
-
-    def damping_onset(self, times: Array) -> Array:
-        return np.asarray((1 + np.tanh(self.model.scales.rate * (times - self.damping_from))) / 2)
 
     @cached_property
     def stock_scale(self) -> Array:
@@ -126,7 +155,7 @@ class Problem:
         level = np.maximum(
             np.abs(model.initial), np.where(model.population, model.minimum, model.scales.stock)
         )
-        level = np.maximum(level, np.abs(self.anchor.x) if self.anchor else model.scales.stock)
+        level = np.maximum(level, np.abs(self.turnpike.x) if self.turnpike else model.scales.stock)
         return np.where(level > 0, level, model.scales.stock)
 
     @cached_property
@@ -135,20 +164,20 @@ class Problem:
         # Where discounting is much quicker than growth, the stocks are mined rather than cropped.
         pace = max(1, model.discount_rate / 1.5 / model.scales.rate)
         usual = np.minimum(pace * model.scales.control, np.maximum(model.upper, model.scales.control))
-        return np.maximum(usual, np.abs(self.anchor.u) if self.anchor else 0)
+        return np.maximum(usual, np.abs(self.turnpike.u) if self.turnpike else 0)
 
     @cached_property
     def rest_profit(self) -> float:
-        return self.model.flows(self.anchor.x, self.anchor.u)[2] if self.anchor else 0.0
+        return self.model.flows(self.turnpike.x, self.turnpike.u)[2] if self.turnpike else 0.0
 
     @cached_property
     def money(self) -> float:
         """A typical flow of money. Fixed costs would inflate it, so only differences count."""
         model = self.model
-        if not self.anchor:
+        if not self.turnpike:
             return model.scales.money
         idle = np.clip(0.0, model.lower, model.upper)
-        earned = abs(self.rest_profit - model.flows(self.anchor.x, idle)[2])
+        earned = abs(self.rest_profit - model.flows(self.turnpike.x, idle)[2])
         return max(model.scales.money, earned if np.isfinite(earned) else 0.0)
 
     @cached_property
@@ -181,7 +210,6 @@ class Trajectory:
     floor_from: Array  # by stock: the node from which its floor applies
     floor_price: Array  # by interval and stock: the floor's multiplier, per unit of state and time
     multipliers: Array  # by interval: of the limited quantities, in current money per unit and time
-    made_to_land: bool = False  # whether the end is bound to the anchor, not just drawn to it
     stuck: Array = field(default_factory=lambda: np.zeros(0, int))  # nodes that moved as far as they might
 
     @property

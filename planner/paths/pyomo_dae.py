@@ -15,10 +15,10 @@ from planner.errors import InputError
 from planner.model.flows import Flows, state_flows
 from planner.model.management import sets_catch
 from planner.paths.decisions import decision_of
-from planner.paths.problem import Problem, Trajectory
+from planner.paths.problem import Problem, Tail, Trajectory
 from planner.paths.radau import DEGREE, DERIVATIVE, RADAU, STAGES, WEIGHTS, times_within
 from planner.paths.transcription.constraint_rows import ROOM, ConstraintRows
-from planner.paths.transcription.stage import LANDING_PENALTY
+from planner.paths.transcription.terminal import usual_terminal
 from planner.scenario.expression import TIME, evaluate
 from planner.scenario.schema import Relation
 
@@ -123,10 +123,12 @@ def _add_dynamics(m: Any, problem: Problem, guess: Trajectory) -> None:
         discount = pyo.exp(model.discount_rate * (m.money_of_time - names[TIME]))
         if j:
             weight = step * float(WEIGHTS[(j - 1) % DEGREE]) * discount
-            terms.append(weight * (m.profit[point] - _pull(problem, names, m.time[point])))
+            terms.append(weight * (m.profit[point] - _pull(problem, names)))
             quantities += _limited(problem, names, flows, step)
     _add_limits(m, constraint_rows(problem, guess), quantities)
-    m.objective = pyo.Objective(expr=sum(terms) + discount * _left_at_end(problem, names), sense=pyo.maximize)
+    m.objective = pyo.Objective(
+        expr=sum(terms) + discount * _left_at_end(problem, guess, names), sense=pyo.maximize
+    )
     m.scaling_factor[m.objective] = 1 / problem.worth
 
 
@@ -168,14 +170,14 @@ def _add_limits(m: Any, rows: ConstraintRows, quantities: list[Any]) -> None:
             m.scaling_factor[m.limits[row]] = 1.0
 
 
-def _pull(problem: Problem, names: dict[str, Any], time: float) -> Any:
+def _pull(problem: Problem, names: dict[str, Any]) -> Any:
     """Return the penalty that brings to rest a path that would otherwise cycle or drift."""
-    model, anchor = problem.model, problem.anchor
-    if not (anchor and any(problem.damping)):
+    model, turnpike = problem.model, problem.turnpike
+    if not (turnpike and any(problem.damping)):
         return 0.0
     away = 0.0
     for i in np.flatnonzero(problem.present):
-        level, goal = names[model.stock_names[i]], float(anchor.x[i])
+        level, goal = names[model.stock_names[i]], float(turnpike.x[i])
         gap = (
             pyo.log(level / goal)
             if problem.logarithmic[i]
@@ -184,22 +186,28 @@ def _pull(problem: Problem, names: dict[str, Any], time: float) -> Any:
         away += problem.damping[0] * gap**2
     for k, name in enumerate(model.fleet_names):
         away += (
-            problem.damping[1] * ((names[name] - float(anchor.u[k])) / float(problem.control_scale[k])) ** 2
+            problem.damping[1] * ((names[name] - float(turnpike.u[k])) / float(problem.control_scale[k])) ** 2
         )
-    return float(problem.damping_onset(np.array(time))) * away
+    return away
 
 
-def _left_at_end(problem: Problem, names: dict[str, Any]) -> Any:
-    model, anchor, salvage = problem.model, problem.anchor, problem.model.scenario.economics.salvage
-    if not (problem.endless and anchor):
+def _left_at_end(problem: Problem, guess: Trajectory, names: dict[str, Any]) -> Any:
+    model, salvage = problem.model, problem.model.scenario.economics.salvage
+    if not problem.endless:
         return evaluate(salvage.tree, names, PYOMO) if salvage else 0.0
-    left = problem.rest_profit / model.discount_rate if model.discount_rate else 0.0
-    sizes = np.where(model.population & (anchor.x > 0), anchor.x, problem.stock_scale)
+    terminal, turnpike = usual_terminal(problem, guess, len(guess.steps)), problem.turnpike
+    if problem.tail == Tail.CYCLE:
+        levels, left = problem.decode(terminal.states), terminal.later_value or 0.0
+        prices = terminal.adjoints / problem.unit(levels)
+    elif turnpike:
+        levels, prices = turnpike.x, turnpike.costates
+        left = model.time.perpetuity(problem.rest_profit) if model.discount_rate else 0.0
+    else:
+        return 0.0
+    sizes = np.where(model.population & (levels > 0), levels, problem.stock_scale)
     for name, level, price, size in zip(
-        model.stock_names, *(a.tolist() for a in (anchor.x, anchor.costates, sizes)), strict=True
+        model.stock_names, *(a.tolist() for a in (levels, prices, sizes)), strict=True
     ):
-        left += (
-            price * (names[name] - level)
-            - LANDING_PENALTY * problem.worth * ((names[name] - level) / size) ** 2
-        )
+        gap = names[name] - level
+        left += price * gap - terminal.penalty * problem.worth * (gap / size) ** 2
     return left

@@ -8,12 +8,12 @@ import pyomo.environ as pyo
 
 from planner.backends.pyomo_bridge import solve_pyomo
 from planner.errors import NoAnswerError
-from planner.paths.mesh import at_decision, resampled, split
+from planner.paths.long_run.rest import intervals_until_rest, miss
+from planner.paths.mesh import at_decision, divided
 from planner.paths.problem import LEAST_SHARE, Problem, Trajectory
 from planner.paths.pyomo_dae import constraint_rows, moved_nodes, state_path
 from planner.paths.radau import DEGREE, DERIVATIVE, RADAU, WEIGHTS, Piecewise, by_interval
 from planner.paths.refinement.splitting import pieces_for_accuracy
-from planner.paths.rows import intervals_until_rest
 from planner.paths.transcription.collocation import snapped, windows
 from planner.paths.transcription.constraint_rows import per_multiplier
 from planner.paths.verification.audit import Audit
@@ -24,27 +24,22 @@ _ROUNDS = 6
 
 def pyomo_path_model(audit: Audit) -> Any:
     """Return the model on an optimal path's mesh, started at that path."""
-    return state_path(*_mesh_of(audit))
-
-
-def _mesh_of(audit: Audit) -> tuple[Problem, Trajectory]:
     count = len(audit.trajectory.steps)
-    if audit.problem.endless:
+    if audit.problem.rest and miss(audit) <= 1:
         end = at_decision(audit.model, audit.trajectory.nodes[min(intervals_until_rest(audit) + 2, count)])
         count = min(int(audit.trajectory.nodes.searchsorted(end * (1 - 1e-12))), count)
-    return audit.problem, audit.trajectory.part(0, count)
+    return state_path(audit.problem, audit.trajectory.part(0, count))
 
 
 def solve_again(audit: Audit) -> Audit:
     """Solve in Pyomo on the same switching times, refining until its own replay agrees."""
-    problem, guess = _mesh_of(audit)
+    problem, guess = audit.problem, audit.trajectory
     for _ in range(_ROUNDS):
         again = Audit(problem, _solve(problem, guess))
         pieces = pieces_for_accuracy(again)
         if pieces.max() == 1:
             return again
-        finer = resampled(guess, split(guess.nodes, pieces), guess.nodes[guess.movable])
-        guess = replace(finer, pinned=np.repeat(guess.pinned, pieces, axis=0))
+        guess = divided(guess, pieces)
     raise NoAnswerError(
         f"{problem.model.scenario.origin}: the Pyomo path did not come to agree with its replay. Use the "
         "casadi backend."

@@ -10,7 +10,7 @@ from planner.paths.problem import Problem, Trajectory
 from planner.paths.radau import Piecewise, times_within
 from planner.paths.refinement.remesh import remeshed
 from planner.paths.transcription.collocation import solve
-from planner.paths.transcription.window import HASTE, SolveError
+from planner.paths.transcription.window import TIME_PRICE, SolveError
 from planner.results import Array
 
 _NUDGE = 0.05
@@ -88,20 +88,20 @@ def _floor_error(problem: Problem, lifted: Trajectory, stock: int) -> ConflictEr
     )
 
 
-def without_haste(problem: Problem, trajectory: Trajectory) -> Trajectory:
+def without_time_price(problem: Problem, trajectory: Trajectory) -> Trajectory:
     """Remove from the costates the price that was put on rebuilding time.
 
     A costate is the slope of the value, less that price times the slope of the time. Its change with the
     price is the slope of the time alone, so its tangent at the price meets zero at the slope of the value.
     """
 
-    def adjoints_at(haste: float) -> Array:
+    def adjoints_at(time_price: float) -> Array:
         try:
-            return solve(problem, trajectory, "warm", haste).adjoints.values
+            return solve(problem, trajectory, "warm", time_price).adjoints.values
         except SolveError:
-            return solve(problem, trajectory, "cold", haste).adjoints.values
+            return solve(problem, trajectory, "cold", time_price).adjoints.values
 
     count, adjoints = trajectory.floor_from.max(), trajectory.adjoints.values.copy()
-    low, high = HASTE * (1 - _NUDGE), HASTE * (1 + _NUDGE)
+    low, high = TIME_PRICE * (1 - _NUDGE), TIME_PRICE * (1 + _NUDGE)
     adjoints[:count] = (high * adjoints_at(low) - low * adjoints_at(high))[:count] / (high - low)
     return replace(trajectory, adjoints=Piecewise(trajectory.nodes, adjoints))

@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from planner.paths.landing import distances
-from planner.paths.mesh import among, at_decision, constraint_times, split
+from planner.paths.long_run.ending import Ending
+from planner.paths.mesh import among, split
+from planner.paths.problem import Tail
 from planner.paths.radau import Basis, Piecewise, locate
 from planner.paths.refinement.switches import runs
 from planner.paths.verification.audit import Audit
@@ -16,28 +17,12 @@ _TRACE = 1e-12  # of a stock's largest level
 _VISIBLE = 1e-3  # rows are added until straight lines between them stray less than this
 
 
-def intervals_to_report(audit: Audit, shown: float | None) -> int:
-    """`shown` is the time up to which a plan is wanted that was solved for longer."""
-    path = audit.trajectory
-    if shown:
-        return max(int(path.nodes.searchsorted(shown)), int(path.floor_from.max()))
-    return intervals_until_rest(audit) if audit.problem.endless else len(path.steps)
-
-
-def intervals_until_rest(audit: Audit) -> int:
-    """Return how many intervals pass before an endless path, and its remembered past, is at rest."""
-    nodes, away = audit.trajectory.nodes, distances(audit) > 1
-    moving = np.flatnonzero(away.any(1))
-    count = max(int(moving[-1]) + 1 if moving.size else 1, int(audit.trajectory.floor_from.max()))
-    end = max(nodes[count] + audit.model.delays.max(initial=0), constraint_times(audit.model).max(initial=0))
-    return min(int(nodes.searchsorted(at_decision(audit.model, end) * (1 - 1e-12))), len(away))
-
-
 class Rows:
-    """Times, stocks, controls and costates, one row each. An endless path's last row is its steady state."""
+    """Times, stocks, controls and costates, one row each. The last is the steady state or a cycle's start."""
 
-    def __init__(self, audit: Audit, count: int) -> None:
-        problem, model, path = audit.problem, audit.model, audit.trajectory
+    def __init__(self, ending: Ending) -> None:
+        audit, count = ending.audit, ending.count
+        model, path = audit.model, audit.trajectory
         self.t = split(path.nodes[: count + 1], _pieces(audit)[:count])
         self.source = locate(path.nodes[: count + 1], self.t)[0]
         between = ~among(self.t, path.nodes)[:, None]
@@ -49,12 +34,12 @@ class Rows:
         self.x, self.u = np.where(model.population, np.maximum(x, 0), x), path.controls[self.source]
         self.x[0] = model.initial
         self.costates = self._costates(audit, count)
-        if problem.endless and problem.anchor:
-            self.x[-1], self.u[-1], self.costates[-1] = (
-                problem.anchor.x,
-                problem.anchor.u,
-                problem.anchor.costates,
-            )
+        if rest := ending.rest:
+            self.x[-1], self.u[-1], self.costates[-1] = rest.x, rest.u, rest.costates
+        self.repeated = int(self.source.searchsorted(ending.repeats_from or count))  # the cycle's first row
+        if ending.tail == Tail.CYCLE:
+            for column in (self.x, self.u, self.costates):
+                column[-1] = column[self.repeated]
         self.replay = self._replayed_above_zero(audit)
 
     def _replayed_above_zero(self, audit: Audit) -> Replay:

@@ -7,36 +7,55 @@ from planner.model.numeric import finite
 from planner.paths.conflict import require_possible_start
 from planner.paths.guess import first_guess, unfished_guess
 from planner.paths.mesh import most_intervals, subdivided
-from planner.paths.problem import Problem
+from planner.paths.problem import Problem, Trajectory
 from planner.paths.rebuild import explain_failure, rebuilding_guess, require_growth_from_zero
 from planner.paths.refinement.splitting import LOOSE
 from planner.paths.transcription.collocation import solve
 from planner.paths.transcription.window import SolveError
 from planner.paths.verification.audit import Audit
 
+_ATTEMPTS = 3
+_MISLEADING = 0.05  # a defect that shows the solution to be an artefact of the mesh
 
-def sketch(problem: Problem, horizon: float | None, attempts: int = 3) -> Audit:
-    """Each further attempt has twice the intervals."""
+
+def sketch(problem: Problem, horizon: float | None) -> Audit:
     require_growth_from_zero(problem)
     require_possible_start(problem.model)
-    guess, rough, most = first_guess(problem, horizon), None, most_intervals(problem.model)
+    return solve_coarsely(problem, first_guess(problem, horizon))
+
+
+def solve_coarsely(problem: Problem, guess: Trajectory, since: float | None = None) -> Audit:
+    """Each further attempt has twice the intervals. With `since`, the guess is an earlier solution, which
+    is right until about that time."""
+    rough, most, fresh = None, most_intervals(problem.model), since is None
     failure: NoAnswerError = SolveError(f"the horizon needs more than {most} intervals")
-    options = "pulsing" if np.isfinite(problem.cycle) else "sketch"
-    for attempt in range(attempts):
+    options = "resume" if not fresh else "pulsing" if np.isfinite(problem.cycle) else "sketch"
+    for attempt in range(_ATTEMPTS):
         if len(guess.steps) > most:
             break
         try:
-            start = rebuilding_guess(problem, guess) if problem.starts_low.any() else guess
-            rough = Audit(problem, solve(problem, start, "cold" if attempt and not rough else options))
+            start = rebuilding_guess(problem, guess) if fresh and problem.starts_low.any() else guess
+            rough = Audit(
+                problem, solve(problem, start, "cold" if attempt and not rough else options, since=since or 0)
+            )
             # On too coarse a mesh the solver exploits its errors, and would mislead what follows.
-            if (rough.defects < LOOSE).mean() > 0.5 and finite(rough.defects).max() < 0.05:
+            if (rough.defects < LOOSE).mean() > 0.5 and finite(rough.defects).max() < _MISLEADING:
                 break
         except SolveError as error:
             failure = error
-            guess = guess if rough or attempt else unfished_guess(problem, guess)
-            if attempt < 2 and not rough and (floor := explain_failure(problem, guess)):
+            if (
+                attempt < 2
+                and not rough
+                and (floor := explain_failure(problem, _simulated(problem, guess, fresh)))
+            ):
                 raise floor from None
-        guess = subdivided(guess, np.full(len(guess.steps), 2))
+        guess = subdivided(guess, np.where(guess.nodes[1:] > (since or 0), 2, 1))
+        if not (rough and finite(rough.defects).max() < _MISLEADING):
+            guess = _simulated(problem, guess, fresh)
     if rough is None:
         raise failure
     return rough
+
+
+def _simulated(problem: Problem, guess: Trajectory, fresh: bool) -> Trajectory:
+    return unfished_guess(problem, guess) if fresh else guess

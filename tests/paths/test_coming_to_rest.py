@@ -8,7 +8,7 @@ from replaying import codes, logistic, replayed_value
 
 import planner
 from planner.errors import NoAnswerError
-from planner.paths import search
+from planner.paths import starts
 
 FOUR_STOCKS_ONE_FLEET = """
 [stocks]
@@ -62,14 +62,14 @@ def test_a_lost_stock_may_have_any_power_in_its_growth(theta):
 
 
 def test_a_failure_towards_another_steady_state_is_not_passed_over_in_silence(monkeypatch):
-    def sketch(problem, horizon, sketch=search.sketch):
-        if not problem.anchor.x.any():
+    def sketch(problem, horizon, sketch=starts.sketch):
+        if not problem.turnpike.x.any():
             raise NoAnswerError("IPOPT stopped")
         return sketch(problem, horizon)
 
     fishery = planner.loads(logistic("0.1*x*(x/150 - 1)*(1 - x/1000)", 400, catch="E*x", fleet="max = 2"))
     assert "optimality-unconfirmed" not in codes(fishery.path())
-    monkeypatch.setattr(search, "sketch", sketch)
+    monkeypatch.setattr(starts, "sketch", sketch)
     assert "optimality-unconfirmed" in codes(fishery.path())
 
 

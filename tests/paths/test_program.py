@@ -15,7 +15,7 @@ from planner.paths.transcription.window import Window
 @pytest.mark.parametrize("name", ["predator-prey", "halibut", "delayed-recruitment"])
 @pytest.mark.parametrize("first", [0, 1])
 def test_the_program_gives_ipopt_the_derivatives_of_its_own_functions(name, first):
-    audit = planner.load(name).path().solution.best
+    audit = planner.load(name).path().solution.refined
     problem, path = audit.problem, audit.trajectory
     path = replace(path, movable=np.isin(np.arange(len(path.nodes)), [3, 6]))
     layout = Window(problem, path, first, 10).layout
@@ -24,6 +24,7 @@ def test_the_program_gives_ipopt_the_derivatives_of_its_own_functions(name, firs
         damped=True,
         lifting=True,
         vanishing=True,
+        sustained=True,
         salvaged=False,
         limited=None,
     )

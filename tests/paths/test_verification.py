@@ -5,6 +5,7 @@ from dataclasses import replace
 import pytest
 
 import planner
+from planner.paths.long_run.ending import ending
 from planner.paths.rows import Rows
 from planner.paths.steady.optimum import describe_rest
 from planner.paths.steady.stationary import Rest
@@ -13,15 +14,13 @@ from planner.paths.verification.checks import check_path
 
 
 def failed_checks(problem, trajectory):
-    audit, count = Audit(problem, trajectory), len(trajectory.steps)
-    return {
-        name for name, check in check_path(audit, Rows(audit, count), count)[0].items() if not check.passed
-    }
+    ended = ending(Audit(problem, trajectory))
+    return {name for name, check in check_path(ended, Rows(ended)).items() if not check.passed}
 
 
 @pytest.fixture(scope="module")
 def solved():
-    return planner.load("halibut").path().solution.best
+    return planner.load("halibut").path().solution.refined
 
 
 def test_the_true_path_passes(solved):

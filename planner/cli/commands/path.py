@@ -1,6 +1,7 @@
 """Find the optimal stocks, controls and costates through time, and verify them by replay.
 
-Without a horizon, here or in the file, the plan lasts for ever and ends in a steady state.
+Without a horizon, here or in the file, the plan lasts for ever: it comes to rest, or cycles, or is
+given for as long as it has any value.
 
 example: planner path schaefer --horizon 100 --csv path.csv
 """
@@ -21,9 +22,19 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--horizon", metavar="T", type=finite, help="when the plan ends (default: the file's)"
     )
+    parser.add_argument(
+        "--time-limit", metavar="SECONDS", type=finite, help="then give the best verified path (default: 120)"
+    )
+    parser.add_argument("--quiet", action="store_true", help="show no progress")
     add_backend(parser)
     add_outputs(parser, csv=True)
 
 
 def run(arguments: argparse.Namespace) -> "Result":
-    return load(arguments).path(horizon=arguments.horizon, backend=arguments.backend, csv=arguments.csv)
+    return load(arguments).path(
+        horizon=arguments.horizon,
+        backend=arguments.backend,
+        csv=arguments.csv,
+        time_limit=arguments.time_limit,
+        progress=not arguments.quiet,
+    )

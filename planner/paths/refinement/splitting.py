@@ -18,16 +18,26 @@ LOOSE = 3e-3  # with larger defects, the arcs may be artefacts of the mesh
 _SMALL_MESH = 60
 
 
+def _order(audit: Audit) -> int:
+    """A delay carries each jump of a control into later intervals as a kink, which lowers the order."""
+    return 3 if audit.model.has_delay else 2 * DEGREE - 1
+
+
 def pieces_for_accuracy(audit: Audit) -> Array:
-    # A delay carries each jump of a control into later intervals as a kink, which lowers the order.
-    order = 3 if audit.model.has_delay else 2 * DEGREE - 1
+    return np.maximum(
+        pieces_to_keep_up(audit), _shared_out(audit.value_errors, VALUE_ERROR, _order(audit) - 1, most=4)
+    )
+
+
+def pieces_to_keep_up(audit: Audit) -> Array:
+    """Return the pieces in which each step would agree with its replay, and keep the constraints."""
+    order = _order(audit)
     for_defects = np.where(
         audit.defects > DEFECT, np.minimum((3 * audit.defects / DEFECT) ** (1 / order), 4), 1
     )
     for_dips = np.where(audit.dips > DIP, np.minimum(np.sqrt(4 * audit.dips / DIP), 8), 1)
     for_misses = np.where(audit.misses > MISS, np.minimum(1.2 * audit.misses / MISS, 12), 1)
-    pieces = np.ceil(np.maximum(np.maximum(for_defects, for_dips), for_misses)).astype(int)
-    return np.maximum(pieces, _shared_out(audit.value_errors, VALUE_ERROR, order - 1, most=4))
+    return np.asarray(np.ceil(np.maximum(np.maximum(for_defects, for_dips), for_misses)), int)
 
 
 def pieces_for_value(gains: Array) -> Array:

@@ -28,9 +28,15 @@ def candidates_near(model: Model, x: Array, u: Array, costates: Array) -> list[R
         np.where((x < share * model.scales.stock) & (model.minimum == 0), 0, small)
         for share in (0, 1e-5, 1e-2)
     ]
-    return distinct(
-        model, solve_stationary(model, np.vstack(versions), np.tile(u, (3, 1)), np.tile(costates, (3, 1)))
+    # The rows show the sizes that matter here, which can be far from the model's typical ones.
+    usual, used = model.scales, np.abs(u).max(0)
+    scales = replace(
+        usual,
+        control=np.where(used > 1e-4 * usual.control, used, usual.control),
+        money=max(usual.money, float(np.abs(finite(costates * x)).max()) * usual.rate),
     )
+    starts = (np.vstack(versions), np.tile(u, (3, 1)), np.tile(costates, (3, 1)))
+    return distinct(model, solve_stationary(model, *starts, scales))
 
 
 def distinct(model: Model, rests: list[Rest]) -> list[Rest]:

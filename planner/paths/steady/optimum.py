@@ -8,6 +8,7 @@ from planner.dynamics.steady.point import make_point
 from planner.errors import NoAnswerError, require_choice
 from planner.model.model import Model
 from planner.optima.reference_points import ReferencedPoint
+from planner.paths.conflict import ConflictError
 from planner.paths.cycles import Cycle, better_cycle
 from planner.paths.hamiltonian import slopes_at_rest
 from planner.paths.problem import Problem
@@ -72,20 +73,19 @@ def present_value_optimum(model: Model, backend: str = "casadi") -> PresentValue
             f"{model.scenario.origin}: time t enters the model, so it has no steady state. "
             "Use `planner path`, or replace the seasonal terms by their means."
         )
-    rests = shortlist(model)
-    if not rests:
-        raise no_steady_state(model)
-    best, others, notices = rests[0], [], []
-    if len(rests) > 1:
-        try:
-            (best, _), *others = rank(model, rests)
-        except NoAnswerError as error:
-            notices.append(Notice("unreached", f"Of {len(rests)} steady states this earns most, but {error}"))
+    rests, others, notices = shortlist(model), [], []
+    try:
+        (best, _), *others = rank(model, rests)
+    except NoAnswerError as error:
+        if not rests:
+            raise (error if isinstance(error, ConflictError) else no_steady_state(model)) from None
+        best = rests[0]
+        notices.append(Notice("unreached", f"This steady state earns most of those found, but {error}"))
     if backend == "pyomo":
         from planner.paths.pyomo_steady import solve_rest
 
         best = solve_rest(model, best)
-    return describe_rest(model, best, others, notices, better_cycle(Problem(model, best, endless=True)))
+    return describe_rest(model, best, others, notices, better_cycle(Problem(model, best)))
 
 
 def describe_rest(

@@ -16,7 +16,7 @@ _STEP = 1e-6
 def rest_residual(model: Model, rest: Rest) -> float:
     """Return the largest miss, in typical units."""
     problem, size = (
-        Problem(model, rest, endless=True),
+        Problem(model, rest),
         np.where(model.population & (rest.x > 0), rest.x, model.scales.stock),
     )
     by_stock, by_past, by_control = _slopes(model, rest, size)

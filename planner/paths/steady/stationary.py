@@ -19,7 +19,7 @@ import numpy as np
 from planner.model.equations import column
 from planner.model.model import Model
 from planner.model.numeric import Numeric
-from planner.model.scales import TRACE
+from planner.model.scales import TRACE, Scales
 from planner.numerics.newton import Settings, solve
 from planner.paths.hamiltonian import discounted_past, hamiltonian_slopes, slopes_at_rest
 from planner.paths.limited import held_at_rest, limited, limited_scales
@@ -43,9 +43,11 @@ class Rest:
     multipliers: Array
 
 
-def solve_stationary(model: Model, x: Array, u: Array, costates: Array) -> list[Rest]:
+def solve_stationary(
+    model: Model, x: Array, u: Array, costates: Array, scales: Scales | None = None
+) -> list[Rest]:
     """Solve from each row of the arguments. A stock that starts at zero is held there."""
-    scales, count = model.scales, x.shape[1]
+    scales, count = scales or model.scales, x.shape[1]
     absent, population, sizes = model.absent(x), model.population, limited_scales(model)
     size = np.where(absent | ~population, scales.stock, x)
     worth = scales.money / scales.rate

@@ -95,7 +95,7 @@ class ConstraintRows:
 
     def _add_total(self, k: int, constraint: Constraint) -> None:
         problem, relation = self.problem, constraint.relation
-        if not self.ends or (problem.endless and problem.limited_at_rest[k] > 1e-6 and not relation.equal):
+        if not self.ends or (problem.rest and problem.limited_at_rest[k] > 1e-6 and not relation.equal):
             return  # the steady state makes up for any shortfall
         parameters = self.model.scenario.parameters
         greater = relation.total == "greater"

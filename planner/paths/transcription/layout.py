@@ -17,7 +17,7 @@ from planner.paths.radau import (
     locate,
     times_within,
 )
-from planner.paths.transcription.motion import Motion
+from planner.paths.transcription.moving_mesh import MovingMesh
 from planner.paths.transcription.stage import Inputs
 from planner.results import Array
 
@@ -36,7 +36,7 @@ class Layout:
         self,
         equations: Equations,
         nodes: Array,
-        motion: Motion,
+        moving: MovingMesh,
         history: Piecewise | None,
         delays: Array,
         decisions: Array,
@@ -46,12 +46,12 @@ class Layout:
         `decisions` numbers the intervals from 0, alike where they share their controls.
         """
         sizes, intervals = Inputs.sizes(equations), len(nodes) - 1
-        self.nodes, self.motion, self.history, self.delays = nodes, motion, history, delays
+        self.nodes, self.moving, self.history, self.delays = nodes, moving, history, delays
         self.stages = intervals * DEGREE
         self.points = np.arange((self.stages + 1) * sizes.states).reshape(-1, sizes.states)
         self.stocks = by_interval(self.points)
         self.controls = self.points.size + decisions[:, None] * sizes.controls + np.arange(sizes.controls)
-        self.shifts = self.controls.max() + 1 + np.arange(len(motion.switches))
+        self.shifts = self.controls.max() + 1 + np.arange(len(moving.switches))
         self.size = int(self.controls.max()) + 1 + self.shifts.size
         rows = np.arange(self.stages * sum(sizes)).reshape(intervals, DEGREE, -1)
         self._rows = Inputs(*(rows[..., a:b] for a, b in pairwise(accumulate(sizes, initial=0))))
@@ -102,7 +102,7 @@ class Layout:
         """Return the entries that add `factor` times the motion of a position in an interval."""
         if not self.shifts.size:
             return []
-        leaders, shares = self.shifts[self.motion.leaders], self.motion.shares
+        leaders, shares = self.shifts[self.moving.leaders], self.moving.shares
         return [
             (rows[..., None], leaders[node], np.asarray(factor * weight)[..., None] * shares[node])
             for node, weight in ((interval, 1 - position), (interval + 1, position))

@@ -23,7 +23,6 @@ _LINEAR_ALGEBRA = {
 _COMMON = {
     "bound_relax_factor": 0.0,
     "nlp_scaling_method": "none",
-    "max_cpu_time": 40.0,
     "fixed_variable_treatment": "make_parameter_nodual",  # their duals would cost a gradient a step
 }
 _TIGHT = {"tol": 1e-10, "acceptable_tol": 1e-7}
@@ -52,12 +51,23 @@ OPTIONS: dict[str, dict[str, Any]] = {
         "warm_start_init_point": "yes",
         **{f"warm_start_{push}": 1e-6 for push in ("bound_push", "bound_frac", "mult_bound_push")},
     },
+    # A larger barrier would smooth away the pulses of a guess that has them already.
+    "resume": {
+        **_COMMON,
+        **_LINEAR_ALGEBRA,
+        "tol": 1e-6,
+        "max_iter": 400,
+        "mu_init": 1e-4,
+        "bound_push": 1e-3,
+    },
     "pulsing": {**_COMMON, **_LINEAR_ALGEBRA, "tol": 1e-6, "max_iter": 600, "mu_strategy": "adaptive"},
     "cold": {**_COMMON, **_TIGHT, "max_iter": 1000, "mu_strategy": "adaptive"},  # when those fail
 }
 
 
-def build_solver(stage: Stage, layout: Layout, options: str, mixing: casadi.Sparsity | None = None) -> Any:
+def build_solver(
+    stage: Stage, layout: Layout, options: str, mixing: casadi.Sparsity | None = None, seconds: float = 1e6
+) -> Any:
     """Build IPOPT. Its parameters are the layout's offset, each stage's weights, the stages' Numbers,
     and for the penalised quantities their prices, then their stiffnesses.
 
@@ -106,4 +116,6 @@ def build_solver(stage: Stage, layout: Layout, options: str, mixing: casadi.Spar
         "hess_lag": casadi.Function("hessian", [z, p, on_f, on_g], [hessian]),
         "no_nlp_grad": True,
     }
-    return ipopt_solver({"x": z, "p": p, "f": f, "g": g}, derivatives, **OPTIONS[options])
+    return ipopt_solver(
+        {"x": z, "p": p, "f": f, "g": g}, derivatives, max_cpu_time=seconds, **OPTIONS[options]
+    )

@@ -9,7 +9,8 @@ from planner.model.equations import Equations, column
 from planner.paths.limited import Limited
 from planner.paths.problem import LEAST_SHARE
 
-LANDING_PENALTY = 100.0  # on the squared distance from the steady state at the end of an endless path
+END_PENALTY = 100.0  # on the squared distance from the steady state at the end of an endless path
+_LEAST_RISE = 1e-3  # in typical rates
 
 _SHARING = {"cse": True}
 
@@ -21,6 +22,7 @@ class Form(NamedTuple):
     damped: bool
     lifting: bool
     vanishing: bool  # whether a stock in logarithms is to be gone at the end
+    sustained: bool  # whether the stocks with floors are to be rising at the end
     salvaged: bool
     limited: Limited | None  # the quantities that follow the defects among a stage's outputs
 
@@ -52,12 +54,11 @@ class Numbers(NamedTuple):
     decay: Any  # the exponent of discounting, per scaled time
     base_loss: Any
     prices: Any  # the loss per unit of profit, and of the states' rates, levels and past levels
-    rest: Any  # the anchor's states and controls
+    rest: Any  # the turnpike's states and controls
     damping: Any  # the penalty on the squared distance from each of those
-    damping_from: Any
-    rate: Any
     low_floor: Any  # floors whose shortfall is penalised, and 0 for the others
     vanishing: Any  # marks those stocks
+    floored: Any
     worth: Any
     parameters: Any
     limited_scale: Any
@@ -66,7 +67,7 @@ class Numbers(NamedTuple):
     def sizes(cls, equations: Equations, limited: int) -> "Numbers":
         n, past, m, *_ = Inputs.sizes(equations)
         return cls(
-            n, n, m, 1, 1, 1, 1, 1 + 2 * n + past, n + m, n + m, 1, 1, n, n, 1, equations.p.numel(), limited
+            n, n, m, 1, 1, 1, 1, 1 + 2 * n + past, n + m, n + m, n, n, n, 1, equations.p.numel(), limited
         )
 
 
@@ -135,14 +136,18 @@ def _terms(
     loss = c.base_loss + casadi.dot(c.prices, casadi.vertcat(profit, rates, at.states, at.past))
     if form.damped:
         away = casadi.vertcat(at.states, at.controls) - c.rest
-        loss += (1 + casadi.tanh(c.rate * (t - c.damping_from))) / 2 * casadi.dot(c.damping, away * away)
+        loss += casadi.dot(c.damping, away * away)
     loss *= casadi.exp(c.decay * at.time)
     if form.lifting:
         gap = 1.02 - x / casadi.if_else(c.low_floor > 0, c.low_floor, 1)
         loss += 100 * casadi.dot(c.low_floor > 0, casadi.sqrt(gap * gap + 4e-4) + gap)
     cost = weights[0] * at.step * loss
     if form.vanishing:
-        cost += weights[1] * LANDING_PENALTY * casadi.sumsqr(c.vanishing * x / c.stock_scale)
+        cost += weights[1] * END_PENALTY * casadi.sumsqr(c.vanishing * x / c.stock_scale)
+    if form.sustained:
+        # Otherwise a plan could end on a floor that it is bound to fall through, as below an Allee threshold.
+        falling = c.floored * casadi.fmax(_LEAST_RISE - rates, 0)
+        cost += (weights[1] > 0) * END_PENALTY * casadi.sumsqr(falling)
     if form.salvaged:
         salvage = equations.salvage_value.function(x, t, c.parameters)[0]
         cost -= casadi.if_else(weights[1] > 0, weights[1] * salvage / c.worth, 0)

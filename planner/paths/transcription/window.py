@@ -1,5 +1,6 @@
 """Solving for one stretch of a mesh: from a trajectory to IPOPT's numbers, and back."""
 
+import math
 from dataclasses import replace
 
 import casadi
@@ -7,21 +8,28 @@ import numpy as np
 
 from planner.errors import NoAnswerError
 from planner.model.numeric import Numeric
+from planner.model.scales import TRACE
 from planner.paths.decisions import decision_of
 from planner.paths.hamiltonian import discounted_past, slopes_along, slopes_at_rest
-from planner.paths.problem import LANDING, Problem, Trajectory
+from planner.paths.problem import Problem, Tail, Trajectory
 from planner.paths.radau import DEGREE, DERIVATIVE, RADAU, STAGES, WEIGHTS, Piecewise, times_within
 from planner.paths.transcription.constraint_rows import IMPOSED, ROOM, ConstraintRows, per_multiplier
 from planner.paths.transcription.layout import Layout, sparse
-from planner.paths.transcription.motion import Motion
+from planner.paths.transcription.moving_mesh import MovingMesh
 from planner.paths.transcription.program import build_solver
-from planner.paths.transcription.stage import LANDING_PENALTY, Form, Numbers, build_stage
+from planner.paths.transcription.stage import Form, Numbers, build_stage
+from planner.paths.transcription.terminal import Terminal, usual_terminal
 from planner.results import Array
 
-HASTE = 1000.0  # the price of rebuilding later, against a typical flow of money
+TIME_PRICE = 1000.0  # the price of rebuilding later, against a typical flow of money
 SMOOTHING = 4e-6  # on changes of a control: too slight to cost value, but it settles ties against chatter
 # Likewise on a node's move, against drift where the value hardly depends on it. Many switches need more.
 INERTIA, INERTIA_OF_MANY = 1e-8, 2e-6
+_LONGEST_SOLVE = 32.0  # seconds
+_TRACKING = (
+    100.0,
+    10.0,
+)  # the weights of states and controls in the last approach, in typical flows of money
 
 
 class SolveError(NoAnswerError):
@@ -34,36 +42,42 @@ class Window:
     What comes before is held. What is left to later intervals is valued at the trajectory's costates.
     """
 
-    def __init__(self, problem: Problem, whole: Trajectory, first: int, last: int) -> None:
+    def __init__(
+        self, problem: Problem, whole: Trajectory, first: int, last: int, terminal: Terminal | None = None
+    ) -> None:
         model = problem.model
         self.problem, self.model, self.whole, self.first = problem, model, whole, first
         self.mesh, self.ends = whole.part(first, last), last == len(whole.steps)
-        self.time_scale, self.motion = problem.time_scale, Motion(model, self.mesh)
+        self.terminal = terminal or usual_terminal(problem, whole, last)
+        self.decay = 0.0 if self.terminal.tracks else model.discount_rate
+        self.time_scale = problem.time_scale
+        self.moving = MovingMesh(model, self.mesh, free_end=self.terminal.later_value is not None)
         history = None
         if len(model.delays):
             history = Piecewise(whole.nodes / self.time_scale, problem.encode(whole.stocks.values))
         nodes, delays = self.mesh.nodes / self.time_scale, model.delays / self.time_scale
         decisions = decision_of(model, self.mesh.nodes)
-        self.layout = Layout(model.equations, nodes, self.motion, history, delays, decisions - decisions[0])
+        self.layout = Layout(model.equations, nodes, self.moving, history, delays, decisions - decisions[0])
         self.discount = self._discount(self.mesh.nodes)
         self.rows = ConstraintRows(problem, whole, first, last, self.discount[:, 1:])
         self.defects = self.layout.stages * len(model.initial)
 
-    def solve(self, options: str, haste: float, lift: Array | None) -> Trajectory:
+    def solve(self, options: str, time_price: float = TIME_PRICE, lift: Array | None = None) -> Trajectory:
         """Return the optimum of this stretch."""
         problem, layout, mesh = self.problem, self.layout, self.mesh
-        start = self._pack(problem.encode(mesh.stocks.values), mesh.controls, 0.0)
+        problem.time_limit.check()
+        start = self._pack(problem.encode(mesh.stocks.values), problem.off_zero(mesh.controls, TRACE), 0.0)
         if not self.first:
             start[layout.points[0]] = problem.encode(self.model.initial)
         discount, (mixing, mixed) = self.discount, self._mixing()
         weights = np.zeros((len(mesh.steps), DEGREE, 2))
-        weights[..., 0], weights[-1, -1, 1] = WEIGHTS, discount[-1, -1] * self.ends
+        weights[..., 0], weights[-1, -1, 1] = WEIGHTS, discount[-1, -1]
         parameters = np.hstack(
             [
-                layout.offset(problem.rest_states),
+                layout.offset(self.terminal.states),
                 weights.ravel(),
                 *self._numbers(lift),
-                *self._penalties(discount, haste),
+                *self._penalties(discount, time_price),
                 mixed,
             ]
         )
@@ -76,7 +90,9 @@ class Window:
             start, parameters, *self._bounds(start, lift), *limits, *multipliers
         )
         status = solver.stats()
-        if not status["success"]:
+        # IPOPT also stops where rounding keeps it from its tolerance. The audit judges such an answer.
+        if not status["success"] and status["return_status"] != "Search_Direction_Becomes_Too_Small":
+            problem.time_limit.check()
             raise SolveError(f"IPOPT stopped with '{status['return_status'].replace('_', ' ').lower()}'")
         return self._unpack(z[:, 0], on_bounds[:, 0], on_rows[:, 0])
 
@@ -102,21 +118,27 @@ class Window:
         problem, equations = self.problem, self.model.equations
         form = Form(
             logarithmic=tuple(problem.logarithmic.tolist()),
-            damped=any(problem.damping),
+            damped=any(problem.damping) or self.terminal.tracks,
             lifting=lifting,
-            vanishing=bool(problem.vanishing.any()),
-            salvaged=not problem.endless and bool(self.model.scenario.economics.salvage),
+            vanishing=self.ends and bool(problem.vanishing.any()) and not self.terminal.tracks,
+            sustained=problem.tail == Tail.NEGLIGIBLE
+            and not problem.turnpike
+            and bool((self.model.minimum > 0).any()),
+            salvaged=self.ends and not problem.endless and bool(self.model.scenario.economics.salvage),
             limited=problem.limited if problem.limited.count else None,
         )
 
+        # IPOPT's own limit is fixed when it is built, so only a few values are used.
+        seconds = min(2.0 ** math.ceil(math.log2(max(problem.time_limit.left, 0.1))), _LONGEST_SOLVE)
+
         def build() -> Numeric:
             stage = equations.kept(("path stage", form), lambda: build_stage(equations, form))
-            return Numeric.of(build_solver(stage, self.layout, options, mixing))
+            return Numeric.of(build_solver(stage, self.layout, options, mixing, seconds))
 
         if self.layout.history:  # the matrix then holds this trajectory's numbers
             return build()
         pattern = (self.rows.rows.tobytes(), self.rows.columns.tobytes(), self.layout.controls.tobytes())
-        return equations.kept(("path solver", form, self.motion.key, pattern, options), build)
+        return equations.kept(("path solver", form, self.moving.key, pattern, options, seconds), build)
 
     def _pack(self, states: Array | float, controls: Array, shifts: Array | float) -> Array:
         z = np.empty(self.layout.size)
@@ -127,8 +149,8 @@ class Window:
 
     def _bounds(self, start: Array, lift: Array | None) -> tuple[Array, Array]:
         problem, model, mesh, layout = self.problem, self.model, self.mesh, self.layout
-        lower = self._pack(problem.lowest_state, model.lower, self.motion.earliest)
-        upper = self._pack(np.inf, model.upper, self.motion.latest)
+        lower = self._pack(problem.lowest_state, model.lower, self.moving.earliest)
+        upper = self._pack(np.inf, model.upper, self.moving.latest)
         floored = (model.minimum > 0) & (True if lift is None else ~lift)
         if floored.any():
             stages = np.arange(1, len(layout.points))[:, None]
@@ -136,76 +158,68 @@ class Window:
             # A hair of room keeps the interior open where a stock can only just stay on its floor.
             floors = problem.encode(model.minimum * (1 - ROOM))
             lower[layout.points[1:]] = np.where(applies, floors, problem.lowest_state)
-        if mesh.made_to_land and self.ends and (anchor := problem.anchor):
-            resting = layout.points[-1:]
-            if model.has_delay:
-                resting = layout.stocks[mesh.nodes[1:] > mesh.nodes[-1] - model.delays.max()]
-            near = LANDING / 4 * np.where(model.population, anchor.x, problem.stock_scale)
-            lower[resting] = np.maximum(lower[resting], problem.encode(anchor.x - near))
-            upper[resting] = np.where(problem.present, problem.encode(anchor.x + near), np.inf)
         pinned = np.concatenate([layout.points[0], layout.controls[mesh.pinned]])
         lower[pinned] = upper[pinned] = start[pinned]
         if problem.change_limit:
             closed = layout.controls[problem.change_limit.closed(mesh.nodes)]
-            lower[closed] = upper[closed] = 0.0
+            lower[closed] = upper[closed] = self._pack(0.0, problem.off_zero(0 * mesh.controls, TRACE), 0.0)[
+                closed
+            ]
         return lower, upper
 
-    def _penalties(self, discount: Array, haste: float) -> tuple[Array, Array]:
+    def _penalties(self, discount: Array, time_price: float) -> tuple[Array, Array]:
         """Return the prices and the stiffnesses of the layout's penalised quantities."""
-        problem, mesh, switches = self.problem, self.mesh, self.motion.switches
+        problem, mesh, switches = self.problem, self.mesh, self.moving.switches
         jumps = mesh.movable | mesh.fixed
         smoothing = np.repeat(SMOOTHING * discount[1:, 0] * ~jumps[1:-1], len(problem.control_scale))
-        gaps = np.minimum(mesh.steps[switches], mesh.steps[switches - 1]) / self.time_scale
+        gaps = np.minimum(mesh.steps, np.append(mesh.steps[1:], np.inf))[switches - 1] / self.time_scale
         inertia = INERTIA if self.whole.movable.sum() <= 4 else INERTIA_OF_MANY
-        inertia *= discount[switches, 0] / np.maximum(gaps, 1e-3) ** 2
-        delay_price = haste * (mesh.floor_from == switches[:, None]).sum(1)
-
-        end_price, landing = self._end(discount[-1, -1])
+        inertia *= discount[switches - 1, -1] / np.maximum(gaps, 1e-3) ** 2
+        delay_price = time_price * (mesh.floor_from == switches[:, None]).sum(1)
+        terminal, last = self.terminal, discount[-1, -1]
+        if terminal.later_value is not None:  # to end later puts off what the objective's shift leaves of it
+            shift = problem.rest_adjoints @ (terminal.states - problem.rest_states)
+            beyond = terminal.later_value - self.model.time.perpetuity(problem.rest_profit) - shift
+            delay_price[-1] = self.decay * last * beyond / problem.money
+        end_price = last * (problem.rest_adjoints - terminal.adjoints)
         return (
             np.concatenate([0 * smoothing, delay_price, end_price / problem.worth]),
-            np.concatenate([smoothing, inertia, 2 * LANDING_PENALTY * landing * ~problem.vanishing]),
+            np.concatenate([smoothing, inertia, 2 * last * terminal.penalty * ~problem.vanishing]),
         )
 
-    def _end(self, discount: float) -> tuple[Array, float]:
-        """Return the prices of the last states, and the weight of their distance from the anchor."""
-        problem = self.problem
-        if not self.ends:
-            later = self.whole.adjoints.values[self.first + len(self.mesh.steps), 0]
-            # Along a floor that no control could leave, costates are arbitrary and can be vast.
-            most = 10 * problem.money / self.model.discount_rate
-            return discount * np.clip(problem.rest_adjoints - later, -most, most), 0.0
-        return discount * problem.rest_adjoints * (not problem.endless), discount * problem.endless
-
     def _numbers(self, lift: Array | None) -> Numbers:
-        problem, model, anchor = self.problem, self.model, self.problem.anchor
+        problem, model, turnpike = self.problem, self.model, self.problem.turnpike
         present = problem.present
         by_past = np.zeros(len(model.initial) * len(model.delays))
-        if anchor and problem.endless and len(model.delays):
+        if turnpike and problem.endless and len(model.delays):
             # What the last stretch leaves to the future through the delays is valued like the stocks.
-            by_past = slopes_at_rest(model, anchor.x, anchor.u, anchor.costates, anchor.multipliers).by_past
-            by_past *= np.tile(problem.unit(anchor.x), len(model.delays))
-        # Adding d/dt of the discounted value of the states at the anchor's prices changes no optimum,
-        # but makes the anchor exactly stationary on any mesh.
+            by_past = slopes_at_rest(
+                model, turnpike.x, turnpike.u, turnpike.costates, turnpike.multipliers
+            ).by_past
+            by_past *= np.tile(problem.unit(turnpike.x), len(model.delays))
+        # Adding d/dt of the discounted value of the states at the turnpike's prices changes no optimum,
+        # but makes the turnpike exactly stationary on any mesh.
         by_state = discounted_past(model, by_past) - model.discount_rate * problem.rest_adjoints
         by_level = np.concatenate([by_state, -by_past])
         gains = np.concatenate([[1.0], problem.rest_adjoints / self.time_scale, by_level])
         at_rest = problem.rest_profit + (by_level.reshape(-1, len(present)) @ problem.rest_states).sum()
-        damping = [problem.damping[0] * present, np.full(len(model.lower), problem.damping[1])]
+        weights = np.array(problem.damping) / problem.money
+        if self.terminal.tracks:
+            weights, present, gains, at_rest = np.array(_TRACKING), ~problem.vanishing, 0 * gains, 0.0
         return Numbers(
             stock_scale=problem.stock_scale,
             size=problem.stock_scale * model.possible,
             control_scale=problem.control_scale,
             time_scale=self.time_scale,
             start=self.mesh.nodes[0],
-            decay=-model.discount_rate * self.time_scale,
+            decay=-self.decay * self.time_scale,
             base_loss=at_rest / problem.money,
             prices=-gains / problem.money,
-            rest=np.append(problem.rest_states, (anchor.u if anchor else 0.0) / problem.control_scale),
-            damping=np.concatenate(damping) / problem.money,
-            damping_from=max(problem.damping_from, -1e3 / model.scales.rate),
-            rate=model.scales.rate,
+            rest=np.append(problem.rest_states, (turnpike.u if turnpike else 0.0) / problem.control_scale),
+            damping=np.append(weights[0] * present, np.full(len(model.lower), weights[1])),
             low_floor=np.where(False if lift is None else lift, model.minimum, 0.0),
             vanishing=problem.vanishing,
+            floored=model.minimum > 0,
             worth=problem.worth,
             parameters=model.parameters,
             limited_scale=problem.limited_scale,
@@ -213,7 +227,7 @@ class Window:
 
     def _discount(self, nodes: Array) -> Array:
         """Return the discount factors at each interval's start and stages."""
-        exponent = -self.model.discount_rate * (times_within(nodes, RADAU.points) - nodes[0])
+        exponent = -self.decay * (times_within(nodes, RADAU.points) - nodes[0])
         return np.asarray(np.exp(np.maximum(exponent, -200)))
 
     def _multipliers(self, discount: Array) -> tuple[Array, Array]:
@@ -239,7 +253,7 @@ class Window:
     def _unpack(self, z: Array, on_bounds: Array, on_rows: Array) -> Trajectory:
         problem, layout, mesh = self.problem, self.layout, self.mesh
         shifts = z[layout.shifts] * self.time_scale
-        nodes = mesh.nodes + self.motion.of_nodes(shifts)
+        nodes = mesh.nodes + self.moving.of_nodes(shifts)
         on_defects = on_rows[: self.defects].reshape(-1, DEGREE, len(problem.stock_scale))
         at_start = -(DERIVATIVE[:, :1] * on_defects).sum(1, keepdims=True)
         weight = (self._discount(nodes) * np.append(1, WEIGHTS) / problem.worth)[..., None]
@@ -252,5 +266,5 @@ class Window:
             adjoints=Piecewise(nodes, adjoints),
             floor_price=pressure / weight[:, 1:].sum(1) / np.diff(nodes)[:, None],
             multipliers=self.rows.by_interval(on_rows[self.defects :]) / per_multiplier(problem, nodes),
-            stuck=self.motion.stuck(shifts),
+            stuck=self.moving.stuck(shifts),
         )

@@ -127,11 +127,11 @@ class Audit:
     @cached_property
     def constraint_prices(self) -> Array:
         """By constraint: the present value of a unit of slack at all times, or for a total of one unit."""
-        model, path, anchor = self.model, self.trajectory, self.problem.anchor
+        model, path, turnpike = self.model, self.trajectory, self.problem.rest
         discount = model.time.discount(times_within(path.nodes, STAGES)) @ WEIGHTS
         prices = (path.steps * discount) @ self.multipliers
-        if self.problem.endless and anchor:
-            later = rest_prices(model, anchor)
+        if turnpike:
+            later = rest_prices(model, turnpike)
             prices += [
                 price and model.time.discount(path.nodes[-1]) * model.time.perpetuity(price)
                 for price in later
@@ -207,18 +207,18 @@ class Audit:
     def slopes(self) -> Slopes:
         """The Hamiltonian's derivatives along the replay, by interval and sample."""
         model, path = self.model, self.trajectory
+        controls = self.problem.off_zero(path.controls, 1e-12)
         slopes = slopes_along(
-            model, self.times, self.stocks, path.stocks, path.controls, self.costates, path.multipliers
+            model, self.times, self.stocks, path.stocks, controls, self.costates, path.multipliers
         )
-        problem, anchor = self.problem, self.problem.anchor
-        if not (any(problem.damping) and anchor):
+        problem, turnpike = self.problem, self.problem.turnpike
+        if not (any(problem.damping) and turnpike):
             return slopes
-        onset = 2 * problem.damping_onset(self.times)[..., None]
         away = problem.away(self.stocks)
-        stiffness = problem.damping[1] * onset / problem.control_scale**2
+        stiffness = 2 * problem.damping[1] / problem.control_scale**2
         return slopes._replace(
-            by_stock=slopes.by_stock - problem.damping[0] * onset * away / problem.unit(self.stocks),
-            by_control=slopes.by_control - stiffness * (path.controls - anchor.u)[:, None],
+            by_stock=slopes.by_stock - 2 * problem.damping[0] * away / problem.unit(self.stocks),
+            by_control=slopes.by_control - stiffness * (path.controls - turnpike.u)[:, None],
             curvature=slopes.curvature - stiffness,
         )
 
@@ -233,7 +233,20 @@ class Audit:
                 @ SAMPLE_WEIGHTS
             )
             means = mean_by_decision(model, nodes, means, weights)[decision]
-        return np.asarray(means * self.problem.control_scale / self.problem.money)
+        return np.asarray(means * self.control_units / self.problem.money)
+
+    @cached_property
+    def control_units(self) -> Array:
+        """By interval and control: a typical change. For a steep control that is at most its own size."""
+        problem = self.problem
+        sizes = np.minimum(problem.off_zero(self.trajectory.controls, 1e-12), problem.control_scale)
+        return np.where(problem.steep, sizes, problem.control_scale)
+
+    @cached_property
+    def _cornered(self) -> Array:
+        """By interval and control: whether the Hamiltonian falls endlessly steeply from a zero control."""
+        near = self.problem.steep & (self.trajectory.controls < 1e-3 * self.problem.control_scale)
+        return np.asarray(near & (self.push < 0) & (self.mean(self.slopes.curvature) > 0))
 
     @cached_property
     def _tied(self) -> Array:
@@ -285,6 +298,7 @@ class Audit:
         slack = np.clip(2e-7 / (model.scales.rate * self.trajectory.steps[:, None]) ** 2, 1e-5, 1e-2)
         at_lower = (controls - model.lower) / scale <= np.maximum(slack, np.minimum(-self.push, 3e-3))
         at_upper = (model.upper - controls) / scale <= np.maximum(slack, np.minimum(self.push, 3e-3))
+        at_lower = np.where(self.problem.steep, self._cornered | (controls == 0), at_lower)
         sides = np.where(at_lower, LOWER, np.where(at_upper, UPPER, FREE))
         # A control that has lost all effect, with its stock, stays where it was.
         for i, k in np.argwhere(self._without_effect()[1:]):
@@ -306,10 +320,9 @@ class Audit:
 
     @cached_property
     def held(self) -> Array:
-        """By interval and control: whether a linear control is on a bound and belongs there."""
-        return np.asarray(
-            (self.sides != FREE) & (self.sides * self.push > -2e-5) & self.linear & self.switchable
-        )
+        """By interval and control: whether a linear or cornered control is on a bound and belongs there."""
+        pressed = (self.sides != FREE) & (self.sides * self.push > -2e-5) & self.linear
+        return np.asarray((pressed | self._cornered) & self.switchable)
 
     @cached_property
     def gains(self) -> Array:

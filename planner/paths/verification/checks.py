@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from planner.errors import NoAnswerError
-from planner.paths.problem import Problem
+from planner.paths.long_run.ending import Ending
+from planner.paths.problem import Tail
 from planner.paths.rows import Rows
 from planner.paths.verification.audit import Audit
 from planner.paths.verification.feasibility import Feasibility
@@ -29,6 +30,7 @@ REQUIRED = {
 }
 # One that fails these is reported with a warning.
 PONTRYAGIN = dict.fromkeys(("costate_residual", "switching_residual", "transversality_residual"), RESIDUAL)
+FRESH_GAIN = 1e-3
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,12 +41,13 @@ class Check(Record):
 
 
 def check_path(
-    audit: Audit, rows: Rows, count: int, hasty: Audit | None = None
-) -> tuple[dict[str, Check], float]:
-    """Replay the rows themselves. Return the checks, and the replay's discounted profit.
+    ending: Ending, rows: Rows, time_priced: Audit | None = None, fresh_gain: float | None = None
+) -> dict[str, Check]:
+    """Replay the rows themselves.
 
-    During rebuilding, Pontryagin's conditions hold for the costates of `hasty`, which price its time.
+    During rebuilding, Pontryagin's conditions hold for the costates of `time_priced`, which price its time.
     """
+    audit, count, optimal = ending.audit, ending.count, ending.optimal
     model, problem = audit.model, audit.problem
     again = rows.replay
     largest = np.where(rows.x.any(0), np.abs(rows.x).max(0), 1.0)
@@ -56,32 +59,37 @@ def check_path(
             ((floors - again.stocks.values.min(1)) / np.where(floors > 0, floors, largest / 50)).max(), 0
         ),
         "value_error": abs(value - audit.collocation_values[:count].sum()) / audit.value_scale,
-        "mesh_gain": (audit.gains * ~audit.rebuilding)[:count].sum(),
+        "mesh_gain": (audit.gains * ~audit.rebuilding)[:optimal].sum(),
     }
     feasibility = Feasibility(model, again.stocks, rows.u[:-1], problem.endless)
     if model.relations:
         found["constraint_miss"] = feasibility.worst_miss()
     if model.management.max_change:
         found["excess_change"] = feasibility.excess_change()
-    if problem.endless:
+    if ending.tail == Tail.REST:
         drift = model.flows(rows.x[-1], rows.u[-1])[0]
         found["rest_drift"] = np.abs(drift / largest).max() / model.scales.rate
     residuals = costate_residual(audit)
-    if hasty:
-        residuals = np.where(audit.rebuilding, costate_residual(hasty), residuals)
-    found["costate_residual"] = residuals[:count].max()
-    found["switching_residual"] = switching_residual(audit)[:count].max()
-    found["transversality_residual"] = transversality_residual(audit, count)
-    limits = REQUIRED | PONTRYAGIN
-    checks = {
+    if time_priced:
+        residuals = np.r_[costate_residual(time_priced)[time_priced.rebuilding], residuals[~audit.rebuilding]]
+    found["costate_residual"] = residuals[: optimal - (optimal < count)].max(initial=0)
+    found["switching_residual"] = switching_residual(audit)[:optimal].max()
+    if ending.tail != Tail.CYCLE:  # costates that repeat are bounded
+        found["transversality_residual"] = transversality_residual(audit, optimal)
+    if fresh_gain is not None:
+        found["fresh_solve"] = fresh_gain
+    limits = REQUIRED | PONTRYAGIN | {"fresh_solve": FRESH_GAIN}
+    return {
         name: Check(float(size), limits[name], bool(size <= limits[name])) for name, size in found.items()
     }
-    return checks, value
 
 
-def require_passed(problem: Problem, checks: dict[str, Check]) -> None:
+def require_passed(ending: Ending, checks: dict[str, Check]) -> None:
+    """Where pulses never end, or time ran out, a path short of the optimum is given with a warning."""
+    problem = ending.audit.problem
+    rough = problem.time_limit.reached or (problem.endless and not problem.rest)
     for name, check in checks.items():
-        excused = problem.pulsing and name == "mesh_gain"  # the warning about cycles says as much
+        excused = rough and name == "mesh_gain"
         if name in REQUIRED and not (check.passed or excused):
             raise NoAnswerError(
                 f"{problem.model.scenario.origin}: a path was found but could not be verified: its "

@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from planner.paths.landing import NEARLY_THERE, distances
 from planner.paths.verification.audit import FREE, Audit
 from planner.paths.verification.replay import SAMPLE_WEIGHTS
 from planner.results import Array
 
 # The conditions hold for a control free to vary at every instant, so steps meet them only this closely.
 RESIDUAL = 0.02
+_NEARLY_AT_REST = 2e-4
 
 
 def _adjoint_scale(audit: Audit) -> Array:
@@ -51,7 +51,7 @@ def _later_effects(audit: Audit) -> Array:
 
 def switching_residual(audit: Audit) -> Array:
     """How far the switching function has the wrong sign on a bound, or is off zero between the bounds."""
-    switching = audit.switching * audit.problem.control_scale / audit.problem.money
+    switching = audit.switching * audit.control_units[:, None] / audit.problem.money
     # Beside a floor the costates are known only as means over an interval.
     worst = (-audit.sides[:, None] * switching).max(1)
     by_means = audit.on_limit.any(1, keepdims=True) | bool(audit.model.management.interval)
@@ -66,17 +66,20 @@ def switching_residual(audit: Audit) -> Array:
 
 
 def transversality_residual(audit: Audit, count: int) -> float:
-    """Compare the last costates with the salvage value of a unit or, discounted, with the steady state's."""
+    """Compare the last costates with the salvage value of a unit or, discounted, with the steady state's.
+
+    `count` intervals are optimal. Of those near rest the best is taken, as the mesh's end disturbs the last.
+    """
     model, problem, path = audit.model, audit.problem, audit.trajectory
-    if problem.endless:
-        # The very last steps may be forced onto the steady state, so take the best of those near it.
-        near = np.r_[np.flatnonzero(distances(audit)[:count].max(1) < NEARLY_THERE), count - 1]
+    if problem.rest:
+        away = np.abs(path.stocks.values[:count] - problem.rest.x).max(1) / audit.largest
+        near = np.r_[np.flatnonzero(away.max(1) < _NEARLY_AT_REST), count - 1]
         ends = np.where(
             audit.along_limit.any(1, keepdims=True), audit.mean(audit.adjoints), audit.adjoints[:, -1]
         )
-        gaps = (ends - problem.rest_adjoints)[near] * np.exp(
-            -model.discount_rate * path.nodes[near + 1, None]
-        )
+        gaps = (ends - problem.rest_adjoints)[near] * model.time.discount(path.nodes[near + 1, None])
+    elif problem.endless:  # what is left must be worth nothing today
+        gaps = audit.adjoints[count - 1 : count, -1] * model.time.discount(path.nodes[count])
     else:
         x = path.stocks.values[-1, -1]
         gaps = audit.adjoints[-1:, -1] - problem.unit(x) * model.salvage_slopes(x, path.nodes[-1])

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from planner.paths.optimal import OptimalPath
+from planner.paths.problem import Tail
 from planner.report.figures.style import GREY, colour, far_apart, literal
 from planner.results import Array
 
@@ -45,6 +46,10 @@ def shown_until(path: OptimalPath) -> float:
     """End an endless path a little after it has come within sight of rest."""
     if path.horizon:
         return path.horizon
+    if path.repeats_from is not None:  # enough turns to see them settle
+        return float(min(path.t[-1], 8 * (path.t[-1] - path.repeats_from)))
+    if path.tail == Tail.NEGLIGIBLE:
+        return float(min(path.t[-1], np.log(100) / path.model.time.continuous_rate))
     moving = _moving(np.array(list(path.stocks.values()))) | _moving(np.array(list(path.controls.values())))
     settled = path.t[min(np.flatnonzero(moving).max(initial=-1) + 1, len(path.t) - 1)]
     return float(1.5 * settled or 5 / path.model.scales.rate)

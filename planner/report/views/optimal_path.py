@@ -4,6 +4,7 @@ import math
 
 from planner.model.constraints import Kind
 from planner.paths.optimal import OptimalPath
+from planner.paths.problem import Tail
 from planner.report.blocks import Block, Bullets, Cell, Figure, Heading, Paragraph, Table
 from planner.report.figures.path import draw_path
 from planner.report.labels import titled
@@ -19,6 +20,7 @@ _CHECKS = {
     "value_error": "The replayed value equals the optimiser's",
     "mesh_gain": "Finer steps would add no value",
     "rest_drift": "The last row is at rest",
+    "fresh_solve": "A fresh solve from a late row does no better",
     "costate_residual": "The costates follow their equation",
     "switching_residual": "The switching function has the right sign",
     "transversality_residual": "The costates end at the right values",
@@ -31,7 +33,13 @@ def blocks(path: OptimalPath) -> list[Block]:
         [titled(model, name), levels[0], levels.min(), levels[-1], path.costates[name][0]]
         for name, levels in path.stocks.items()
     ]
-    header = ["Stock", "Today", "Lowest", "At the end" if path.horizon else "At rest", "Costate today"]
+    header = [
+        "Stock",
+        "Today",
+        "Lowest",
+        "At rest" if path.tail == Tail.REST else "At the end",
+        "Costate today",
+    ]
     return [
         Paragraph(value_sentence(path), lead=True),
         Bullets(plan_sentences(path)),

@@ -2,7 +2,9 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from enum import Enum, auto
+from functools import partial
 
 from planner.model.constraints import Kind
 from planner.model.model import Model
@@ -17,6 +19,7 @@ from planner.report.words import capitalised, duration, listing, number, percent
 MOST_ARCS = 6
 MOST_PERIODS = 3
 _INSTANT = 1e-3  # typical times: so short a first closure is a bound that starts at zero, and no instruction
+_PULSE = 0.2  # typical times: the stocks hardly move in so short a burst of investment
 
 
 class Shape(Enum):
@@ -33,10 +36,30 @@ def shape_of(first: float, last: float, lowest: float, highest: float) -> Shape:
 
 def plan_sentences(path: OptimalPath) -> list[str]:
     """Return one sentence for each control."""
+    words = _instructions if path.repeats_from is None else partial(_cycle, path)
     return [
-        f"{opening(path.model, name)}: {_instructions(path.model, name, arcs)}."
-        for name, arcs in path.arcs.items()
+        f"{opening(path.model, name)}: {words(path.model, name, arcs)}." for name, arcs in path.arcs.items()
     ]
+
+
+def _cycle(path: OptimalPath, model: Model, name: str, arcs: Sequence[Arc]) -> str:
+    """Give the first few arcs, and the cycle into which the later ones settle."""
+    start, unit = path.repeats_from or 0.0, model.scenario.time_unit
+    repeated = [arc for arc in arcs if (arc.end or 0) > start]
+    rows = path.controls[name][path.t >= start]
+    period, low, high = duration(path.t[-1] - start, unit), rounded(rows.min()), rounded(rows.max())
+    fished = sum((arc.end or 0) - max(arc.start, start) for arc in repeated if arc.kind != "closed")
+    if low == high:
+        last = replace(arcs[-1], end=None)
+        return _instructions(model, name, [*arcs[:-1], last])
+    if any(arc.kind == "closed" for arc in repeated):
+        level = (
+            f"at {high}" if all(arc.kind in ("closed", "full") for arc in repeated) else f"at up to {high}"
+        )
+        cycle = f"fish {level} for {duration(fished, unit)} in every {period}, and close in between"
+    else:
+        cycle = f"vary between {low} and {high} every {period}"
+    return f"{_instructions(model, name, arcs[:3])}. In the long run, {cycle}"
 
 
 def _instructions(model: Model, name: str, arcs: Sequence[Arc]) -> str:
@@ -55,6 +78,13 @@ def _step(model: Model, name: str, arc: Arc, only: bool) -> str:
     bound = {"closed": "closed", "minimum": f"at its minimum of {last}", "full": f"at its maximum of {last}"}
     if arc.kind in bound:
         shape, action = Shape.LEVEL, bound[arc.kind]
+        length = (arc.end or math.inf) - arc.start
+        if (
+            arc.kind == "full"
+            and not model.by_fleet(model.fishing)[name]
+            and length * model.scales.rate < _PULSE
+        ):
+            action = f"one pulse of {rounded(arc.last * length)} in all, {action}"
     elif shape == Shape.LEVEL:
         action = f"hold at {last}"
     elif shape == Shape.MONOTONE:
@@ -62,8 +92,8 @@ def _step(model: Model, name: str, arc: Arc, only: bool) -> str:
     else:
         action = f"vary between {low} and {high}" + (f" and settle at {last}" if arc.end is None else "")
     if arc.end is not None:
-        length = duration(arc.end - arc.start, model.scenario.time_unit)
-        action += f" {'for' if shape == Shape.LEVEL else 'over'} {length}"
+        lasting = duration(arc.end - arc.start, model.scenario.time_unit)
+        action += f" {'for' if shape == Shape.LEVEL else 'over'} {lasting}"
     elif only and shape == Shape.LEVEL:
         action += " from now on"
     if arc.stock:

@@ -7,16 +7,16 @@ from planner.paths.problem import Trajectory
 from planner.results import Array
 
 
-class Motion:
+class MovingMesh:
     """Node i moves by `shares[i] @ shifts[leaders[i]]`, where each of `switches` has one shift.
 
     The nodes between two switches keep their proportions. Past levels follow moving nodes to first
     order only, so with delays nothing moves but the switches and the kinks that they leave a delay later.
     """
 
-    def __init__(self, model: Model, mesh: Trajectory) -> None:
+    def __init__(self, model: Model, mesh: Trajectory, free_end: bool = False) -> None:
         nodes, count = mesh.nodes, len(mesh.nodes)
-        self.switches = np.flatnonzero(mesh.movable[1:-1]) + 1
+        self.switches = np.flatnonzero(np.append(mesh.movable[1:-1], free_end)) + 1
         self.leaders, self.shares = np.zeros((count, 2), int), np.zeros((count, 2))
         self.earliest = self.latest = np.zeros(0)
         if not self.switches.size:
@@ -39,6 +39,7 @@ class Motion:
         )
 
         # A switch may cross most of the gap to the next mark, or under half if that one moves too.
+        gaps, leader = np.append(gaps, gaps[-1]), np.append(leader, -1)
         room = gaps * np.where((leader[:-1] >= 0) & (leader[1:] >= 0), 0.45, 0.85)
         reach = 2 * np.minimum(gaps[:-1], gaps[1:]) + 0.2 / model.scales.rate
         led = leader[1:-1] == np.arange(len(self.switches))[:, None]

@@ -1,0 +1,1 @@
+"""What an endless path does in the long run: it rests, it cycles, or it never settles."""

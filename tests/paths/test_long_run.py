@@ -1,0 +1,123 @@
+"""Endless paths that rest where they choose, cycle, or never settle."""
+
+import math
+from pathlib import Path
+
+import numpy as np
+import pytest
+from replaying import codes, replayed_value
+
+import planner
+from planner.paths.mesh import lengthened
+from planner.paths.problem import Problem, Tail
+from planner.paths.refinement import refine
+from planner.paths.shortlist import shortlist
+from planner.paths.sketch import sketch
+from planner.paths.time_limit import TimeLimit
+from planner.paths.transcription.collocation import solve
+from planner.paths.verification.audit import Audit
+from planner.paths.verification.fresh_solve import fresh_gain
+
+CASES = Path(__file__).parent / "cases"
+
+
+def case(name, **values):
+    return planner.load(CASES / f"{name}.toml", values)
+
+
+@pytest.mark.parametrize(
+    ("values", "level", "value"), [({}, 1.5052, -161.4803), ({"b": 0.48, "c": 2}, 1.5562, -280.1431)]
+)
+def test_a_polluted_lake_stays_polluted(values, level, value):
+    fishery = case("polluted-lake", **values)
+    path = fishery.path()
+    assert (path.tail, replayed_value(path)) == ("rest", pytest.approx(value, rel=1e-6))
+    assert path.stocks["P"].min() == pytest.approx(level, rel=1e-4)
+    assert fishery.optimize("present-value").stocks["P"] == path.target.stocks["P"]
+
+
+def forced_to_be_clean():
+    """The path that stays polluted until discounting hides the cost of cleaning up."""
+    model = case("polluted-lake")._model
+    clean, *_, polluted = sorted(shortlist(model), key=lambda rest: rest.x[0])
+    staying = sketch(Problem(model, polluted, Tail.REST), None)
+    guess = lengthened(model, staying.trajectory, 200, 2, 2)
+    forced = Problem(model, clean, Tail.REST)
+    guess = solve(forced, guess, "cold")
+    guess.controls[guess.nodes[1:] > 120] = 1e-3
+    guess.pinned[(guess.nodes[1:] > 120) & (guess.nodes[1:] < 180)] = True
+    return Audit(forced, solve(forced, guess, "cold"))
+
+
+def test_a_fresh_solve_exposes_a_move_that_discounting_hides():
+    forced = forced_to_be_clean()
+    assert forced.stocks[-1, -1, 0] < 0.5
+    assert fresh_gain(forced) > 0.01
+
+
+def test_a_cake_is_eaten_at_twice_the_discount_rate():
+    path = case("cake").path()
+    assert (path.tail, path.target, path.horizon) == ("negligible", None, None)
+    assert replayed_value(path) == pytest.approx(2 * math.sqrt(100 / 0.1), rel=1e-5)
+    early = path.t < 40
+    assert path.stocks["x"][early] == pytest.approx(100 * np.exp(-0.1 * path.t[early]), rel=2e-3)
+    assert "optimality-unconfirmed" not in codes(path)
+
+
+@pytest.mark.parametrize(("floor", "tail"), [(0, "negligible"), (1, "rest")])
+def test_a_stock_that_grows_slower_than_money_declines(floor, tail):
+    path = case("slow-stock", **{"x.minimum": floor}).path()
+    assert (path.tail, replayed_value(path)) == (tail, pytest.approx(9.24688, rel=1e-5))
+
+
+@pytest.mark.parametrize(
+    ("name", "value"),
+    [
+        ("cobb-douglas", 412.189),
+        ("pesticide-free", -0.20307),
+        ("twins", 463.919),
+        ("young-and-adults", 2.37161),
+    ],
+)
+def test_endless_slopes_deep_troughs_and_missed_steady_states(name, value):
+    path = case(name).path()
+    assert replayed_value(path) == pytest.approx(value, rel=1e-5)
+    assert all(check.passed for check in path.checks.values())
+
+
+def test_a_floor_below_an_allee_threshold_is_kept_for_ever():
+    path = case("allee-competitor").path()
+    replayed_value(path)
+    # With x unfished and its competitor fished hard, x must still be able to grow.
+    assert path.stocks["x"].min() > 0.169
+
+
+def test_pulses_are_found_as_a_cycle():
+    path = planner.load("predator-prey-one-fleet").path()
+    assert (path.tail, path.target) == ("cycle", None)
+    assert replayed_value(path) > 346.18  # what the first 200 years alone can earn
+    assert "In the long run, fish at 2 for" in " ".join(str(path).split())
+
+
+def test_the_time_limit_gives_a_warning_or_a_refusal(monkeypatch):
+    fishery = planner.load("lotka-volterra-fishing")
+    with pytest.raises(planner.NoAnswerError, match="time limit of 1e-06 s"):
+        fishery.path(time_limit=1e-6)
+    # A clock that runs out once the first accurate path is in hand.
+    judged = []
+    monkeypatch.setattr(
+        refine, "convergence_test", lambda *a, test=refine.convergence_test: judged.append(1) or test(*a)
+    )
+    monkeypatch.setattr(TimeLimit, "left", property(lambda self: 1 if judged else 100))
+    path = fishery.path(time_limit=100)
+    assert "time-limit" in codes(path)
+    replayed_value(path)
+
+
+def test_progress_is_told_only_once_work_has_lasted(monkeypatch):
+    told, now = [], [0.0]
+    monkeypatch.setattr("time.monotonic", lambda: now[0])
+    limit = TimeLimit(tell=told.append)
+    for now[0] in (1.0, 2.5, 3.0, 5.0):
+        limit.note("solving")
+    assert told == ["2 s: solving", "5 s: solving"]
