@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 import planner
-from benchmarks.validation import closed_forms
+from benchmarks.validation import closed_forms, yearly_steps
 from benchmarks.validation.row import SAMPLES, Example, Row, leading, nearest, rows_of, stability
 
 LAKE = "Lake Towuti study"
@@ -159,7 +159,7 @@ def _others() -> Iterator[Example]:
 
 def examples() -> list[Example]:
     groups = (_one_stock, _two_stocks, _competitors, _three_stocks, _delays, _others, closed_forms.examples)
-    return [example for group in groups for example in group()]
+    return [example for group in (*groups, yearly_steps.examples) for example in group()]
 
 
 def assessments(folder: Path) -> list[Example]:
