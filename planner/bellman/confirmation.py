@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import casadi
 import numpy as np
 
-from planner.bellman.iteration import REACH
 from planner.bellman.refinement import VALUE, WORK, Refined, refinements
 from planner.bellman.simulation import Runs, simulate
 from planner.bellman.step import WORST, Step
+from planner.bellman.sweep import REACH
 from planner.dynamics.rules import Rule
 from planner.dynamics.steady.notices import extinction_notices
 from planner.errors import NoAnswerError
@@ -19,6 +19,7 @@ from planner.model.numeric import Numeric
 from planner.results import Array, Notice
 
 CHANCE = 3.0  # standard errors by which a simulation may differ by chance
+FINEST = 1e-5  # of the value: below this, two grids can agree by chance
 ROUGH, USELESS = 2e-3, 0.05  # errors, as shares of the value, that get a warning and that get no answer
 UNSETTLED = 0.1  # a control that changed by this share on the last grid gets a warning
 BROKEN = 0.02  # interpolation may miss a constraint by this share with a warning; more gets no answer
@@ -45,7 +46,7 @@ class Confirmed:
     @property
     def error(self) -> float:
         unsure = 2 * self.runs.standard_error if self.gap else 0.0
-        return max(self.refined.error, self.gap) + unsure
+        return max(self.refined.error + self.gap + unsure, FINEST * self.refined.size)
 
 
 def confirmed_solution(model: Model, work: float = WORK, tolerance: float | None = None) -> Confirmed:
@@ -77,7 +78,7 @@ def confirmed_solution(model: Model, work: float = WORK, tolerance: float | None
 
 def fault(model: Model, runs: Runs) -> str | None:
     """Say what is wrong with a simulated course, in words that follow "the rule"."""
-    if not runs.value > -1e-3 * WORST * model.scales.money * runs.t[1]:
+    if not runs.value > -1e-6 * WORST * model.scales.money / model.scales.rate:
         return "leads to where the rates or the profit are undefined, or too fast to follow"
     if runs.lacking > TOLERANCE:
         return "takes more of a stock than there is, or acts too fast to follow"

@@ -10,6 +10,7 @@ from planner.model.model import Model
 from planner.results import Array
 
 FIRST_NODE = 1e-6  # of a stock's scale: the lowest node above zero
+RARE = 0.03  # of the reported range: below this, a stock that multiplies is interpolated in its logarithm
 WIDER = 4.0  # how many times further an edge moves when it matters
 
 _PROBES = 2.0 ** np.arange(-7, 14, 0.125)  # of a state's scale
@@ -46,10 +47,11 @@ class Domain:
             if earlier is not None and visits is not None:
                 old, mass = earlier.axes[i], np.maximum(earlier.marginals(visits)[i], 0)
                 by_cell = np.convolve(mass, [1, 3, 3, 1])[2:-2]
-                wanted = np.r_[0, np.cumsum(np.cbrt(by_cell * np.diff(old) ** 2))]
+                wanted = np.r_[0, np.cumsum(np.cbrt(by_cell * np.diff(earlier.coordinates[i]) ** 2))]
                 share = (share + np.interp(fine, old, wanted / wanted[-1])) / 2
             axes.append(self._with_landmarks(i, np.interp(np.linspace(0, share[-1], count), share, fine)))
-        return Grid(axes)
+        multiplying = self.model.at_zero.proportional & (len(axes) > 1)  # one state has nodes to spare
+        return Grid(axes, (RARE * self.high * multiplying).tolist())
 
     def _start(self, i: int) -> float:
         return float(first_nodes(self.model)[i] if self.model.population[i] else self.bottom[i])

@@ -1,8 +1,8 @@
-"""A rectangular grid of states, and multilinear interpolation on it."""
+"""A rectangular grid of states, and interpolation on it."""
 
 import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -14,14 +14,22 @@ from planner.results import Array
 class Grid:
     """A table has one entry for each node along its last axis. Points have one row for each state.
 
-    A point beyond an edge is read at that edge.
+    A point beyond an edge is read at that edge. Interpolation is in x + c·ln x, with c from `rare` for each
+    axis. In x alone, a rare stock that multiplies would hardly ever leave its node.
     """
 
-    def __init__(self, axes: Sequence[Array]) -> None:
+    def __init__(self, axes: Sequence[Array], rare: Sequence[float] = (0, 0, 0)) -> None:
         self.axes, self.shape = tuple(axes), tuple(len(axis) for axis in axes)
         self.size = math.prod(self.shape)
+        self._rare = rare
+        self.coordinates = [self._coordinate(i, axis) for i, axis in enumerate(axes)]
         self._counts = [np.arange(count, dtype=float) for count in self.shape]
         self._strides = [math.prod(self.shape[i + 1 :]) for i in range(len(axes))]
+
+    def _coordinate(self, i: int, levels: Array) -> Array:
+        if not self._rare[i]:
+            return levels
+        return np.asarray(levels + self._rare[i] * np.log(np.maximum(levels, self.axes[i][1] / 2)))
 
     @cached_property
     def nodes(self) -> Array:
@@ -47,27 +55,36 @@ class Grid:
         """Return the first node of each point's cell, and how far across the cell it lies on each axis."""
         first: Any = 0
         shares = []
-        for axis, counts, stride, levels in zip(self.axes, self._counts, self._strides, points, strict=True):
-            place = np.interp(levels, axis, counts)
+        for i, (axis, stride) in enumerate(zip(self.coordinates, self._strides, strict=True)):
+            place = np.interp(self._coordinate(i, points[i]), axis, self._counts[i])
             cell = np.minimum(place.astype(np.intp), len(axis) - 2)
             first = first + cell * stride
             shares.append(place - cell)
         return first, shares
 
     def read(self, table: Array, points: Array) -> Array:
-        if len(self.axes) == 1:
-            if table.ndim == 1:
-                return np.asarray(np.interp(points[0], self.axes[0], table))
-            return np.array([self.read(row, points) for row in table])
         first, shares = self._cells(points)
+        return _blended(table, first, list(zip(shares, self._strides, strict=True)))
 
-        def along(axis: int, offset: int) -> Array:
-            if axis == len(shares):
-                return table[..., offset:].take(first, -1)
-            near, far = along(axis + 1, offset), along(axis + 1, offset + self._strides[axis])
-            return np.asarray(near * (1 - shares[axis]) + far * shares[axis])
+    def surface(self, table: Array) -> Callable[[Array], Array]:
+        """Return a reader that subtracts s(1 − s)·h²V″/2 on each axis, at the share s of a cell of width h.
 
-        return along(0, 0)
+        V″ is the lesser of the second differences at the cell's ends, or 0 if their signs differ (minmod), so
+        that a corner is not smeared. It is limited so that V stays monotone along each edge of a cell.
+        """
+        bends = [
+            _bends(axis, table.reshape(self.shape), i).ravel() for i, axis in enumerate(self.coordinates)
+        ]
+
+        def read(points: Array) -> Array:
+            first, shares = self._cells(points)
+            steps = list(zip(shares, self._strides, strict=True))
+            total = _blended(table, first, steps)
+            for i, (share, bend) in enumerate(zip(shares, bends, strict=True)):
+                total -= share * (1 - share) * _blended(bend, first, steps[:i] + steps[i + 1 :])
+            return total
+
+        return read
 
     def reading(self, points: Array, chances: Array) -> Any:
         """Return the sparse matrix that reads a table's mean over points by state, outcome and row."""
@@ -86,3 +103,24 @@ class Grid:
     def marginals(self, table: Array) -> list[Array]:
         block, axes = table.reshape(self.shape), range(len(self.shape))
         return [block.sum(tuple(other for other in axes if other != axis)) for axis in axes]
+
+
+def _blended(table: Array, first: Array, steps: list[tuple[Array, int]]) -> Array:
+    """Interpolate linearly from the entries `first`, by a share of each stride."""
+    if not steps:
+        return table.take(first, -1)
+    (share, stride), *others = steps
+    near, far = _blended(table, first, others), _blended(table[..., stride:], first, others)
+    return np.asarray(near + (far - near) * share)
+
+
+def _bends(axis: Array, block: Array, i: int) -> Array:
+    """Return h²V″/2 along axis i, for the cell that starts at each node."""
+    block, widths = np.moveaxis(block, i, -1), np.diff(axis)
+    rises = np.diff(block)
+    second = np.diff(rises / widths) / (widths[:-1] + widths[1:])
+    left, right, bends = second[..., :-1], second[..., 1:], np.zeros_like(block)
+    lesser = np.maximum(np.minimum(left, right), 0) + np.minimum(np.maximum(left, right), 0)
+    most = np.abs(rises[..., 1:-1])
+    bends[..., 1:-2] = np.minimum(np.maximum(lesser * widths[1:-1] ** 2, -most), most)
+    return np.moveaxis(bends, -1, i)

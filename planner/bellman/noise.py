@@ -1,7 +1,7 @@
 """Expectations over process noise, which multiplies each state by a lognormal factor of mean 1."""
 
 import itertools
-from collections.abc import Iterator
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -28,23 +28,27 @@ def normal_points(count: int) -> tuple[Array, Array]:
     return points / np.sqrt(weights @ points**2), weights
 
 
-def noise_after(model: Model, grid: Grid, length: float, count: int) -> Iterator[Any]:
-    """Yield, for each noisy state, the matrix that averages a table over the noise of one step."""
-    from scipy import sparse
+class Shock:
+    """The noise of one step in state i, applied after the step."""
 
-    points, weights = normal_points(count)
-    for i in np.flatnonzero(model.noise):
+    def __init__(self, model: Model, grid: Grid, i: int, length: float, count: int) -> None:
+        points, self._weights = normal_points(count)
         axis, factors = grid.axes[i], np.exp(model.noise[i] * np.sqrt(length) * points)
-        levels = factors[:, None] / (weights @ factors) * axis
+        levels = factors[:, None] / (self._weights @ factors) * axis
         if model.population[i]:
             levels[:, 1:] = np.maximum(levels[:, 1:], axis[1])  # noise alone never ends a stock
-        matrix = Grid([axis]).reading(levels[None], weights)
-        if len(grid.shape) > 1:
-            before, after = (
-                sparse.eye_array(int(np.prod(part))) for part in np.split(grid.shape, [i, i + 1])[::2]
-            )
-            matrix = sparse.kron(sparse.kron(before, matrix), after, format="csr")
-        yield matrix
+        self._grid, self._points = grid, np.repeat(grid.nodes[:, None], count, 1)
+        self._points[i] = levels[:, np.unravel_index(np.arange(grid.size), grid.shape)[i]]
+
+    def mean(self, table: Array) -> Array:
+        return np.asarray(self._weights @ self._grid.surface(table)(self._points))
+
+    @cached_property
+    def matrix(self) -> Any:
+        """The same with linear interpolation."""
+        matrix = self._grid.reading(self._points, self._weights)
+        matrix.eliminate_zeros()
+        return matrix
 
 
 def noise_within(model: Model, length: float, count: int) -> tuple[list[Factors], Array]:

@@ -8,10 +8,11 @@ import numpy as np
 
 from planner.bellman.domain import Domain, first_domain
 from planner.bellman.grid import Grid
-from planner.bellman.iteration import Resolution, Solution, solve
+from planner.bellman.iteration import Solution, solve
 from planner.bellman.outcomes import Basins, find_basins, threshold_levels
 from planner.bellman.scope import changing_until
 from planner.bellman.step import Step
+from planner.bellman.sweep import Resolution
 from planner.errors import NoAnswerError
 from planner.model.model import Model
 from planner.results import Array
@@ -19,11 +20,11 @@ from planner.results import Array
 VALUE = (1e-4, 1e-4, 5e-4)  # the change in value, as a share, at which refinement ends, by number of states
 CONTROLS = (1e-3, 1e-2, 3e-2)  # the same for today's controls
 THRESHOLDS = 1e-3  # and for the thresholds of one state
-EDGE = 10.0  # times a grid's tolerance: the share of the value that may be earned on its edges
 VISITED = 1e-3  # the share of discounted time that may be spent beyond the reported range
 SHRINKING = (0.5, 0.75)  # the least and the most that a change is taken to be of the one before
 MAX_WIDENINGS = 8
 WORK = 3e7  # columns evaluated, after which no finer grid is begun: several seconds
+OVERRUN = 6.0  # times that work, after which even the first two grids are given up
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,7 +85,9 @@ class Refined:
         if tolerance:
             return self.change <= tolerance * self.size
         model, states = self.solution.model, len(self.solution.grid.axes)
-        if not self.before or not self.before.before or self.change > VALUE[states - 1] * self.size:
+        # Two grids can agree by chance, unless noise smooths the value and there is no time step to refine.
+        enough = self.before and (self.before.before or (model.time.discrete and model.noise.all()))
+        if not (self.before and enough) or self.change > VALUE[states - 1] * self.size:
             return False
         sizes = np.abs(self.controls) + 0.01 * model.scales.control
         old, new = self.before.thresholds, self.thresholds
@@ -103,16 +106,20 @@ def _resolutions(model: Model) -> Iterator[Resolution]:
         scan *= 2 if controls == 1 and model.time.discrete and not model.noise.any() else 1
         shorter = 2 if changing_until(model) else 4  # each step has its own rule, so steps are dear
         for k in range(5):
-            yield Resolution(64 * 4**k, 0.2 / shorter**k, 0.7**k, 11 + 6 * k, scan, 1e-3 / 3**k, 1e-4 / 4**k)
+            yield Resolution(
+                64 * 4**k, 0.2 / shorter**k, 0.7**k, 11 + 6 * k, scan, 1e-3 / 3**k, 1e-4 / 4**k, 1e-3 / 4**k
+            )
     else:
         counts = (16, 32, 64, 128, 256) if states == 2 else (8, 13, 20, 32, 48)
         for k, count in enumerate(counts):
-            yield Resolution(count, 0.5 * 0.6**k, 0.8**k, 5 + 3 * k, scan, 4e-3 / 1.5**k, 1e-3 / 2.5**k)
+            yield Resolution(
+                count, 0.5 * 0.6**k, 0.8**k, 5 + 3 * k, scan, 4e-3 / 1.5**k, 1e-3 / 2.5**k, 0.1 / 6**k
+            )
 
 
 def refinements(model: Model, work: float = WORK) -> Iterator[Refined]:
     """Yield the solution on two grids or more, until the next would take more `work` than is left."""
-    step, domain, last = Step(model), first_domain(model), None
+    step, domain, last = Step(model, most_work=OVERRUN * work), first_domain(model), None
     widenings, spent = 0, 0.0
     for level, resolution in enumerate(_resolutions(model)):
         if level >= 2 and step.work + 4 * spent > work:
@@ -128,7 +135,7 @@ def refinements(model: Model, work: float = WORK) -> Iterator[Refined]:
             )
             spent, (down, up) = (
                 step.work - before,
-                _edge_shares(solution, domain, step) > EDGE * resolution.tolerance,
+                _edge_shares(solution, domain, step) > resolution.edge,
             )
             if not (down.any() or up.any()):
                 break

@@ -51,28 +51,29 @@ def simulate(solution: Solution, step: Step, rule: Feedback | None = None) -> Ru
     """Follow the solution's own rule, or another, from today's states."""
     model, grid, stages = solution.model, solution.grid, solution.stages
     rule, noisy = rule or tabulated(solution, step), bool(model.noise.any())
-    mover = _Mover(step, rule, stages[-1].length)
+    mover = _Mover(step, rule, solution)
     t, x = 0.0, np.tile(model.initial[:, None], RUNS if noisy else 1)
     times, states, controls, residuals = [t], [x], [rule(x, t)], []
     lacks, rests = 0.0, False
-    now = grid.read(stages[0].value, x)
+    value_at = grid.surface(stages[0].value)
+    now = value_at(x)
     for k in range(len(stages) + (0 if model.horizon else MAX_STEPS)):
         lasting = not model.horizon and k >= len(stages) - 1
-        length, (after, profit, _, lacking, excess), u = mover.move(
+        length, (after, profit, _, lacking, excess, _), u = mover.move(
             x, controls[-1], t, None if lasting else stages[k].length
         )
         t = t + length if k + 1 >= len(stages) else stages[k + 1].time
         ended = bool(model.horizon) and k + 1 == len(stages)
-        later = (
-            _salvage(model, after) if ended else grid.read(stages[min(k + 1, len(stages) - 1)].value, after)
-        )
+        if k + 1 < len(stages):
+            value_at = grid.surface(stages[k + 1].value)
+        later = _salvage(model, after) if ended else value_at(after)
         count = x.shape[1]
         residuals.append((profit + model.time.discount(length) * later).reshape(-1, count).mean(0) - now)
         x, now = after[:, :count], later[:count]
         times.append(t)
         states.append(x)
         controls.append(u)
-        lacks += model.time.discount(t) * (lacking + excess).mean()
+        lacks += model.time.discount(t) * (lacking.mean() + np.mean(excess))
         if lasting and not noisy and k - len(stages) >= WINDOW and not k % 4:
             rests = _at_rest(model, np.array(states[-WINDOW:])[..., 0])
         if rests or (
@@ -104,28 +105,30 @@ def _salvage(model: Model, x: Array) -> Array:
 class _Mover:
     """Takes one step, and chooses its length where decisions are continuous."""
 
-    def __init__(self, step: Step, rule: Feedback, shortest: float) -> None:
-        self.step, self.rule, self.shortest, self.length = step, rule, shortest, shortest
+    def __init__(self, step: Step, rule: Feedback, solution: Solution) -> None:
+        self.step, self.rule, self.grid, self.last = step, rule, solution.grid, solution.stages[-1]
+        self.length = self.last.length
         self.random = np.random.default_rng(SEED)
 
     def move(self, x: Array, u: Array, t: float, length: float | None) -> tuple[float, Outcome, Array]:
         """Return the step's length, its outcome (under noise, then its opposite's), and the next controls."""
         step, model = self.step, self.step.model
         if model.noise.any():
-            length = length or (self.shortest if step.held else NOISY_STEP / step.pace)
+            length = length or (self.last.length if step.held else NOISY_STEP / step.pace)
             outcome = self._with_noise(x, u, t, length)
             return length, outcome, self.rule(outcome.after[:, : x.shape[1]], t + length)
-        fixed = length or (self.shortest if step.held else None)
+        fixed = length or (self.last.length if step.held else None)
+        shortest = 0.0 if fixed else float(self.grid.read(self.last.durations, x)[0]) / 4
         while True:
             length = fixed or self.length
             outcome = self._without_noise(x, u, t, length)
             later = self.rule(outcome.after, t + length)
             change = (np.abs(later - u).T / (np.abs(u).T + 1e-3 * model.scales.control)).max()
-            smooth = change <= CHANGE and outcome.breach[0] <= self._breach(x, u, t, outcome)
-            if fixed or smooth or length <= self.shortest / 4:
+            smooth = change <= CHANGE and outcome.breach[0] <= self._breach(x, u, t, shortest, outcome)
+            if fixed or smooth or length <= shortest:
                 self.length = min(length * (2 if smooth and change < CHANGE / 2 else 1), SUBSTEP / step.pace)
                 return length, outcome, later
-            self.length = max(length / 2, self.shortest / 4)
+            self.length = max(length / 2, shortest)
 
     def _without_noise(self, x: Array, u: Array, t: float, length: float) -> Outcome:
         """A held control would leave a binding constraint, so it is then averaged with the next (Heun)."""
@@ -134,9 +137,9 @@ class _Mover:
             return outcome
         return self.step(x, (u + self.rule(outcome.after, t + length * (1 - 1e-6))) / 2, t, length, SUBSTEP)
 
-    def _breach(self, x: Array, u: Array, t: float, outcome: Outcome) -> float:
+    def _breach(self, x: Array, u: Array, t: float, length: float, outcome: Outcome) -> float:
         """Return the breach that a short step has too, as when a stock is still below its floor."""
-        return float(self.step(x, u, t, self.shortest / 4, SUBSTEP).breach[0]) if outcome.breach[0] else 0.0
+        return float(self.step(x, u, t, length, SUBSTEP).breach[0]) if length and outcome.breach[0] else 0.0
 
     def _with_noise(self, x: Array, u: Array, t: float, length: float) -> Outcome:
         sd, count = self.step.model.noise[:, None], x.shape[1]

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import casadi
@@ -19,6 +20,7 @@ from planner.results import Array
 WORST = 1e12  # times the typical profit: stands for a profit that is undefined or endlessly bad
 STABLE = 2.5  # the largest product of a sub-step and a rate of decay that Runge-Kutta steps can take
 SPARE_SUBSTEPS = 12  # beyond those that a typical state needs
+MOST_SHRINKING = 1e4  # of an elastic step: in a shorter one, discounting would be lost in rounding
 PROJECTIONS = 3  # Newton steps onto the constraints that hold a control; one is exact if they are linear
 CALL = 1500  # a call costs about as much as this many columns
 _INSTANT = 1e-9  # of a time: rounding by which a step may miss it
@@ -34,6 +36,7 @@ class Outcome(NamedTuple):
         Array  # what was taken beyond what there was, as a share of the stock or, simulating, of its scale
     )
     excess: Array  # positive if the rates were too fast to follow, and the states were left as they were
+    duration: Any  # a number, or one for each column
 
 
 class Step:
@@ -43,9 +46,9 @@ class Step:
     the method is of a higher order, and the controls are applied as they are given.
     """
 
-    def __init__(self, model: Model, simulating: bool = False) -> None:
+    def __init__(self, model: Model, simulating: bool = False, most_work: float = math.inf) -> None:
         self.model, self.held = model, decision_interval(model) is not None
-        self.simulating = simulating
+        self.simulating, self.most_work = simulating, most_work
         self.pace = max(model.scales.rate, float(model.time.continuous_rate))
         self.work = 0  # columns evaluated so far, which limits the refinement alike on every machine
         trace = np.where(model.at_zero.proportional & simulating, 1e-90, 1e-6) * first_nodes(model)
@@ -60,13 +63,34 @@ class Step:
         self._flows = self._function(casadi.vertcat(equations.rates, equations.profit))
         inputs = casadi.vertcat(self._x, self._u, self._t)
         own = self._function(casadi.diag(casadi.jacobian(equations.at_rest(equations.rates), self._x)))
-        self._own_slopes = Batched(inputs, own(self._x, self._u, self._t))
+        self._own = own(self._x, self._u, self._t)  # each rate's slope in its own state
+        self._own_slopes = Batched(inputs, self._own)
         self._admissible = Batched(inputs, self.allowed(self._x, self._u, self._t))
         self._limits = Batched(
             inputs, self._function(casadi.vertcat(*self._bounds))(self._x, self._u, self._t)
         )
-        h = casadi.SX.sym("h")
-        self._substep = Batched(casadi.vertcat(inputs, h), self._symbolic_substep(h))
+        self._h = casadi.SX.sym("h")
+        self._inputs = casadi.vertcat(inputs, self._h)
+
+    @cached_property
+    def _substep(self) -> Batched:
+        return Batched(self._inputs, self._symbolic_substep(self._h))
+
+    @cached_property
+    def _along_floors(self) -> Batched:
+        symbols = self._x, self._u, self._t
+        return Batched(casadi.vertcat(*symbols), self._function(self._projected(floors=True))(*symbols))
+
+    @cached_property
+    def _elastic(self) -> Batched:
+        x, u, t, longest, count = self._x, self._u, self._t, self._h, len(self._least)
+        rates = self._flows(x, self.allowed(x, u, t) if self.constrains_controls else u, t)[:count]
+        speed = casadi.mmax(casadi.fabs(rates) / (casadi.fabs(x) + self.model.scales.stock)) / self.pace
+        shrinking = casadi.fmax(casadi.fmax(speed, longest * casadi.mmax(casadi.fabs(self._own))), 1)
+        h = longest / casadi.fmin(shrinking, MOST_SHRINKING)
+        result = self._symbolic_substep(h)
+        result[count + 1] *= h / longest  # a breach counts for as long as it lasts
+        return Batched(self._inputs, casadi.vertcat(result, h * casadi.mmax(-self._own) > STABLE, h))
 
     def _function(self, expression: casadi.SX) -> casadi.Function:
         """Return it as a function of (x, u, t), in which an absent stock is a trace."""
@@ -84,18 +108,28 @@ class Step:
         low = column([state(control.min) if control.min else -math.inf for control in controls])
         return low, column([state(control.max) if control.max else math.inf for control in controls])
 
-    def _projected(self) -> casadi.SX:
-        """Move the controls to the nearest that obey their bounds and each constraint g(x, u) >= 0."""
-        (low, high), u, weights = self._bounds, self._u, casadi.DM(self.model.scales.control**2)
+    def _projected(self, floors: bool = False) -> casadi.SX:
+        """Move the controls to the nearest that obey their bounds and each constraint g(x, u) >= 0.
+
+        With `floors`, the rate of a stock that is on its floor is such a g.
+        """
+        model, (low, high), u = self.model, self._bounds, self._u
+        conditions = [
+            (self._slacks[k], self._in_force(constraint, self._t), constraint.relation.equal)
+            for k, constraint in enumerate(model.relations)
+            if self._mixed[k] and constraint.subject not in model.fleet_names
+        ]
+        for i in np.flatnonzero(model.minimum > 0).tolist() if floors else ():
+            conditions.append((model.equations.rates[i], self._x[i] == model.minimum[i], False))
         moves = []
-        for k, constraint in enumerate(self.model.relations):
-            if self._mixed[k] and constraint.subject not in self.model.fleet_names:
-                slack = self._slacks[k] * self._in_force(constraint, self._t)
-                missing = -slack if constraint.relation.equal else casadi.fmax(-slack, 0)
-                slope = casadi.gradient(self._slacks[k], u)
-                blocked = (u <= low) * (missing * slope < 0) + (u >= high) * (missing * slope > 0)
-                direction = weights * slope * (blocked == 0)
-                moves.append(u + direction * (missing / (casadi.dot(direction, slope) + 1e-300)))
+        for slack, applies, equal in conditions:
+            missing, slope = (
+                applies * (-slack if equal else casadi.fmax(-slack, 0)),
+                casadi.gradient(slack, u),
+            )
+            blocked = (u <= low) * (missing * slope < 0) + (u >= high) * (missing * slope > 0)
+            direction = casadi.DM(model.scales.control**2) * slope * (blocked == 0)
+            moves.append(u + direction * (missing / (casadi.dot(direction, slope) + 1e-300)))
         result = casadi.fmin(casadi.fmax(u, low), high)
         for move in moves * PROJECTIONS:
             result = casadi.fmin(casadi.fmax(casadi.substitute(move, u, result), low), high)
@@ -122,10 +156,13 @@ class Step:
     def _symbolic_substep(self, h: casadi.SX) -> casadi.SX:
         model, x, u, t, count = self.model, self._x, self._u, self._t, len(self._least)
 
+        # A control that varies continuously follows the constraints within the step, where they move.
+        moving = casadi.depends_on(self.allowed(x, u, t), casadi.vertcat(x, t))
+        free = self.constrains_controls and not (self.held or self.simulating)
+        first = self.allowed(x, u, t) if free else u
+
         def applied(levels: casadi.SX, time: casadi.SX) -> casadi.SX:
-            """A control that varies continuously follows the constraints within the step too."""
-            follows = self.constrains_controls and not (self.held or self.simulating)
-            return self.allowed(levels, u, time) if follows else u
+            return self.allowed(levels, u, time) if free and moving else first
 
         def slopes(levels: casadi.SX, time: casadi.SX) -> casadi.SX:
             flows = self._flows(levels, applied(levels, time), time)
@@ -141,7 +178,7 @@ class Step:
         after, mixed = x + change[:count], self._breach(True)
         breach = self._breach(False)(after, u, t + h)
         if not self.simulating:
-            breach += mixed(x, applied(x, t), t)
+            breach += mixed(x, first, t)
             if self.held and not model.time.discrete:
                 breach += mixed(after, u, t + h * (1 - 1e3 * _INSTANT))
         lacking, lasting = casadi.SX(0), model.at_zero.proportional & (not model.time.discrete)
@@ -165,12 +202,22 @@ class Step:
     def admissible(self, x: Array, u: Array, t: float) -> Array:
         return self._admissible(_stacked(x, u, t)) if any(self._mixed) else u
 
+    def along_floors(self, x: Array, u: Array, t: float) -> Array:
+        """Keep a stock that is on its floor from falling. A search of several controls would stall there."""
+        if (
+            len(u) > 1
+            and (self.model.minimum > 0).any()
+            and (on := ((self.model.minimum == x.T) & (x.T > 0)).any(1)).any()
+        ):
+            u = u.copy()
+            u[:, on] = self._along_floors(_stacked(x[:, on], u[:, on], t))
+        return u
+
     @np.errstate(all="ignore")
     def __call__(
         self, x: Array, u: Array, t: float, length: float, substep: float, noise: Factors | None = None
     ) -> Outcome:
         """Take one step. One that is undefined earns the worst profit, and leaves x as it was."""
-        count, model = len(x), self.model
         columns = _stacked(x, self.admissible(x, u, t) if self.held else u, t, length)
         parts, excess = self._parts(columns[:-1], length, substep)
         if noise is None and np.max(parts) == 1:
@@ -178,13 +225,28 @@ class Step:
             result = self._substep(columns)
         else:
             result = self._in_parts(columns, np.broadcast_to(parts, x.shape[1]), noise)
-        failed, worst = ~np.isfinite(result.sum(0)), -WORST * model.scales.money * length
-        excess = np.broadcast_to(excess, failed.shape)
-        if failed.any() or excess.any():
-            result[:count] = np.where(failed | (excess > 0), x, result[:count])
-            result[count:, failed | (excess > 0)] = 0
+        return self._outcome(x, result, excess, length)
+
+    @np.errstate(all="ignore")
+    def elastic(self, x: Array, u: Array, t: float, length: float) -> Outcome:
+        """Take one step, shortened where the states move faster than usual.
+
+        The decisions then form a semi-Markov process, in which a strong control acts in an instant.
+        """
+        self.work += x.shape[1] + CALL
+        result = self._elastic(_stacked(x, u, t, length))
+        return self._outcome(x, result[:-2], result[-2], np.fmin(result[-1], length))
+
+    def _outcome(self, x: Array, result: Array, excess: Any, duration: Any) -> Outcome:
+        count, failed = len(x), ~np.isfinite(result.sum(0))
+        worst = -WORST * self.model.scales.money / self.pace
+        if failed.any() or np.any(excess):
+            stopped = failed | (excess > 0)
+            result[:count], result[count:, stopped] = np.where(stopped, x, result[:count]), 0
             result[count, failed & (excess == 0)] = worst
-        return Outcome(result[:count], np.maximum(result[count], worst), result[-2], result[-1], excess)
+        return Outcome(
+            result[:count], np.maximum(result[count], worst), result[-2], result[-1], excess, duration
+        )
 
     def _parts(self, columns: Array, length: float, substep: float) -> tuple[Any, Any]:
         """Return the number of sub-steps, and a measure of how far that is from enough, or 0."""
