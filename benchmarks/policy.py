@@ -76,7 +76,9 @@ def _one_state() -> dict[str, Any]:
         for count in LADDER:
             run = [*run, count] if _error(partial(_quantecon, spacing, method, count)) <= ACCURACY else []
             if len(run) == RUNGS:
-                solvers[f"{run[0]:,} nodes by `{spacing}`, `{method}`"] = partial(_quantecon, spacing, method, run[0])
+                solvers[f"{run[0]:,} nodes by `{spacing}`, `{method}`"] = partial(
+                    _quantecon, spacing, method, run[0]
+                )
                 break
     errors = {name: _error(solver) for name, solver in solvers.items()}  # which also loads the libraries
     rounds = [{name: _seconds(solver) for name, solver in solvers.items()} for _ in range(ROUNDS)]

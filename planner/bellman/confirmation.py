@@ -33,6 +33,11 @@ class Confirmed:
     step: Step  # that of the simulation
 
     @property
+    def coarser(self) -> bool:
+        """Continuous decisions under noise are simulated in longer steps than the grid's."""
+        return bool(self.step.model.noise.any()) and not self.step.held
+
+    @property
     def gap(self) -> float:
         """How far the simulation is from the grid's value, or 0 if chance can explain it."""
         gap = abs(self.runs.value - self.refined.solution.value)
@@ -41,7 +46,7 @@ class Confirmed:
     @property
     def value(self) -> float:
         """A nearly optimal rule loses only to second order, so its simulated value is the better one."""
-        return self.runs.value if self.gap else self.refined.solution.value
+        return self.runs.value if self.gap and not self.coarser else self.refined.solution.value
 
     @property
     def error(self) -> float:
@@ -56,7 +61,8 @@ def confirmed_solution(model: Model, work: float = WORK, tolerance: float | None
         if refined.converged(tolerance):
             solved = Confirmed(refined, simulate(refined.solution, step), step)
             kept = model.noise.any() or shortfalls(model, solved.runs).max(initial=0) <= TOLERANCE
-            if kept and solved.gap <= 3 * (tolerance or VALUE[len(model.initial) - 1]) * refined.size:
+            allowed = ROUGH if solved.coarser else 3 * (tolerance or VALUE[len(model.initial) - 1])
+            if kept and solved.gap <= allowed * refined.size:
                 break
     if solved is None or solved.refined is not refined:
         solved = Confirmed(refined, simulate(refined.solution, step), step)
@@ -97,6 +103,8 @@ def shortfalls(model: Model, runs: Runs) -> Array:
     missed = np.nan_to_num((lesser - greater) / sizes, nan=1.0)
     for k, constraint in enumerate(model.constraints):
         due = (constraint.in_force(runs.t) if constraint.start < np.inf else runs.t == model.horizon)[:, None]
+        if constraint.kind == Kind.PATH and not model.time.discrete:
+            due = due & (runs.t < constraint.end)[:, None]  # a row's controls hold after its time
         if constraint.kind == Kind.FLOOR:  # it applies once it is reached, and by the end
             due = np.maximum.accumulate(missed[..., k] <= TOLERANCE)
             due[-1] = True
@@ -160,6 +168,8 @@ def rule_notices(solved: Confirmed) -> Iterator[Notice]:
 
 
 def _broken(model: Model, runs: Runs) -> Iterator[Notice]:
+    if all(constraint.subject in model.fleet_names for constraint in model.constraints):
+        return  # a control is always within its bounds
     for constraint, missed in zip(model.constraints, np.moveaxis(shortfalls(model, runs), 2, 0), strict=True):
         if not model.noise.any() and missed.max() > TOLERANCE:
             how = f"between the grid's nodes it is missed by up to {100 * missed.max():.2g}%"

@@ -120,9 +120,9 @@ def _resolutions(model: Model) -> Iterator[Resolution]:
 def refinements(model: Model, work: float = WORK) -> Iterator[Refined]:
     """Yield the solution on two grids or more, until the next would take more `work` than is left."""
     step, domain, last = Step(model, most_work=OVERRUN * work), first_domain(model), None
-    widenings, spent = 0, 0.0
+    widenings, spent, growth = 0, 0.0, 7 if changing_until(model) else 4  # of the work, from grid to grid
     for level, resolution in enumerate(_resolutions(model)):
-        if level >= 2 and step.work + 4 * spent > work:
+        if level >= 2 and step.work + growth * spent > work:
             return
         earlier, emphasis = (last.solution, _emphasis(last)) if last else (None, None)
         while True:

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from planner.bellman.iteration import Solution
-from planner.bellman.step import Outcome, Step
+from planner.bellman.step import JUST_BEFORE, Outcome, Step
 from planner.model.model import Model
 from planner.results import Array
 
@@ -20,6 +20,7 @@ RUNS = 200
 SEED = 0
 SUBSTEP = 0.4  # see Step
 NOISY_STEP = 0.025  # typical times between decisions that should be continuous, under noise
+NOISY_MOVE = 0.01  # and the share by which a control may move a state in that time
 NOISY_SUBSTEP = 0.1  # within an interval, since noise acts between the sub-steps
 CHANGE = 0.01  # without noise, a continuous control is held until it changes by this share of its size
 WINDOW = 16  # steps over which rest is judged
@@ -43,17 +44,12 @@ class Runs:
     rests: bool
 
 
-def tabulated(solution: Solution, step: Step) -> Feedback:
-    return lambda x, t: step.admissible(x, solution.grid.read(solution.stage_at(t).controls, x), t)
-
-
 def simulate(solution: Solution, step: Step, rule: Feedback | None = None) -> Runs:
     """Follow the solution's own rule, or another, from today's states."""
     model, grid, stages = solution.model, solution.grid, solution.stages
-    rule, noisy = rule or tabulated(solution, step), bool(model.noise.any())
-    mover = _Mover(step, rule, solution)
+    mover, noisy = _Mover(step, rule, solution), bool(model.noise.any())
     t, x = 0.0, np.tile(model.initial[:, None], RUNS if noisy else 1)
-    times, states, controls, residuals = [t], [x], [rule(x, t)], []
+    times, states, controls, residuals = [t], [x], [mover.rule(x, t)], []
     lacks, rests = 0.0, False
     value_at = grid.surface(stages[0].value)
     now = value_at(x)
@@ -105,16 +101,28 @@ def _salvage(model: Model, x: Array) -> Array:
 class _Mover:
     """Takes one step, and chooses its length where decisions are continuous."""
 
-    def __init__(self, step: Step, rule: Feedback, solution: Solution) -> None:
-        self.step, self.rule, self.grid, self.last = step, rule, solution.grid, solution.stages[-1]
-        self.length = self.last.length
+    def __init__(self, step: Step, rule: Feedback | None, solution: Solution) -> None:
+        self.step, self.solution, self.grid, self.last = step, solution, solution.grid, solution.stages[-1]
+        self.own, self.rule = (
+            rule is None,
+            rule or (lambda x, t: step.admissible(x, self._tabulated(x, t), t)),
+        )
+        self.length, model = self.last.length, step.model
+        if model.noise.any() and not step.held:
+            nodes = self.grid.nodes.T
+            moves = np.abs(self.last.after.T - nodes) / (np.abs(nodes) + 0.1 * model.scales.stock)
+            speed = (solution.visits.clip(0) @ moves.max(1) ** 4) ** 0.25 / self.length  # near the fastest
+            self.length = max(self.length, 1 / max(step.pace / NOISY_STEP, speed / NOISY_MOVE))
         self.random = np.random.default_rng(SEED)
+
+    def _tabulated(self, x: Array, t: float) -> Array:
+        return self.grid.read(self.solution.stage_at(t).controls, x)
 
     def move(self, x: Array, u: Array, t: float, length: float | None) -> tuple[float, Outcome, Array]:
         """Return the step's length, its outcome (under noise, then its opposite's), and the next controls."""
         step, model = self.step, self.step.model
         if model.noise.any():
-            length = length or (self.last.length if step.held else NOISY_STEP / step.pace)
+            length = length or self.length
             outcome = self._with_noise(x, u, t, length)
             return length, outcome, self.rule(outcome.after[:, : x.shape[1]], t + length)
         fixed = length or (self.last.length if step.held else None)
@@ -125,6 +133,7 @@ class _Mover:
             later = self.rule(outcome.after, t + length)
             change = (np.abs(later - u).T / (np.abs(u).T + 1e-3 * model.scales.control)).max()
             smooth = change <= CHANGE and outcome.breach[0] <= self._breach(x, u, t, shortest, outcome)
+            smooth &= not np.any(outcome.excess)
             if fixed or smooth or length <= shortest:
                 self.length = min(length * (2 if smooth and change < CHANGE / 2 else 1), SUBSTEP / step.pace)
                 return length, outcome, later
@@ -135,7 +144,12 @@ class _Mover:
         outcome = self.step(x, u, t, length, SUBSTEP)
         if self.step.held or not self.step.constrains_controls:
             return outcome
-        return self.step(x, (u + self.rule(outcome.after, t + length * (1 - 1e-6))) / 2, t, length, SUBSTEP)
+        end = t + length * JUST_BEFORE
+        if self.own and (self.step.model.horizon or t < self.last.time):  # it was chosen for this very step
+            later = self.step.admissible(outcome.after, self._tabulated(x, t), end)
+        else:
+            later = self.rule(outcome.after, end)
+        return self.step(x, (u + later) / 2, t, length, SUBSTEP)
 
     def _breach(self, x: Array, u: Array, t: float, length: float, outcome: Outcome) -> float:
         """Return the breach that a short step has too, as when a stock is still below its floor."""
@@ -148,7 +162,7 @@ class _Mover:
             shocks, span = self.random.standard_normal(x.shape), end - start
             return np.exp(sd * np.sqrt(span) * np.hstack([shocks, -shocks])[:, columns] - sd**2 * span / 2)
 
-        if not self.step.held:  # the step is short, and the control would follow the noise within it
+        if not self.step.has_noise_within(length):
             after, profit, *faults = self._without_noise(x, u, t, length)
             shocked = np.tile(after, 2) * factors(np.arange(2 * count), np.zeros(1), np.full(1, length))
             return Outcome(shocked, np.tile(profit, 2), *faults)

@@ -11,7 +11,7 @@ import numpy as np
 from planner.bellman.domain import first_nodes
 from planner.bellman.scope import decision_interval
 from planner.model.batched import Batched
-from planner.model.constraints import Constraint, Kind
+from planner.model.constraints import Kind
 from planner.model.equations import column
 from planner.model.model import Model
 from planner.numerics.runge_kutta import STAGES, classical, dormand_prince
@@ -23,7 +23,8 @@ SPARE_SUBSTEPS = 12  # beyond those that a typical state needs
 MOST_SHRINKING = 1e4  # of an elastic step: in a shorter one, discounting would be lost in rounding
 PROJECTIONS = 3  # Newton steps onto the constraints that hold a control; one is exact if they are linear
 CALL = 1500  # a call costs about as much as this many columns
-_INSTANT = 1e-9  # of a time: rounding by which a step may miss it
+JUST_BEFORE = 1 - 1e-4  # of a step: its end, before what begins there
+_INSTANT = 1e-10  # of a time: rounding by which a step may miss it
 
 Factors = Callable[[Array, Array, Array], Array]  # (columns, from, to) -> what noise multiplies the states by
 
@@ -115,7 +116,7 @@ class Step:
         """
         model, (low, high), u = self.model, self._bounds, self._u
         conditions = [
-            (self._slacks[k], self._in_force(constraint, self._t), constraint.relation.equal)
+            (self._slacks[k], self._in_force(k), constraint.relation.equal)
             for k, constraint in enumerate(model.relations)
             if self._mixed[k] and constraint.subject not in model.fleet_names
         ]
@@ -135,10 +136,14 @@ class Step:
             result = casadi.fmin(casadi.fmax(casadi.substitute(move, u, result), low), high)
         return result
 
-    def _in_force(self, constraint: Constraint, t: casadi.SX) -> Any:
+    def _in_force(self, k: int) -> Any:
+        """A control that is set at the end of a period holds only after it, unless time passes in steps."""
+        constraint, t = self.model.relations[k], self._t
+        open_ended = self._mixed[k] and constraint.kind == Kind.PATH and not self.model.time.discrete
         start = constraint.start if constraint.start < math.inf else self.model.horizon or math.inf
         begun = t >= start * (1 - _INSTANT) if start else 1
-        return begun * (t <= constraint.end * (1 + _INSTANT) if constraint.end < math.inf else 1)
+        end = constraint.end * (1 - _INSTANT if open_ended else 1 + _INSTANT)
+        return begun * (t <= end if end < math.inf else 1)
 
     def _breach(self, mixed: bool) -> casadi.Function:
         """Sum the breaches of the constraints that hold a control, or else of those that do not."""
@@ -150,7 +155,7 @@ class Step:
             elif constraint.kind != Kind.FLOOR and self._mixed[k] == mixed:
                 slack = self._slacks[k] / model.constraint_scales[k]
                 missing = casadi.fabs(slack) if constraint.relation.equal else casadi.fmax(-slack, 0)
-                total += casadi.if_else(self._in_force(constraint, self._t), missing, 0)
+                total += casadi.if_else(self._in_force(k), missing, 0)
         return self._function(total)
 
     def _symbolic_substep(self, h: casadi.SX) -> casadi.SX:
@@ -159,10 +164,10 @@ class Step:
         # A control that varies continuously follows the constraints within the step, where they move.
         moving = casadi.depends_on(self.allowed(x, u, t), casadi.vertcat(x, t))
         free = self.constrains_controls and not (self.held or self.simulating)
-        first = self.allowed(x, u, t) if free else u
+        first, last = self.allowed(x, u, t) if free else u, t + h * JUST_BEFORE
 
         def applied(levels: casadi.SX, time: casadi.SX) -> casadi.SX:
-            return self.allowed(levels, u, time) if free and moving else first
+            return self.allowed(levels, u, casadi.fmin(time, last)) if free and moving else first
 
         def slopes(levels: casadi.SX, time: casadi.SX) -> casadi.SX:
             flows = self._flows(levels, applied(levels, time), time)
@@ -180,7 +185,7 @@ class Step:
         if not self.simulating:
             breach += mixed(x, first, t)
             if self.held and not model.time.discrete:
-                breach += mixed(after, u, t + h * (1 - 1e3 * _INSTANT))
+                breach += mixed(after, u, last)
         lacking, lasting = casadi.SX(0), model.at_zero.proportional & (not model.time.discrete)
         for i in np.flatnonzero(model.population).tolist():
             least = self._least[i]
@@ -192,6 +197,10 @@ class Step:
             else:
                 after[i] *= after[i] > 1e3 * least  # or the trace that stands for zero would regrow
         return casadi.vertcat(after, change[count], breach, lacking / (1 + lacking / 1e3))
+
+    def has_noise_within(self, length: float) -> bool:
+        """Otherwise the noise follows the step, which is one year or as short as the grid needs."""
+        return self.held and not (self.model.time.discrete and length == 1)
 
     def limits(self, x: Array, t: float) -> tuple[Array, Array]:
         """Return the controls' bounds, which may be infinite."""

@@ -47,7 +47,7 @@ class Sweep:
         self.elastic = lasting and not (self.noisy or step.held)
         self.courses: Sequence[Factors | None] = [None]
         self.chances, self.shocks = np.ones(1), []
-        if self.noisy and step.held and not (model.time.discrete and length == 1):
+        if self.noisy and step.has_noise_within(length):
             self.courses, self.chances = noise_within(model, length, 5 if len(grid.axes) == 1 else 3)
         else:
             count = resolution.shocks if step.held else 3
@@ -99,7 +99,9 @@ class Sweep:
         parts = zip(*outcomes, strict=True)
         mean = Outcome(*(np.tensordot(self.chances, np.broadcast_arrays(*part), 1) for part in parts))
         mean = mean._replace(duration=np.broadcast_to(outcomes[0].duration, grid.size))
-        direct = grid.size < _SMALL or (states == 1 and not self.step.held) or (states <= 2 and not self.noisy)
+        direct = (
+            grid.size < _SMALL or (states == 1 and not self.step.held) or (states <= 2 and not self.noisy)
+        )
         after, discount = (
             np.stack([o.after for o in outcomes], 1),
             self.step.model.time.discount(mean.duration),

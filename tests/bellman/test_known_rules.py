@@ -129,6 +129,32 @@ def test_a_stock_is_rebuilt_to_its_floor_and_on_time():
     assert solved.runs.x[solved.runs.t >= 10].min() > 699.3
 
 
+def test_a_ban_for_a_period():
+    ban = planner.loads(SCHAEFER + '[constraints]\nban = { holds = "E <= 0", from = 5, until = 8 }')
+    assert within_its_error(confirmed_solution(ban._model, tolerance=1e-3), 2663.319)
+
+
+def test_two_noisy_stocks_with_logarithmic_utility():
+    """V is linear in ln x and ln y, and each catch is a fixed share."""
+    best = planner.loads("""
+        time = "discrete"
+        stocks.x = { next = "(x - h)^0.5*(y - g)^0.2", initial = 0.5 }
+        stocks.y = { next = "(y - g)^0.6", initial = 0.3 }
+        fleets.h = { catch = { x = "h" }, max = "x" }
+        fleets.g = { catch = { y = "g" }, max = "y" }
+        economics = { profit = "log(h) + log(g)", discount_rate = "1/9" }
+        noise = { x = 0.2, y = 0.1 }
+    """).policy()
+    assert within_its_error(best, -36.322263)
+    assert best.controls == approx({"h": 0.275, "g": 0.3 * 0.46 / (1 + 0.18 / 0.55)}, rel=3e-3)
+
+
+def test_the_grid_does_not_lose_a_predator_that_would_come_back():
+    """Without the predator the prey would be worth ten times as much."""
+    solved = confirmed_solution(planner.load("predator-prey-one-fleet")._model, tolerance=0.01)
+    assert solved.refined.solution.value == approx(346.7, rel=0.01)
+
+
 def test_two_stocks_against_the_path():
     solved = confirmed_solution(planner.load("competition", discount_rate=0.2)._model, tolerance=1e-3)
     assert within_its_error(solved, 354.708, share=3e-3)
