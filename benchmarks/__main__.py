@@ -23,6 +23,7 @@ PARTS = {
     "runs": ("commands", "runs"),
     "scans": ("commands", "scans"),
     "species": ("commands", "many_species"),
+    "policy": ("policy", "measure"),
     "scale": ("scale", "measure"),
 }
 

@@ -27,6 +27,7 @@ def performance_page(records: dict[str, Any]) -> str:
         **_race_tables(figures["race"], figures["meshes"]["problems"]),
         again=_again_table(figures["again"]["problems"]),
         change=f"{figures['again']['change']:.0%}",
+        policy=_policy_table(figures["policy"]),
         growth=_growth_table(figures["growth"]),
         commands=table(("Command", "Wall time, s", "CPU time, s", "Peak memory, MB"), _commands(figures)),
         machine=_machine(figures["meshes"]["versions"]),
@@ -95,6 +96,15 @@ def _again_table(problems: dict[str, Any]) -> str:
     )
 
 
+def _policy_table(figures: dict[str, Any]) -> str:
+    tools = {
+        "`planner.loads(...).policy()`, with its check by simulation": figures["planner"],
+        f"QuantEcon {figures['version']}, {figures['quantecon']['setting']}": figures["quantecon"],
+    }
+    rows = ([name, f"{1000 * run['seconds']:.0f}", f"{run['error']:.1e}"] for name, run in tools.items())
+    return table(("Tool", "CPU time, ms", "Largest error of the rule"), rows)
+
+
 def _growth_table(sizes: list[dict[str, Any]]) -> str:
     def cells(size: dict[str, Any]) -> list[Any]:
         if size["fault"]:
@@ -111,6 +121,7 @@ def _commands(figures: dict[str, Any]) -> Iterator[list[str]]:
     runs = {
         **{f"`run {name}`": run for name, run in figures["runs"].items()},
         **{f"`scan {words}`": run for words, run in figures["scans"].items()},
+        **{f"`policy {name}`": run for name, run in figures["policy"]["two states"].items()},
         f"`path`, {community}": species["path"],
         f"`optimize --objective profit`, {community}": species["profit"],
         **{f"`risk`, {run['size']:,} draws of 3 policies over 50 years": run for run in scale["risk"]},

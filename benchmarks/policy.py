@@ -99,7 +99,7 @@ def check_seconds(name: str) -> float:
 
 def measure() -> dict[str, Any]:
     return {
-        **_one_state(),
         "two states": {name: time_command([PLANNER_COMMAND, "policy", name]) for name in TWO_STATES},
         "check": {name: {"seconds": in_new_process("policy", "check_seconds", name)} for name in CHECKED},
+        **_one_state(),  # last, since a command inherits this process's peak memory
     }

@@ -49,6 +49,7 @@ def assess(figures: dict[str, Any]) -> Iterator[Target]:
     yield _under(f"A path for {species['species']} species", species["path"], 60)
     yield _under(f"Maximum profit for {species['species']} species", species["profit"], 30)
     yield _memory("Its memory", species["profit"])
+    yield from _policy(figures["policy"])
     yield from _at_scale("draws", figures["scale"]["risk"], 10)
     yield from _at_scale("steady states in a sweep", figures["scale"]["sweep"], 20)
 
@@ -68,6 +69,14 @@ def _speed_ups(race: dict[str, Any], tools: list[str], whom: str, goal: float) -
                 seconds / own >= goal,
             )
         yield Target(f"Speed-up over {whom}: {PROBLEMS[name].title}", f"≥ {goal}×", reached, met)
+
+
+def _policy(figures: dict[str, Any]) -> Iterator[Target]:
+    ratio = figures["quantecon"]["seconds"] / figures["planner"]["seconds"]
+    yield Target("Speed-up of `policy` over QuantEcon's DiscreteDP", "≥ 2×", f"{ratio:.2f}×", ratio >= 2)
+    yield _slowest("`planner policy` on two states", figures["two states"], 10)
+    yield _memory("Its memory", max(figures["two states"].values(), key=lambda run: run["peak_mb"]))
+    yield _slowest("The global search within `run`, on one state", figures["check"], 0.5)
 
 
 def _under(measure: str, run: dict[str, Any], limit: float) -> Target:

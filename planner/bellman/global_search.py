@@ -110,7 +110,7 @@ def _nearest(solved: Confirmed) -> Threshold | None:
     point = points[distances.argmin()]
     others = (basins.labels != basins.labels[solution.today]) & (basins.chances.max(0) > 0.5)
     apart = np.where(others, np.linalg.norm((solution.grid.nodes.T - point) / sizes, axis=1), np.inf)
-    beyond = list(long_runs(refined))[basins.labels[apart.argmin()]] if others.any() else None
+    beyond = list(long_runs(solved))[basins.labels[apart.argmin()]] if others.any() else None
     return Threshold(model.by_stock(point), float(distances.min()), beyond)
 
 

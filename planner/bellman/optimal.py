@@ -9,7 +9,6 @@ from planner.bellman.confirmation import Confirmed, confirmed_solution, rule_not
 from planner.bellman.domain import first_nodes
 from planner.bellman.form import Form, find_form
 from planner.bellman.outcomes import NEAR, threshold_curves
-from planner.bellman.refinement import Refined
 from planner.bellman.scope import require_solvable, with_horizon
 from planner.dynamics.rules import current_rule, scenario_rule
 from planner.errors import InputError
@@ -116,7 +115,7 @@ def optimal_rule(model: Model, horizon: float | None = None) -> OptimalRule:
         control_errors=model.by_fleet(refined.control_changes),
         thresholds=tuple(refined.thresholds),
         threshold_curves=tuple(model.by_stock(curve.T) for curve in curves),
-        outcomes=tuple(long_runs(refined)),
+        outcomes=tuple(long_runs(solved)),
         form=find_form(refined),
         horizon=model.horizon,
         simulated=Simulated(runs.value, runs.standard_error, runs.x.shape[2]),
@@ -131,19 +130,27 @@ def optimal_rule(model: Model, horizon: float | None = None) -> OptimalRule:
     )
 
 
-def long_runs(refined: Refined) -> Iterator[LongRun]:
+def long_runs(solved: Confirmed) -> Iterator[LongRun]:
+    refined, runs = solved.refined, solved.runs
     solution, basins, width = refined.solution, refined.basins, refined.domain.high - refined.domain.low
     if basins is None:
         return
     named = solution.model.by_stock
     model, domain = solution.model, refined.domain
-    for k, ends in enumerate(zip(basins.lowest, basins.highest, strict=True)):
-        low, high = (np.where(model.population & (end <= first_nodes(model)), 0, end) for end in ends)
+    for k, extent in enumerate(zip(basins.lowest, basins.highest, strict=True)):
+        low, high = (np.where(model.population & (end <= first_nodes(model)), 0, end) for end in extent)
         grows = bool(((high >= domain.top) | ((low <= domain.bottom) & (low < 0))).any())
         rests = not grows and bool((high - low <= NEAR * len(width) ** 2 * width).all())
-        yield LongRun(
-            rests, grows, named((low + high) / 2), named(low), named(high), basins.labels[solution.today] == k
-        )
+        from_today, middle = bool(basins.labels[solution.today] == k), (low + high) / 2
+        ends = runs.x[-1, :, 0]
+        if (
+            rests
+            and from_today
+            and not model.noise.any()
+            and (np.abs(ends - middle) < 2 * NEAR * width).all()
+        ):
+            middle = np.where(high == 0, 0, ends)  # the simulation is not tied to the nodes
+        yield LongRun(rests, grows, named(middle), named(low), named(high), from_today)
 
 
 def _simple_rules(solved: Confirmed) -> Iterator[tuple[str, SimpleRule]]:

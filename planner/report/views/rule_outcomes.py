@@ -2,7 +2,6 @@
 
 from planner.bellman.optimal import LongRun
 from planner.model.model import Model
-from planner.report.labels import levels_text
 from planner.report.words import listing, number
 
 
@@ -10,7 +9,9 @@ def long_run_text(model: Model, outcome: LongRun) -> str:
     if outcome.grows:
         return "to growth past every level that was tried"
     if outcome.rests:
-        return f"to rest with {levels_text(model, outcome.stocks, 3 if len(outcome.stocks) == 1 else 2)}"
+        return "to rest with " + listing(
+            f"{model.label(name)} near {number(x, 3)}" for name, x in outcome.stocks.items()
+        )
     ranges = (
         f"{model.label(name)} between {number(low, 2)} and {number(outcome.highest[name], 2)}"
         for name, low in outcome.lowest.items()
