@@ -2,9 +2,10 @@ PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/.ready
 DEV_READY := .venv/.dev-ready
+DOCS_READY := .venv/.docs-ready
 BENCH_READY := .venv-bench/.ready .venv-yapss/.ready
 
-.PHONY: demo test bench validation clean
+.PHONY: demo test docs bench validation clean
 
 demo: $(READY)
 	$(BIN)/planner run predator-prey --out out
@@ -15,6 +16,10 @@ test: $(DEV_READY)
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 	$(BIN)/pytest -q -n auto
+
+# Runs the notebooks and writes build/site. Any warning fails, and a broken link is one.
+docs: $(DOCS_READY)
+	$(BIN)/python -m sphinx -q -W --keep-going -E -c docs -d build/doctrees . build/site
 
 # Writes docs/performance.md. PARTS="race again" repeats only those parts.
 bench: $(BENCH_READY)
@@ -36,6 +41,10 @@ $(READY): pyproject.toml
 
 $(DEV_READY): $(READY)
 	$(BIN)/pip install --quiet --editable ".[dev]"
+	touch $@
+
+$(DOCS_READY): $(READY)
+	$(BIN)/pip install --quiet --editable ".[docs]"
 	touch $@
 
 .venv-bench/.ready: benchmarks/requirements.txt pyproject.toml

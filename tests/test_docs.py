@@ -1,7 +1,8 @@
 """The examples of each page run in order, in an empty folder.
 
 A `python` block is executed, and so is each `planner` line of an `sh` block. A `toml` or `csv` block whose
-first line is `# NAME.ext` is written to that file.
+first line is `# NAME.ext` is written to that file, or with `# NAME.toml, under [table]` added to that table.
+An `output` block quotes the last command, with `...` for what it leaves out.
 """
 
 import re
@@ -13,7 +14,7 @@ import pytest
 from matplotlib import pyplot
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "notebooks" / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 FENCED = re.compile(r"^( *)```(\w*)\n(.*?)^\1```$", re.MULTILINE | re.DOTALL)
 
 
@@ -38,12 +39,21 @@ def run_command(cli, line):
     assert status == 0, f"{line}\n{err}"
     if target:
         Path(target).write_text(out, encoding="utf-8")
+    return out
+
+
+def check_quotation(quotation, printed):
+    for part in quotation.split("...\n"):
+        assert " ".join(part.split()) in " ".join(printed.split())
 
 
 def write_named_file(language, text):
     first, _, rest = text.partition("\n")
     if named := re.fullmatch(r"# (\S+\.\w+)", first):
         Path(named[1]).write_text(rest if language == "csv" else text, encoding="utf-8")
+    elif named := re.fullmatch(r"# (\S+\.toml), under (\[\S+\])", first):
+        file, header = Path(named[1]), f"\n{named[2]}\n"
+        file.write_text(file.read_text(encoding="utf-8").replace(header, header + rest), encoding="utf-8")
 
 
 def anchors_of(page):
@@ -60,7 +70,9 @@ def test_the_examples_run(page, cli):
             pyplot.close("all")
         elif language == "sh":
             for line in commands_in(text):
-                run_command(cli, line)
+                printed = run_command(cli, line)
+        elif language == "output":
+            check_quotation(text, printed)
         elif language in ("toml", "csv"):
             write_named_file(language, text)
 
