@@ -91,7 +91,8 @@ def recommend(model: Model, global_search: bool = False) -> Advice:
     optima = _optima(model, plan.exists, parts)
     u = target.u if target else model.current
     equilibria = parts.attempt("equilibria", lambda: find_equilibria(model, u), steady)
-    robust = parts.attempt("robust", lambda: advised_rule(plan), plan.exists and _needs_testing(model))
+    tested = plan.exists and _uncertain(model) and harvested(model).any()  # the rules are harvest rules
+    robust = parts.attempt("robust", lambda: advised_rule(plan), tested)
     status = stock_status(plan, optima.get("msy"))
     advice = Advice(
         format=RESULT_FORMAT,
@@ -121,11 +122,11 @@ def recommend(model: Model, global_search: bool = False) -> Advice:
     return replace(advice, warnings=_warnings(plan, advice))
 
 
-def _needs_testing(model: Model) -> bool:
-    """Tell whether a fishery is uncertain, or seen wrongly or late, so that the plan alone is no advice."""
+def _uncertain(model: Model) -> bool:
+    """Tell whether the stocks are uncertain, or seen wrongly or late, so that a plan alone is poor advice."""
     management = model.management
     errors = management.observation_error or management.implementation_error or management.lag
-    return bool(harvested(model).any() and (model.scenario.uncertainty or model.noise.any() or errors))
+    return bool(model.scenario.uncertainty or model.noise.any() or errors)
 
 
 def _optima(model: Model, priced: bool, parts: _Parts) -> dict[str, Point]:
@@ -205,8 +206,11 @@ def _warnings(plan: Plan, advice: Advice) -> tuple[Notice, ...]:
     elif advice.outlook:
         notices += extinction_notices(plan.model, plan.target.x) if plan.target else advice.outlook.warnings
     notices += check_notices(plan.model, advice.global_search)
-    if "robust" in advice.omitted:
-        message = "No rule could be tested under the uncertainty, so this advice takes the model as exact."
+    if plan.exists and _uncertain(plan.model) and not advice.robust:
+        message = (
+            "No rule was tested under the scenario's uncertainty, so this advice takes the model as exact. "
+            "`planner risk` tries the plan under it."
+        )
         notices.append(Notice("not-tested", message))
     if not plan.exists:
         missing = "prices" if plan.model.fleet_names else "fleets"

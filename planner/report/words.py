@@ -25,7 +25,7 @@ def number(value: float, digits: int = 4) -> str:
 
 def rounded(value: float, digits: int = 3) -> str:
     """Like `number`, but with zeros in place of a large number's further digits."""
-    return number(float(f"{value:.{digits}g}"), 3)
+    return number(float(f"{value:.{digits}g}"), max(digits, 3))
 
 
 def roughly(value: float) -> str:

@@ -165,8 +165,10 @@ def option_table(advice: Advice, first: CatchAdvice) -> Table:
 
 
 def _option_titles(model: Model, first: CatchAdvice) -> dict[str, str]:
-    start, fishery = calendar_start(model), harvested(model).any()
-    last = f"Catch of {start - 1}" if start is not None and first.interval == 1 else "Today's catch rate"
+    start, history, fishery = calendar_start(model), model.scenario.history, harvested(model).any()
+    last = "The latest catch rate"
+    if start is not None and first.interval == 1 and (not history or history.years[-1] == start - 1):
+        last = f"Catch of {start - 1}"
     return {
         "none": "No catch" if fishery else "No action" if model.fishing.all() else "No fishing",
         "last_catch": last,

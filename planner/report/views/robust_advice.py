@@ -51,7 +51,7 @@ def rule_table(advice: RobustAdvice) -> Table:
     rows: list[list[Cell]] = [
         [
             name,
-            f"{rounded(outcome.present_value['mean'])} ± {rounded(outcome.present_value['error'], 2)}",
+            f"{rounded(outcome.present_value['mean'], 4)} ± {rounded(outcome.present_value['error'], 2)}",
             chance(*outcome.worst),
             number(outcome.catch["mean"], 3),
             chance(outcome.catch_variability),
