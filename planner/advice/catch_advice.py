@@ -92,7 +92,8 @@ def catch_advice(plan: Plan, robust: RobustAdvice | None, status: Status) -> Cat
     optimum = first_decision(model, plan_candidate(plan).policy(model), stated)
     advised = robust.first if robust else optimum
     decisions = {**_before_the_limit(model, robust), "advice": advised, "optimum": optimum}
-    choices = _alternatives(model, settings, status) | {
+    alternatives = _alternatives(model, settings, status)
+    choices = {name: choice for name, choice in alternatives.items() if _is_defined(model, choice)} | {
         name: Choice(np.array(list(decision.controls.values()))) for name, decision in decisions.items()
     }
     options = dict(zip(choices, catch_options(model, settings, list(choices.values())), strict=True))
@@ -129,6 +130,12 @@ def _alternatives(model: Model, settings: Settings, status: Status) -> dict[str,
     if status.fmsy and ((model.lower <= fmsy) & (fmsy <= model.upper)).all():
         choices["fmsy"] = Choice(fmsy)
     return choices
+
+
+def _is_defined(model: Model, choice: Choice) -> bool:
+    """A profit such as log(h) has no value at a closure, which is then no option."""
+    rates, _, profit = model.flows(model.off_zero(model.initial), choice.amounts)
+    return bool(np.isfinite([*rates, profit]).all()) or (choice.is_catch and bool(choice.amounts.all()))
 
 
 def _as_planned(model: Model, held: Option, planned: Decision) -> Option:

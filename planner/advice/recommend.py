@@ -10,6 +10,7 @@ from planner.advice.aims import harvested, landed
 from planner.advice.catch_advice import CatchAdvice, Status, catch_advice, stock_status
 from planner.advice.comparison.compare import Comparison, compare_policies
 from planner.advice.policies.feedback import Feedback
+from planner.advice.pulses import Pulses, best_pulses, may_pulse
 from planner.advice.reasons import reason
 from planner.advice.recommend_plan import Plan, recommended_plan, without_stability
 from planner.advice.risk.robust import RobustAdvice, advised_rule
@@ -57,6 +58,7 @@ class Advice(Result):
     feedback: Feedback | None
     robust: RobustAdvice | None
     path: OptimalPath | None
+    pulses: Pulses | None
     outlook: Simulation | None  # where there is no path: under the rule, or else under today's controls
     floors: Mapping[str, float]
     unfished: Mapping[str, float]
@@ -104,6 +106,7 @@ def recommend(model: Model, global_search: bool = False) -> Advice:
         feedback=plan.feedback,
         robust=robust,
         path=plan.path,
+        pulses=parts.attempt("pulses", lambda: best_pulses(plan), may_pulse(plan)),
         outlook=parts.attempt("outlook", lambda: _outlook(plan), not plan.path),
         floors=model.by_stock(plan.model.minimum),
         unfished=model.by_stock(unfished_levels(model)),

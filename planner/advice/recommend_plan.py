@@ -20,6 +20,7 @@ from planner.model.model import Model
 from planner.optima.static import best_steady_state
 from planner.paths.conflict import ConflictError
 from planner.paths.optimal import OptimalPath, optimal_path
+from planner.paths.problem import Tail
 from planner.paths.steady.optimum import present_value_optimum
 from planner.results import Array, Notice
 from planner.scenario.expression import Expression
@@ -37,6 +38,7 @@ class Plan:
     rule: Rule | None = None
     feedback: Feedback | None = None
     notices: tuple[Notice, ...] = ()
+    excused: Array | bool = False  # the stocks that may dip below their floors first
 
     @property
     def exists(self) -> bool:
@@ -75,6 +77,11 @@ def recommended_plan(model: Model) -> Plan:
             raise failure
         return plan
     target = plan.path.target if plan.path else None
+    if plan.path and plan.path.tail in (
+        Tail.CYCLE,
+        Tail.NEGLIGIBLE,
+    ):  # it comes to no state that must be held
+        return (_held(plan, target) or replace(plan, target=target)) if target else plan
     try:
         target = target or present_value_optimum(plan.model)
     except NoAnswerError as error:
@@ -86,14 +93,18 @@ def recommended_plan(model: Model) -> Plan:
         return held
     if held and failure and _reaches(held):
         return held.noting("no-path", f"Follow the rule from today, since {reason(model, failure)}")
+    if plan.path and target and target.marginal and np.array_equal(target.u, idle_controls(model)):
+        return replace(
+            plan, target=target, rule=constant_rule(model, target.u)
+        )  # as a mine that is left shut
     return _second_best(plan, failure or _not_held(model, target))
 
 
 def _not_held(model: Model, target: Point | None) -> NoAnswerError:
     if target and target.marginal:
         problem = (
-            "the optimal steady state is on the edge of stability, as where a stock has no growth, and no "
-            "rule was found that brings the stocks back to it. `planner path` gives the optimum all the same."
+            "the optimal steady state is on the edge of stability, and no rule was found that brings the "
+            "stocks back to it. `planner path` gives the optimum all the same."
         )
     else:
         problem = (
@@ -114,7 +125,7 @@ def _within_floors(model: Model) -> tuple[Plan, NoAnswerError | None]:
     while True:
         floored = model.with_floors(np.where(added > 0, added, model.minimum))
         floors = {name: floor for name, floor in model.by_stock(added).items() if floor}
-        plan = Plan(floored, floors, notices=tuple(notices))
+        plan = Plan(floored, floors, notices=tuple(notices), excused=excused.copy())
         try:
             return replace(plan, path=optimal_path(floored, settle=True, excused=excused)), None
         except ConflictError as error:

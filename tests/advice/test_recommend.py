@@ -1,9 +1,11 @@
 import csv
 import json
+import math
 from pathlib import Path
 
 import pytest
 from replaying import codes, logistic
+from scipy.optimize import brentq
 
 import planner
 from planner.advice.recommend_plan import recommended_plan
@@ -80,7 +82,7 @@ def test_a_dip_that_no_plan_can_prevent_only_postpones_a_precautionary_floor():
     assert "below-minimum" in codes(plan.path)
 
 
-def test_a_stock_without_growth_is_refused_for_that_reason():
+def test_a_stock_without_growth_is_mined_down_to_its_floor():
     mine = """
         [stocks.x]
         growth = "0"
@@ -90,8 +92,23 @@ def test_a_stock_without_growth_is_refused_for_that_reason():
         catch = { x = "h" }
         max = 20
     """
-    with pytest.raises(planner.NoAnswerError, match="no growth"):
-        recommended_plan(planner.loads(mine)._model)
+    advice = planner.loads(mine).run()
+    # Hotelling's rule: 10 - h rises at the discount rate until h = 0 at T, with 80 taken by then.
+    end = brentq(lambda end: 10 * end + 200 * math.expm1(-0.05 * end) - 80, 1, 100)
+    first_year = 10 - 200 * math.exp(-0.05 * end) * math.expm1(0.05)
+    assert advice.advice.catch["x"] == pytest.approx(first_year, rel=2e-3)
+    assert advice.path.stocks["x"][-1] == pytest.approx(20, rel=1e-3)
+
+
+def test_a_plan_that_never_settles_is_given_as_a_schedule():
+    advice = planner.loads(
+        '[states.x]\nrate = "-h"\ninitial = 100\nmin = 0\n'
+        '[controls.h]\nmin = 0\n[economics]\nprofit = "sqrt(h)"'
+    ).run()
+    assert (advice.path.tail, advice.recommendation) == ("negligible", None)
+    assert advice.advice.stocks["x"] == pytest.approx(100 * math.exp(-0.1), rel=1e-3)  # h = 2 δ x
+    assert advice.comparison.policies["optimal"].present_value == pytest.approx(math.sqrt(1000), rel=2e-4)
+    assert "never comes to rest" in str(advice)
 
 
 def test_the_users_own_floor_is_never_dropped(cli):

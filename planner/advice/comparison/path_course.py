@@ -9,31 +9,53 @@ from planner.model.model import Model
 from planner.paths.optimal import OptimalPath
 from planner.results import Array
 
+_DISCOUNTED_AWAY = 10.0  # times the discount rate's own time: money then counts 5e-5
+_MOST_ROWS = 3000  # added by repeating a cycle
+
 
 def path_arrays(path: OptimalPath) -> tuple[Array, Array]:
     """Return the stocks and the controls, with a column for each time."""
     return np.array(list(path.stocks.values())), np.array(list(path.controls.values()))
 
 
+def repeated_rows(path: OptimalPath) -> tuple[Array, Array, Array]:
+    """Return the times, states and controls, with a cycle repeated until what follows hardly counts."""
+    t, (levels, controls) = np.asarray(path.t), path_arrays(path)
+    if path.repeats_from is None:
+        return t, levels, controls
+    turn, period = np.flatnonzero(t > path.repeats_from), t[-1] - path.repeats_from
+    wanted = (_DISCOUNTED_AWAY / path.model.time.continuous_rate - t[-1]) / period
+    turns = max(0, min(math.ceil(wanted), _MOST_ROWS // len(turn)))
+    rows = np.append(np.arange(len(t)), np.tile(turn, turns))
+    later = np.add.outer(period * np.arange(1, turns + 1), t[turn]).ravel()
+    held = np.where(rows == len(t) - 1, turn[0] - 1, rows)  # the last row begins the next turn
+    return np.append(t, later), levels[:, rows], controls[:, held]
+
+
 def path_course(model: Model, path: OptimalPath, stable: bool | None) -> Course:
-    nodes = np.asarray(path.t)
-    levels, controls = path_arrays(path)
+    nodes, levels, controls = repeated_rows(path)
+    t, x, u = nodes, levels, controls
     if len(nodes) > 1:  # both ends of each interval, since the controls jump between them
-        t, x, u = nodes.repeat(2)[1:-1], levels.repeat(2, 1)[:, 1:-1], controls.repeat(2, 1)[:, :-2]
-    else:
-        t, x, u = nodes, levels, controls
-    past = np.array([np.interp(t - delay, nodes, row) for delay in model.delays for row in levels])
+        t, u = nodes.repeat(2)[1:-1], controls.repeat(2, 1)[:, :-2]
+        x = levels.repeat(2, 1)[:, :-2] if model.time.discrete else levels.repeat(2, 1)[:, 1:-1]
+    when = (
+        nodes.repeat(2)[:-2] if model.time.discrete and len(nodes) > 1 else t
+    )  # a step's flows are its start's
+    past = np.array([np.interp(when - delay, nodes, row) for delay in model.delays for row in levels])
     _, catch, profit = model.equations.flows.columns(
-        x, past.reshape(-1, len(t)), u, t[None], model.parameters
+        x, past.reshape(-1, len(t)), u, when[None], model.parameters
     )
     series = Series(t, x, u, catch.sum(0), profit[0])
     value = path.present_value
     if model.horizon:
-        lasting, closing = series.mean(0, t[-1]), levels[:, -1]
+        lasting = series.mean(0, t[-1])
     elif target := path.target:
-        lasting, closing = Rates(target.x, target.u, target.yield_, target.profit), target.x
-    else:  # a seasonal plan without end is valued only as far as it is given
+        lasting = Rates(target.x, target.u, target.yield_, target.profit)
+    elif path.repeats_from is not None:
+        lasting = series.mean(path.repeats_from, path.t[-1])
+    else:
         lasting = series.mean(t[-1] / 2, t[-1], smooth=True)
-        closing, rate = lasting.stocks, model.discount_rate
-        value += math.exp(-rate * t[-1]) * lasting.profit / rate if rate else 0.0
+        if path.horizon and model.discount_rate:  # a seasonal plan is valued only as far as it is given
+            value += model.time.discount(t[-1]) * model.time.perpetuity(lasting.profit)
+    closing = levels[:, -1] if model.horizon else lasting.stocks
     return Course(series, levels.min(1), lasting, closing, value, stable, {}, verified=True)

@@ -7,7 +7,7 @@ import numpy as np
 
 from planner.advice.aims import harvested, landed
 from planner.advice.comparison.course import Course
-from planner.advice.comparison.path_course import path_arrays, path_course
+from planner.advice.comparison.path_course import path_arrays, path_course, repeated_rows
 from planner.advice.comparison.rest import holds
 from planner.advice.comparison.rule_course import rule_course
 from planner.advice.ensemble.policy import Policy, state_rule
@@ -28,6 +28,7 @@ from planner.model.model import Model
 from planner.optima.open_access.equilibrium import open_access
 from planner.optima.static import best_steady_state
 from planner.paths.optimal import OptimalPath, optimal_path
+from planner.paths.problem import Tail
 from planner.paths.steady.optimum import present_value_optimum
 
 BUILT_IN = ("no_fishing", "current", "msy", "max_profit", "optimal", "open_access")
@@ -52,7 +53,8 @@ class Candidate:
         rule = state_rule(model, self.rule.symbolic(model))
         if self.path is None:
             return Policy(rule, exempt=self.closure)
-        return Policy(rule, np.asarray(self.path.t), path_arrays(self.path)[1].T[:-1])
+        t, _, controls = repeated_rows(self.path)
+        return Policy(rule, t, controls.T[:-1])
 
     def entrant(self, model: Model, settings: Settings) -> Entrant:
         """Return the form in which it is tried on many draws."""
@@ -62,7 +64,7 @@ class Candidate:
         """Return what happens at the nominal parameters."""
         if self.path is None:
             return rule_course(model, self.rule, self.point, years, self.closure)
-        held = None if self.point is None or model.horizon else holds(model, self.rule, self.point)
+        held = holds(model, self.rule, self.point) if self.point and self.path.tail == Tail.REST else None
         return path_course(model, self.path, held)
 
 
@@ -86,10 +88,10 @@ def plan_candidate(plan: Plan) -> Candidate:
 
 
 def _last_controls(model: Model, path: OptimalPath) -> Rule:
-    """Hold the steady state's controls or, without one, their mean over the path's second half."""
+    """Hold the steady state's controls or, without one, their mean over a cycle or the second half."""
     if path.target:
         return constant_rule(model, path.target.u)
-    weights = np.diff(path.t.clip(path.t[-1] / 2))
+    weights = np.diff(path.t.clip(path.t[-1] / 2 if path.repeats_from is None else path.repeats_from))
     return constant_rule(model, np.average(path_arrays(path)[1][:, :-1], 1, weights))
 
 

@@ -3,9 +3,8 @@
 from dataclasses import dataclass, field
 
 import casadi
-import numpy as np
 
-from planner.advice.comparison.path_course import path_arrays
+from planner.advice.comparison.path_course import repeated_rows
 from planner.advice.policies.candidates import Candidate, Candidates
 from planner.dynamics.rules import Rule
 from planner.model.model import Model
@@ -21,13 +20,13 @@ class Followed(Rule):
     def symbolic(self, model: Model) -> casadi.SX:
         controls, path = self.candidate.rule.symbolic(model), self.candidate.path
         if path is not None:
-            rows = path_arrays(path)[1].T
-            for end, row in zip(path.t[:0:-1], rows[-2::-1], strict=True):
+            t, _, rows = repeated_rows(path)
+            for end, row in zip(t[:0:-1], rows.T[-2::-1], strict=True):
                 controls = casadi.if_else(model.equations.t < end, casadi.DM(row), controls)
         return controls
 
     def jumps(self) -> Array:
-        return super().jumps() if self.candidate.path is None else np.asarray(self.candidate.path.t[1:])
+        return super().jumps() if self.candidate.path is None else repeated_rows(self.candidate.path)[0][1:]
 
 
 def named_rule(model: Model, name: str) -> Rule:

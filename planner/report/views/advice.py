@@ -19,7 +19,7 @@ from planner.report.views.equilibria import phase_figure
 from planner.report.views.global_check import search_sentences
 from planner.report.views.landscape import yield_and_profit
 from planner.report.views.optimum import verdict
-from planner.report.views.plan_words import constraint_table
+from planner.report.views.plan_words import constraint_table, plan_sentences
 from planner.report.views.point import stability_sentence
 from planner.report.views.present_value_optimum import binding_table
 from planner.report.views.rule_words import cost_of_caution
@@ -83,6 +83,8 @@ def _plan(advice: Advice) -> list[Block]:
         shown += [constraint_table(advice.path)] if advice.model.relations else []
         shown += map(Paragraph, advice_words.feedback(advice) if advice.path.horizon else ())
         shown.append(optimal_path.figure(advice.path))
+    if advice.pulses and advice.pulses.gain:
+        shown += [Paragraph("With pulses instead:"), Bullets(plan_sentences(advice.pulses.path))]
     return shown if shown[1:] else []
 
 

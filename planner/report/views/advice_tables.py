@@ -13,6 +13,7 @@ from planner.advice.recommend_plan import PRECAUTIONARY_SHARE
 from planner.model.model import Model
 from planner.optima.static import Optimum
 from planner.paths.optimal import OptimalPath
+from planner.paths.problem import Tail
 from planner.report.blocks import Cell, Figures, Table
 from planner.report.calendar import calendar_start, moment
 from planner.report.labels import opening, titled, unit_of
@@ -49,7 +50,9 @@ def status_table(advice: Advice) -> Table:
     """One stock is held against MSY. Several are held against the plan's targets, which weigh them all."""
     model, status, start = advice.model, advice.status, calendar_start(advice.model)
     at_msy = {**status.bmsy, **status.fmsy} if len(status.bmsy) == 1 else {}
-    target = None if advice.robust or (advice.path and advice.path.horizon) else advice.recommendation
+    target = (
+        None if advice.robust or (advice.path and advice.path.tail != Tail.REST) else advice.recommendation
+    )
     targets = {**target.stocks, **target.controls} if target else {}
     today = model.by_stock(model.initial) | model.by_fleet(model.current)
     floors = {name: floor for name, floor in advice.floors.items() if floor > 0}

@@ -1,7 +1,7 @@
 """The recommendation in plain sentences."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 
@@ -12,6 +12,9 @@ from planner.advice.recommend_plan import PRECAUTIONARY_SHARE
 from planner.dynamics.simulation.simulate import Simulation
 from planner.dynamics.steady.notices import extinction_levels
 from planner.model.constraints import Kind
+from planner.model.model import Model
+from planner.paths.optimal import OptimalPath
+from planner.paths.problem import Tail
 from planner.report.labels import levels_text, opening, unit_of
 from planner.report.views.advice_policies import policy_outcome
 from planner.report.views.optimal_path import value_sentence
@@ -26,23 +29,49 @@ def headline(advice: Advice) -> str:
     model, target, unit = advice.model, advice.recommendation, advice.model.scenario.time_unit
     if advice.path and advice.path.horizon:
         return f"Follow this schedule for {duration(advice.path.horizon, unit)}."
+    if advice.path and advice.path.tail != Tail.REST:
+        return _unsettled(advice.path)
     if target is None:
         return _without_plan(advice)
     fishery = harvested(model).any()
     if fishery and not target.x[model.population].any():
         return "There is no lasting fishery: no plan was found that keeps any stock from dying out."
-    sizes = model.by_stock(model.scales.stock)
-    levels = {name: rounded(without_speck(x, sizes[name]) or 0.0) for name, x in target.stocks.items()}
-    stocks = listing(f"{model.label(n)} to {x} {unit_of(model, n)}".rstrip() for n, x in levels.items())
+    stocks = _levels(model, target.stocks, "to")
     goal = (
         f"Bring {stocks}" if len(target.stocks) <= MOST_NAMED else "Bring the stocks to the report's targets"
     )
     if fishery and not target.u[model.fishing].any():
         return f"Do not fish in the long run: it does not pay within the floors. {goal}."
-    profit = without_speck(target.profit, model.scales.money) or 0.0
-    money = f"{'costs' if profit < 0 else 'earns'} {rounded(abs(profit))}"
+    money = _money(model, target.profit)
     caught = f"yields {rounded(target.yield_)} and " if landed(model).any() else ""
     return f"{goal}. That {caught}{money} per {unit}, for ever."
+
+
+def _unsettled(path: OptimalPath) -> str:
+    model, unit = path.model, path.model.scenario.time_unit
+    if path.repeats_from is not None:
+        turn = path_course(model, path, None).lasting
+        caught = f"yields {rounded(turn.catch)} and " if landed(model).any() else ""
+        period = duration(path.t[-1] - path.repeats_from, unit)
+        return (
+            f"The best plan never comes to rest, but repeats every {period}. "
+            f"On average it then {caught}{_money(model, turn.profit)} per {unit}."
+        )
+    given = f"Follow this schedule: what comes after {duration(path.t[-1], unit)} is worth next to nothing."
+    if path.target is None or len(path.stocks) > MOST_NAMED:
+        return f"The best plan never comes to rest. {given}"
+    return f"The best plan brings {_levels(model, path.target.stocks, 'ever nearer to')}. {given}"
+
+
+def _levels(model: Model, levels: Mapping[str, float], verb: str) -> str:
+    sizes = model.by_stock(model.scales.stock)
+    amounts = {name: rounded(without_speck(x, sizes[name]) or 0.0) for name, x in levels.items()}
+    return listing(f"{model.label(n)} {verb} {x} {unit_of(model, n)}".rstrip() for n, x in amounts.items())
+
+
+def _money(model: Model, profit: float) -> str:
+    profit = without_speck(profit, model.scales.money) or 0.0
+    return f"{'costs' if profit < 0 else 'earns'} {rounded(abs(profit))}"
 
 
 def _without_plan(advice: Advice) -> str:
@@ -96,7 +125,19 @@ def worth(advice: Advice) -> str:
         if advice.path
         else "No optimal path was verified, so this plan is not the best."
     )
-    return " ".join(filter(None, [value, _survival(advice), _against_today(advice)]))
+    return " ".join(filter(None, [value, _pulses(advice), _survival(advice), _against_today(advice)]))
+
+
+def _pulses(advice: Advice) -> str:
+    pulses, unit = advice.pulses, advice.model.scenario.time_unit
+    if not (pulses and advice.path):
+        return ""
+    if not pulses.gain:
+        return "No pulses were found that earn more."
+    worth = abs(advice.path.present_value)
+    every = f" that repeat every {duration(pulses.period, unit)}" if pulses.period else ""
+    share = f" ({percent(pulses.gain / worth)})" if worth else ""
+    return f"It is the best steady plan; pulses{every} would add at least {rounded(pulses.gain, 2)}{share}."
 
 
 def costs(advice: Advice) -> list[str]:
