@@ -88,10 +88,14 @@ def _long_run_notices(found: Search, end: float) -> Iterator[Notice]:
         )
     elif ending.tail == Tail.NEGLIGIBLE:
         pulsing = not ending.limit and np.isfinite(ending.audit.problem.cycle)
-        course = "It nears the target too slowly to reach it" if ending.limit else "It never comes to rest"
+        course = (
+            "It nears the target too slowly to reach it"
+            if ending.limit
+            else "It rests at no optimal steady state"
+        )
         yield Notice(
             "cycles" if pulsing else "never-settles",
-            f"{course}{', but goes on in pulses' if pulsing else ''}. The path is given up to t = {end:.4g}; "
+            f"{course}{', and goes on in pulses' if pulsing else ''}. The path is given up to t = {end:.4g}; "
             "what follows is worth less than a millionth of the value.",
         )
 

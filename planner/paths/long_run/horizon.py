@@ -8,6 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from planner.errors import NoAnswerError
+from planner.model.model import Model
 from planner.paths.cycles import better_cycle
 from planner.paths.long_run.cycle import as_cycle, mismatch, with_more_turns
 from planner.paths.long_run.reading import (
@@ -36,8 +37,8 @@ from planner.paths.steady.stationary import Rest
 from planner.paths.verification.audit import Audit
 
 _GROWTH = 2.0  # of the horizon, from one solve to the next
-# In discount times. A slow approach is followed this far past the 15 that carry all of the value.
-_PATIENCE = 45.0
+_ALL_VALUE = 18.0  # discount times, after which a steady flow has 2e-8 of its value left
+_PATIENCE = 45.0  # discount times, for which a slow approach to a steady state is followed
 _SOARING = 1e6  # times a state's scale
 _LONGEST = 5000.0  # in typical times, where discounting is too slight to end the search
 
@@ -73,11 +74,20 @@ def staying(audit: Audit, problem: Problem) -> Audit | None:
     return solve_coarsely(problem, lengthened(audit.model, head, end), since=0.0)
 
 
+def _with_margin(model: Model, trusted: float) -> float:
+    """Return the horizon whose trusted part ends at that time."""
+    return trusted + min(0.43 * trusted, long_time(model, 40))
+
+
 def _trimmed(audit: Audit) -> Audit:
     """Drop what is neither reported nor needed as a margin."""
     model, nodes = audit.model, audit.trajectory.nodes
-    end = float(nodes[intervals_that_count(audit) or -1]) + 2 / model.discount_rate
-    count = int(nodes.searchsorted(at_decision(model, end + min(0.43 * end, long_time(model, 40)))))
+    needed = float(nodes[intervals_that_count(audit) or -1]) + 2 / model.discount_rate
+    count = int(
+        nodes.searchsorted(
+            at_decision(model, _with_margin(model, max(needed, _ALL_VALUE / model.discount_rate)))
+        )
+    )
     return Audit(audit.problem, audit.trajectory.part(0, count)) if count < len(nodes) - 1 else audit
 
 
@@ -117,8 +127,7 @@ def _longer(audit: Audit) -> Audit:
         path = resampled(path, split(path.nodes, pieces), path.nodes[path.movable])
     kept = path.part(0, int(path.nodes.searchsorted(at_decision(model, trusted) * (1 - 1e-12))))
     # The horizon stops once at the time that carries all of the value, with a margin for its end.
-    enough = 18 / model.discount_rate if model.discount_rate else np.inf
-    enough += min(enough * 0.43, long_time(model, 40))
+    enough = _with_margin(model, _ALL_VALUE / model.discount_rate) if model.discount_rate else np.inf
     end = min(_GROWTH * end, enough) if end < 0.9 * enough else _GROWTH * end
     if len(times := returns(audit)) > 1 and not model.management.interval:
         turns = int(np.ceil((end - times[-1]) / (times[-1] - times[-2])))

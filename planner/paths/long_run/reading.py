@@ -127,6 +127,8 @@ def intervals_that_count(audit: Audit) -> int | None:
     small = (left <= LEFT_OUT * max(abs(values.sum()), 1e-3 * sums[-1])) & (
         nodes[: count + 1] > last_event(audit)
     )
+    if sums[-1] - sums[count] > 10 * LEFT_OUT * sums[-1]:  # running the stocks down at the end still pays
+        return None
     if not later and model.time.discount(nodes[count]) > LEFT_OUT:  # earnings may be yet to begin
         return None
     return int(small.argmax()) if small.any() else None

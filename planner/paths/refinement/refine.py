@@ -48,7 +48,7 @@ def refine(audit: Audit, polished: bool = False, to_beat: float = -np.inf) -> Au
                 return audit
             accurate.append(audit)
             if _has_stalled(accurate):
-                break
+                return _calmest(converged) if converged else min(accurate[-3:], key=lambda a: a.gains.sum())
             if convergence.converged:  # tidying the arcs is worth only a little more work
                 converged.append(audit)
                 rounds_left, most = (
@@ -71,11 +71,11 @@ def refine(audit: Audit, polished: bool = False, to_beat: float = -np.inf) -> Au
 
 
 def _has_stalled(accurate: list[Audit]) -> bool:
-    """Along a floor that the controls reach only indirectly, they chatter, and the estimated gain never
-    falls to its aim. Three meshes that agree in value show that it cannot be had."""
+    """Along a floor that the controls reach only indirectly they chatter, and on the edge of collapse the
+    costates are not unique. The estimated gain then stays high, but three meshes agree in value."""
     last = accurate[-1]
     agree = len(accurate) > 3 and np.ptp([worth(audit) for audit in accurate[-3:]]) < GAIN * last.value_scale
-    return bool(agree and last.gains.sum() < 15 * GAIN)
+    return bool(agree and min(audit.gains.sum() for audit in accurate[-3:]) < 15 * GAIN)
 
 
 def _at_best(audit: Audit) -> float:

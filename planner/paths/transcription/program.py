@@ -61,7 +61,7 @@ OPTIONS: dict[str, dict[str, Any]] = {
         "bound_push": 1e-3,
     },
     "pulsing": {**_COMMON, **_LINEAR_ALGEBRA, "tol": 1e-6, "max_iter": 600, "mu_strategy": "adaptive"},
-    "cold": {**_COMMON, **_TIGHT, "max_iter": 1000, "mu_strategy": "adaptive"},  # when those fail
+    "cold": {**_COMMON, **_TIGHT, "max_iter": 500, "mu_strategy": "adaptive"},  # when those fail
 }
 
 

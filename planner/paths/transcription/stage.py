@@ -146,7 +146,7 @@ def _terms(
         cost += weights[1] * END_PENALTY * casadi.sumsqr(c.vanishing * x / c.stock_scale)
     if form.sustained:
         # Otherwise a plan could end on a floor that it is bound to fall through, as below an Allee threshold.
-        falling = c.floored * casadi.fmax(_LEAST_RISE - rates, 0)
+        falling = c.floored * (casadi.hypot(rates, _LEAST_RISE) - rates) / 2  # a smooth max(-rates, 0)
         cost += (weights[1] > 0) * END_PENALTY * casadi.sumsqr(falling)
     if form.salvaged:
         salvage = equations.salvage_value.function(x, t, c.parameters)[0]

@@ -7,7 +7,7 @@ import numpy as np
 from planner.model.numeric import finite
 from planner.paths.decisions import decision_of, decision_starts, mean_by_decision
 from planner.paths.hamiltonian import Slopes, slopes_along
-from planner.paths.problem import Problem, Trajectory
+from planner.paths.problem import Problem, Tail, Trajectory
 from planner.paths.radau import STAGES, WEIGHTS, Piecewise, times_within
 from planner.paths.steady.stationary import rest_prices
 from planner.paths.verification.feasibility import Feasibility
@@ -17,6 +17,7 @@ from planner.results import Array
 LOWER, FREE, UPPER = -1, 0, 1
 _TOUCHING = 1e-4  # the slack, as a share of the limit, that the solver's barrier and the mesh may leave
 _ALONG = 3e-3  # likewise at the ends of an interval in which a constant control follows a limit
+_WEIGHTLESS = 1e-6  # a discount factor
 _PRICED = 1e-4  # the least multiplier, in typical flows of money, that the barrier alone cannot explain
 
 
@@ -358,4 +359,6 @@ class Audit:
         price = np.minimum(price, np.r_[price[1:], price[-1:]])
         rate = np.where(free, inside, leaving).sum(1) / 2 + (bulge * np.maximum(price, 0)).sum(1)
         gains = rate * path.steps * self.discount / self.value_scale
+        if self.problem.tail == Tail.NEGLIGIBLE:  # only the terminal condition gives weight to later times
+            gains *= self.discount > _WEIGHTLESS
         return np.where(self.rebuilding, gains * 1e-3, gains)

@@ -79,7 +79,7 @@ def transversality_residual(audit: Audit, count: int) -> float:
         )
         gaps = (ends - problem.rest_adjoints)[near] * model.time.discount(path.nodes[near + 1, None])
     elif problem.endless:  # what is left must be worth nothing today
-        gaps = audit.adjoints[count - 1 : count, -1] * model.time.discount(path.nodes[count])
+        gaps = audit.adjoints[count - 1 :, -1] * model.time.discount(path.nodes[count:, None])
     else:
         x = path.stocks.values[-1, -1]
         gaps = audit.adjoints[-1:, -1] - problem.unit(x) * model.salvage_slopes(x, path.nodes[-1])
