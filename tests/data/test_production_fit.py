@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 import pytest
-from scipy.optimize import minimize
+from scipy.optimize import minimize, minimize_scalar
 
 import planner
 from benchmarks.validation import best_fit as study
@@ -93,11 +93,13 @@ def test_priors_give_the_posterior_mode(sigma):
     estimate = fitted(table, time="discrete", priors=priors, fixed=fixed)
 
     def deviance(r, capacity):
-        variance, sds = np.var(discrete_errors(table, r, capacity)), np.geomspace(0.04, 0.2, 200_001)
-        by_sd = 30 * (2 * np.log(sds) + variance / sds**2) + (np.log(sds / 0.05) / 0.1) ** 2
-        of_data = (
-            30 * math.log(variance) if sigma is None else 30 * variance / sigma**2 if fixed else by_sd.min()
-        )
+        variance = np.var(discrete_errors(table, r, capacity))
+        of_data = 30 * math.log(variance) if sigma is None else 30 * variance / 0.05**2
+        if "observation_sd" in priors:
+            of_data = minimize_scalar(
+                lambda x: 30 * (2 * x + variance * math.exp(-2 * x)) + ((x - math.log(0.05)) / 0.1) ** 2,
+                (-3, -1),
+            ).fun
         return of_data + (math.log(r / 0.3) / 0.2) ** 2
 
     assert [estimate.values["r"], estimate.values["K"]] == minimum(deviance, estimate)

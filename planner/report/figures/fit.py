@@ -30,6 +30,7 @@ def draw_fit(axes: Sequence[Any], result: Fit, stocks: Sequence[str]) -> None:
         if name in result.scenario.stocks:
             ax.set_ylim(bottom=0)
     axes[-1].set_xlabel(_time_label(result))
+    axes[-1].locator_params(axis="x", integer=result.scenario.discrete)
 
 
 def draw_residuals(axes: Sequence[Any], result: Fit, stocks: Sequence[str]) -> None:
