@@ -276,8 +276,8 @@ def test_the_headers_of_other_programs(file_of, header):
     assert not series.notices
 
 
-@pytest.mark.parametrize("title", ["days", "Days at sea", "days_fished"])
-def test_days_are_effort(title):
+@pytest.mark.parametrize("title", ["days", "Days at sea", "days_fished", "Pot lifts (000s)", "Hauls"])
+def test_days_and_hauls_are_effort(title):
     check(read({"year": YEARS, "tonnes": CATCH, title: EFFORT}))
 
 

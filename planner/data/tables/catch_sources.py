@@ -38,7 +38,7 @@ LAYOUT = Layout(
         "index": ("bt",),
         "effort": (
             *("days", "days fished", "days at sea", "boat days"),
-            *("hours", "hooks", "hari", "hari melaut"),
+            *("hours", "hooks", "hauls", "tows", "pot lifts", "trap lifts", "hari", "hari melaut"),
         ),
     },
     heading=period,
