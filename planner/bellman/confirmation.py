@@ -76,8 +76,8 @@ def confirmed_solution(model: Model, work: float = WORK, tolerance: float | None
         values = [item.solution.value for item in (refined.before, refined) if item]
         raise NoAnswerError(
             f"{origin}: the value did not settle: the last two grids gave {values[0]:.4g} and "
-            f"{values[1]:.4g}, and simulating the rule gave {solved.runs.value:.4g}. If a control has no "
-            "max, give it one. Otherwise use `planner path`, which needs no grid."
+            f"{values[1]:.4g}, and simulating the rule gave {solved.runs.value:.4g}. Use `planner path`, "
+            "which needs no grid."
         )
     return solved
 
@@ -101,10 +101,13 @@ def shortfalls(model: Model, runs: Runs) -> Array:
     greater, lesser = model.sides(runs.x.swapaxes(1, 2), runs.u.swapaxes(1, 2), runs.t[:, None])
     sizes = np.maximum(np.maximum(np.abs(greater), np.abs(lesser)), 0.1 * model.constraint_scales)
     missed = np.nan_to_num((lesser - greater) / sizes, nan=1.0)
+    slacks = model.equations.greater - model.equations.lesser
     for k, constraint in enumerate(model.constraints):
         due = (constraint.in_force(runs.t) if constraint.start < np.inf else runs.t == model.horizon)[:, None]
         if constraint.kind == Kind.PATH and not model.time.discrete:
             due = due & (runs.t < constraint.end)[:, None]  # a row's controls hold after its time
+        if k < len(model.relations) and casadi.depends_on(slacks[k], model.equations.u):
+            due = due & (runs.t != model.horizon)[:, None]  # nothing is decided at the horizon
         if constraint.kind == Kind.FLOOR:  # it applies once it is reached, and by the end
             due = np.maximum.accumulate(missed[..., k] <= TOLERANCE)
             due[-1] = True

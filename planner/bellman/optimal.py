@@ -15,6 +15,7 @@ from planner.errors import InputError
 from planner.model.model import Model
 from planner.results import INTERNAL, Array, Record, Result
 from planner.scenario.arguments import require_between
+from planner.scenario.expression import TIME
 
 LATER_RULES = 4  # that are reported where the rule changes with time
 
@@ -142,14 +143,11 @@ def long_runs(solved: Confirmed) -> Iterator[LongRun]:
         grows = bool(((high >= domain.top) | ((low <= domain.bottom) & (low < 0))).any())
         rests = not grows and bool((high - low <= NEAR * len(width) ** 2 * width).all())
         from_today, middle = bool(basins.labels[solution.today] == k), (low + high) / 2
-        ends = runs.x[-1, :, 0]
-        if (
-            rests
-            and from_today
-            and not model.noise.any()
-            and (np.abs(ends - middle) < 2 * NEAR * width).all()
-        ):
-            middle = np.where(high == 0, 0, ends)  # the simulation is not tied to the nodes
+        ends = runs.x[runs.t >= 0.75 * runs.t[-1], :, 0]
+        arrived = runs.rests or (np.ptp(ends, axis=0) <= 0.1 * np.abs(ends[-1])).all()
+        if rests and from_today and arrived and not model.noise.any():
+            # The simulation is not tied to the nodes, though a held control may rock it.
+            middle = np.where(high == 0, 0, ends[-1] if runs.rests else ends.mean(0))
         yield LongRun(rests, grows, named(middle), named(low), named(high), from_today)
 
 
@@ -159,6 +157,8 @@ def _simple_rules(solved: Confirmed) -> Iterator[tuple[str, SimpleRule]]:
     for name, rule in (
         rules | {name: scenario_rule(model, name) for name in model.scenario.policies}
     ).items():
+        if not model.horizon and any(TIME in control.names for control in rule.controls.values()):
+            continue  # its far future cannot be told from a simulation that ends
         value = value_of_rule(solved, rule)
         yield (
             name,

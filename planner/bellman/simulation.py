@@ -131,7 +131,7 @@ class _Mover:
             length = fixed or self.length
             outcome = self._without_noise(x, u, t, length)
             later = self.rule(outcome.after, t + length)
-            change = (np.abs(later - u).T / (np.abs(u).T + 1e-3 * model.scales.control)).max()
+            change = (np.abs(later - u).T / (np.abs(u).T + 0.01 * model.scales.control)).max()
             smooth = change <= CHANGE and outcome.breach[0] <= self._breach(x, u, t, shortest, outcome)
             smooth &= not np.any(outcome.excess)
             if fixed or smooth or length <= shortest:
@@ -145,10 +145,14 @@ class _Mover:
         if self.step.held or not self.step.constrains_controls:
             return outcome
         end = t + length * JUST_BEFORE
-        if self.own and (self.step.model.horizon or t < self.last.time):  # it was chosen for this very step
-            later = self.step.admissible(outcome.after, self._tabulated(x, t), end)
-        else:
-            later = self.rule(outcome.after, end)
+        later = self.rule(outcome.after, end)
+        if self.own:
+            chosen = self._tabulated(x, t)
+            kept = self.step.admissible(outcome.after, chosen, end)
+            if (kept == chosen).all() and (u == chosen).all():
+                return outcome
+            if self.step.model.horizon or t < self.last.time:  # it was chosen for this very step
+                later = kept
         return self.step(x, (u + later) / 2, t, length, SUBSTEP)
 
     def _breach(self, x: Array, u: Array, t: float, length: float, outcome: Outcome) -> float:

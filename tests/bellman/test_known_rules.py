@@ -94,6 +94,17 @@ def test_a_cake_in_three_bites():
     assert [best.at(x=1, t=t)["h"] for t in range(3)] == approx([4 / 7, 2 / 3, 1], rel=2e-3)
 
 
+def test_a_least_catch_is_not_asked_for_at_the_horizon():
+    best = planner.loads("""
+        time = "discrete"
+        stocks.x = { growth = 0, initial = 1 }
+        fleets.h = { catch = { x = "h" }, max = "x" }
+        constraints.meal = "h >= 0.2"
+        economics = { profit = "h", discount_rate = 1, horizon = 3 }
+    """).policy()
+    assert (best.value, best.controls["h"]) == approx((0.6 + 0.2 / 2 + 0.2 / 4, 0.6), rel=0.01)
+
+
 def test_a_noisy_regulator_of_any_sign():
     """V = −P·y², where P² + (δ − σ² − 2a)·P = 1."""
     best = planner.loads("""

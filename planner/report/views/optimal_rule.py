@@ -37,10 +37,9 @@ def _lead(result: OptimalRule) -> str:
     model = result.model
     span = f" over {duration(result.horizon, model.scenario.time_unit)}" if result.horizon else ""
     worth = "is expected to earn" if model.noise.any() else "earns"
-    digits = 3 if len(result.grid) > 1 else 4
     return (
         f"Today, with {levels_text(model, model.by_stock(model.initial))}, set "
-        f"{levels_text(model, result.controls, digits)}. The best rule {worth} a present value of "
+        f"{levels_text(model, result.controls, 3)}. The best rule {worth} a present value of "
         f"{number(result.value, 5)}{span}."
     )
 

@@ -3,14 +3,16 @@
 from planner.bellman.optimal import LongRun
 from planner.model.model import Model
 from planner.report.words import listing, number
+from planner.results import significant
 
 
 def long_run_text(model: Model, outcome: LongRun) -> str:
     if outcome.grows:
         return "to growth past every level that was tried"
     if outcome.rests:
+        digits = 3 if len(outcome.stocks) == 1 else 2
         return "to rest with " + listing(
-            f"{model.label(name)} near {number(x, 3)}" for name, x in outcome.stocks.items()
+            f"{model.label(name)} near {number(significant(x, digits))}" for name, x in outcome.stocks.items()
         )
     ranges = (
         f"{model.label(name)} between {number(low, 2)} and {number(outcome.highest[name], 2)}"
