@@ -105,9 +105,10 @@ def _resolutions(model: Model) -> Iterator[Resolution]:
         # Steps in yearly time are long, so the merit of a control can have many peaks.
         scan *= 2 if controls == 1 and model.time.discrete and not model.noise.any() else 1
         shorter = 2 if changing_until(model) else 4  # each step has its own rule, so steps are dear
-        for k in range(4 if model.noise.any() else 5):  # noise smooths the value, and widens the matrices
+        for k in range(5):
+            nodes = 64 * 4 ** min(k, 3 if model.noise.any() else 4)  # noise widens the matrices
             yield Resolution(
-                64 * 4**k, 0.2 / shorter**k, 0.7**k, 11 + 6 * k, scan, 1e-3 / 3**k, 1e-4 / 4**k, 1e-3 / 4**k
+                nodes, 0.2 / shorter**k, 0.7**k, 11 + 6 * k, scan, 1e-3 / 3**k, 1e-4 / 4**k, 1e-3 / 4**k
             )
     else:
         counts = (16, 32, 64, 128, 256) if states == 2 else (8, 13, 20, 32, 48)
