@@ -1,5 +1,6 @@
 """The main job: the recommended plan, with everything needed to defend it."""
 
+import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import TypeVar
@@ -9,6 +10,7 @@ import numpy as np
 from planner.advice.aims import harvested, landed
 from planner.advice.catch_advice import CatchAdvice, Status, catch_advice, stock_status
 from planner.advice.comparison.compare import Comparison, compare_policies
+from planner.advice.comparison.path_course import path_arrays
 from planner.advice.policies.feedback import Feedback
 from planner.advice.pulses import Pulses, best_pulses, may_pulse
 from planner.advice.reasons import reason
@@ -182,7 +184,7 @@ def _precaution(model: Model, plan: Plan, parts: _Parts) -> Precaution | None:
 def _untouched(model: Model, path: OptimalPath) -> bool:
     """Tell whether the added floors are never met, and exclude no other steady state."""
     added = path.model.minimum > model.minimum
-    lowest = np.array([levels.min() for levels in path.stocks.values()])
+    lowest = path_arrays(path)[0].min(1)
     clear = path.target is not None and (lowest[added] > 1.05 * path.model.minimum[added]).all()
     return bool(clear and all((rest.x > path.model.minimum)[added].all() for rest in shortlist(model)))
 
@@ -190,7 +192,7 @@ def _untouched(model: Model, path: OptimalPath) -> bool:
 def _outlook(plan: Plan) -> Simulation:
     model = plan.model
     until = model.horizon or 30 / model.scales.rate + 5 * model.delays.max(initial=0)
-    return simulate(model, until, plan.rule)
+    return simulate(model, math.ceil(until) if model.time.discrete else until, plan.rule)
 
 
 def _safety(plan: Plan, equilibria: Equilibria | None) -> Safety:

@@ -4,6 +4,7 @@ import math
 import re
 import shutil
 import subprocess
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
@@ -95,6 +96,15 @@ def test_the_options_follow_the_closed_form(assessed):
         assert (option.stocks["B"], option.catch["B"]) == pytest.approx(expected, rel=1e-5)
     assert assessed.status.spread["B"] == pytest.approx(
         [62 * math.exp(z * 0.08) for z in (-1.96, 1.96)], rel=1e-3
+    )
+
+
+def test_the_page_says_when_doubt_drives_the_advice(assessed):
+    unsafe = {name: replace(rule, meets_limit=False) for name, rule in assessed.robust.rules.items()}
+    vague = replace(assessed, status=replace(assessed.status, spread={"B": (10.0, 400.0)}))
+    assert "Doubt drives" not in page(vague)
+    assert "known only within a factor of 40" in page(
+        replace(vague, robust=replace(vague.robust, rules=unsafe))
     )
 
 

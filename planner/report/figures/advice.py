@@ -17,6 +17,8 @@ from planner.report.labels import opening, unit_of
 from planner.results import Array
 
 MOST_STOCKS, MOST_CONTROLS = 4, 3  # as many as there are colours
+_WIDEST_BAND = 2.5  # times the highest curve
+MOST_POINTS = 40
 PROJECTED = 15  # report steps of the draws
 PAST, FUTURE = colour(0), colour(1)
 
@@ -27,6 +29,7 @@ class Curve(NamedTuple):
     values: Array
     band: tuple[Array, Array] | None = None
     past: bool = False
+    dotted: bool = False  # with a point at each time
     bars: bool = False  # each value holds for the unit of time that starts at its t
 
 
@@ -38,6 +41,13 @@ class Panel(NamedTuple):
 
     def names(self) -> list[str]:
         return list(dict.fromkeys(curve.name for curve in self.curves))
+
+    def top(self) -> float | None:
+        """Return where to cut off bands that would flatten the curves."""
+        most = max(np.nan_to_num(curve.values).max() for curve in self.curves)
+        most = _WIDEST_BAND * max([most, *self.at_msy.values()])
+        wide = any(curve.band and np.nan_to_num(curve.band[1]).max() > most > 0 for curve in self.curves)
+        return float(most) if wide and len(self.names()) == 1 else None
 
 
 class Overview(NamedTuple):
@@ -110,8 +120,17 @@ def _future(advice: Advice) -> Iterator[Curve]:
             yield from (Curve(name, middle, np.array([u])) for name, u in advice.advice.controls.items())
     elif series := _planned(advice):
         yield Curve("", series.t, series.catch)
-        levels = model.by_stock(series.stocks) | model.by_fleet(series.controls)
-        yield from (Curve(name, series.t, values) for name, values in levels.items())
+        yield from (Curve(name, series.t, values) for name, values in model.by_fleet(series.controls).items())
+        # In steps a stock is known at the start of each, and a flow holds through it.
+        starts = np.diff(series.t, append=np.inf) > 0 if model.time.discrete else np.ones(len(series.t), bool)
+        starts[-1] = not model.time.discrete or len(starts) == 1
+        for name, values in model.by_stock(series.stocks).items():
+            yield Curve(
+                name,
+                series.t[starts],
+                values[starts],
+                dotted=model.time.discrete and starts.sum() <= MOST_POINTS,
+            )
 
 
 def _planned(advice: Advice) -> Series | None:
@@ -120,15 +139,21 @@ def _planned(advice: Advice) -> Series | None:
         series = course.series
         rows = [series.t, series.stocks, series.controls, series.catch, series.profit]
         if end > series.t[-1] and path.target:
-            times = np.array([series.t[-1], end])
-            rest = (np.repeat(np.array(level)[..., None], 2, -1) for level in course.lasting)
+            times = np.append(
+                series.t[-1], np.arange(series.t[-1] + 1, end).repeat(2) if path.model.time.discrete else []
+            )
+            times = np.append(times, max(end, times[-1] + path.model.time.discrete))
+            rest = (np.repeat(np.array(level)[..., None], len(times), -1) for level in course.lasting)
             rows = [np.concatenate(parts, -1) for parts in zip(rows, [times, *rest], strict=True)]
         shown = int(np.searchsorted(rows[0], end)) + 1
         return Series(*(row[..., :shown] for row in rows))
     if not (outlook := advice.outlook):
         return None
     controls = np.array(list(outlook.controls.values())).reshape(-1, len(outlook.t))
-    return Series(outlook.t, outlook.x, controls, np.sum(list(outlook.catch.values()), 0), outlook.profit)
+    flows = [outlook.x, controls, np.sum(list(outlook.catch.values()), 0), outlook.profit]
+    if advice.model.time.discrete:
+        return Series(outlook.t.repeat(2)[1:-1], *(rows.repeat(2, -1)[..., :-2] for rows in flows))
+    return Series(outlook.t, *flows)
 
 
 def draw_overview(axes: Sequence[Any], drawn: Overview) -> None:
@@ -166,11 +191,18 @@ def _draw_panel(ax: Any, model: Model, panel: Panel, start: float, shades: Mappi
         if curve.band:
             ax.fill_between(t, *(edge / unit for edge in curve.band), color=shade, alpha=0.22, linewidth=0)
         label = {"label": literal(model.label(curve.name))} if curve.name in shades and not curve.past else {}
-        ax.plot(t, curve.values / unit, "o" if len(t) == 1 else "-", color=shade, markersize=4, **label)
+        ax.plot(
+            t,
+            curve.values / unit,
+            "o" if len(t) == 1 else "o-" if curve.dotted else "-",
+            color=shade,
+            markersize=4 - 1.5 * curve.dotted,
+            **label,
+        )
     for levels, style in ((panel.at_msy, "--"), (panel.floors, ":")):
         for name in filter(units.__contains__, levels):
             shade = shades.get(name, GREY if style == "--" else INK)
             ax.axhline(levels[name] / units[name], color=shade, linestyle=style, linewidth=1)
     ax.set_title(literal(panel.title + ", relative" * relative))
     if ax.dataLim.ymin >= 0:
-        ax.set_ylim(bottom=0)
+        ax.set_ylim(bottom=0, top=panel.top())

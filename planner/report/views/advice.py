@@ -10,9 +10,11 @@ from planner.dynamics.safety.assessment import Safety
 from planner.model.model import Model
 from planner.optima.static import Optimum
 from planner.report.blocks import Block, Bullets, Cell, Contents, Figure, Heading, Paragraph, Table
+from planner.report.figures.path import shown_until
 from planner.report.labels import titled
 from planner.report.views import advice_sheet, advice_words, optimal_path, robust_advice, safety, simulation
 from planner.report.views.advice_policies import policy_table, titles
+from planner.report.views.ages import ages_through_time, reference_blocks
 from planner.report.views.assumptions import assumption_blocks
 from planner.report.views.comparison import objections
 from planner.report.views.equilibria import phase_figure
@@ -54,6 +56,8 @@ def blocks(advice: Advice) -> list[Block]:
         table = policy_table(advice, advice.comparison, full=True)
         shown += [Heading("Policies compared"), table, objections(advice.comparison, titles(advice.model))]
     shown += [Heading("Stocks and controls"), *_targets(advice), *_figures(advice)]
+    if isinstance(msy := advice.optima.get("msy"), Optimum):
+        shown += reference_blocks(msy.reference_points)
     if advice.safety:
         shown += [
             Heading("Safety" + " of the optimal plan" * bool(advice.robust)),
@@ -125,13 +129,15 @@ def _figures(advice: Advice) -> list[Block]:
     figures: list[Block] = []
     if advice.outlook:
         figures.append(simulation.figure(advice.outlook))
+    if course := advice.path or advice.outlook:
+        until = shown_until(advice.path) if advice.path else np.inf
+        figures += ages_through_time(advice.model, course.t, getattr(course, "ages", {}), until)
     if advice.landscape:
         marks = {OPTIMA[name]: point for name, point in advice.optima.items()}
         if advice.recommendation:
             marks["Optimal"] = advice.recommendation
         figures.append(yield_and_profit(advice.landscape, marks))
     if advice.equilibria:
-        course = advice.path or advice.outlook
         levels = np.array(list(course.stocks.values())) if course else None
         label = "optimal path" if advice.path else "from today"
         held = " The controls are held at their targets." if advice.recommendation else ""

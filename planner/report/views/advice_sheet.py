@@ -5,6 +5,7 @@ import numpy as np
 from planner.advice.aims import harvested
 from planner.advice.catch_advice import CatchAdvice
 from planner.advice.recommend import Advice
+from planner.advice.risk.standard_rules import TUNED
 from planner.report.blocks import Block, Bullets, Figure, Heading, Paragraph
 from planner.report.calendar import period
 from planner.report.figures.advice import draw_overview, overview
@@ -19,18 +20,19 @@ from planner.report.views.advice_tables import (
     with_unit,
 )
 from planner.report.views.plan_words import Shape, shape_of
-from planner.report.words import capitalised, listing
+from planner.report.words import capitalised, chance, listing
 from planner.results import Notice
 
 MOST_NAMED = 4  # stocks or controls in the first sentence
 _JUMP = 0.2  # of a control's level: a larger step between two rows is a switch
+_POORLY_KNOWN = 10.0  # the ratio of the ends of a 95% range
 MOST_LINES = 5  # of instructions
 # Whoever signs the page must know of these. Their messages hold no command and no TOML.
 _ON_THE_PAGE = ("extinction", "floor-dropped", "above-fmsy", "unstable", "near-threshold")
 
 
 def blocks(advice: Advice) -> list[Block]:
-    shown: list[Block] = [Paragraph(first_sentence(advice), lead=True), *_why(advice)]
+    shown: list[Block] = [Paragraph(first_sentence(advice), lead=True), *_why(advice), *_doubt(advice)]
     shown += [Heading("Status"), status_table(advice), *_figure(advice)]
     if advice.advice:
         title = "Catch options" if harvested(advice.model).any() else "Options"
@@ -81,6 +83,25 @@ def _why(advice: Advice) -> list[Block]:
     elif catches.get("rule", catches["advice"]) < (1 - SAME) * at_fmsy and robust.rebuild_by:
         text += " It is below the catch at Fmsy, since the stock may be below its floor and must be rebuilt."
     return [Paragraph(text)]
+
+
+def _doubt(advice: Advice) -> list[Block]:
+    """Say so where the advice is cautious because little is known, and not because the stock is low."""
+    robust, spread = advice.robust, advice.status.spread
+    factors = {name: high / low for name, (low, high) in spread.items() if low > 0}
+    if not robust or max(factors.values(), default=0) < _POORLY_KNOWN:
+        return []
+    if any(rule.meets_limit for name, rule in robust.rules.items() if name != TUNED):
+        return []
+    name = max(factors, key=factors.__getitem__)
+    closed = max(robust.closure_risk.values(), default=0)
+    text = (
+        f"Doubt drives this advice more than the state of the stock: {advice.model.label(name)} is known "
+        f"only within a factor of {factors[name]:,.0f}"
+        + f", and the risk is {chance(closed)} even without fishing" * (closed > robust.limit / 5)
+        + ". More data, or a prior in the assessment, could change it greatly."
+    )
+    return [Bullets([text], warning=True)]
 
 
 def _catch(advice: Advice, first: CatchAdvice) -> str:
@@ -139,6 +160,7 @@ def _figure(advice: Advice) -> list[Block]:
     if history:
         band = ", with its 95% band" * bool(history.low)
         caption = f"The assessed past{band}, and the future {future}."
+    caption += " Bands are cut off at the top." * any(panel.top() is not None for panel in drawn.panels)
     lines = [f"{kind} lines are {meaning}" for kind, meaning in drawn.line_meanings().items()]
     caption += f" {capitalised(listing(lines))}." if lines else ""
     return [Figure(caption, lambda *axes: draw_overview(axes, drawn), len(drawn.panels), strip=True)]

@@ -114,9 +114,8 @@ def _against(level: float, reference: float, title: str) -> str:
 
 
 def _against_floor(risk: float) -> str:
-    if 0.01 <= risk <= 0.99:
-        return f"{risk:.0%} chance of being below the floor"
-    return f"{'below' if risk > 0.5 else 'above'} the floor"
+    side, likely = "below" if risk > 0.5 else "above", max(risk, 1 - risk)
+    return f"{f'{likely:.0%} likely ' * (likely <= 0.99)}{side} the floor"
 
 
 def _status_note(advice: Advice, with_msy: bool, left_out: int) -> str:

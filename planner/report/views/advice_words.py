@@ -123,7 +123,7 @@ def worth(advice: Advice) -> str:
     value = (
         value_sentence(advice.path)
         if advice.path
-        else "No optimal path was verified, so this plan is not the best."
+        else "This plan is not the optimum, and a warning says why."
     )
     return " ".join(filter(None, [value, _pulses(advice), _survival(advice), _against_today(advice)]))
 
@@ -168,7 +168,7 @@ def _survival(advice: Advice) -> str:
     model, course = advice.model, advice.path or advice.outlook
     if course is None or not model.protected.any():
         return ""
-    ends = zip(course.stocks.items(), extinction_levels(model), strict=True)
+    ends = zip(course.stocks.items(), extinction_levels(model)[model.named], strict=True)
     if lost := [model.label(name) for (name, levels), limit in ends if levels[-1] < limit]:
         return f"Not every stock survives: the plan ends without {listing(lost)}."
     if not model.protected[model.population].all():

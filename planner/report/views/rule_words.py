@@ -12,6 +12,8 @@ from planner.report.words import chance, duration, listing, number, percent, rou
 
 def rule_sentences(advice: RobustAdvice) -> list[str]:
     sentences = [_stick(advice, name, stick) for name, stick in advice.sticks.items()]
+    if not any(stick.full for stick in advice.sticks.values()) and not any(advice.first_controls.values()):
+        return sentences  # nothing is left to change
     if share := advice.settings.max_change:
         what = "the catch limit" if advice.settings.sets == "catch" else "what is set"
         stocks = "the stock" if len(advice.floors) == 1 else "a stock"
