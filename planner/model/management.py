@@ -9,6 +9,7 @@ import numpy as np
 from planner.errors import InputError
 from planner.model.constants import constant
 from planner.results import Array
+from planner.scenario.doubts import CALENDAR_YEARS
 from planner.scenario.expression import Expression
 from planner.scenario.schema import Scenario
 
@@ -49,6 +50,8 @@ def read_management(scenario: Scenario) -> Management:
             if key == "first_year" and value != round(value):
                 raise InputError(f"{given.place}: is {value:g}, but must be a whole year, such as 2027.")
             values[key] = round(value) if key == "first_year" else value
+    if "first_year" in values and scenario.time_unit in ("year", "years"):
+        _refuse_calendar_years(scenario, values["first_year"])
     if "interval" not in values and (values.get("sets") == "catch" or "max_change" in values):
         if scenario.discrete:
             return Management(**values, interval=1.0)
@@ -58,6 +61,19 @@ def read_management(scenario: Scenario) -> Management:
             f"in each {scenario.time_unit}."
         )
     return Management(**values)
+
+
+def _refuse_calendar_years(scenario: Scenario, first_year: int) -> None:
+    """A deadline of 2034 would lie two thousand years ahead, and so hold nothing back."""
+    times = [time for item in scenario.constraints.values() for time in (item.start, item.end, item.at)]
+    for time in (scenario.economics.horizon, *times):
+        if isinstance(time, Expression):
+            value = constant(time, scenario.parameters)
+            if value in CALENDAR_YEARS and first_year in CALENDAR_YEARS and value >= first_year:
+                raise InputError(
+                    f"{time.place}: is {value:g}, but times count from 0 at the start of {first_year}. "
+                    f"For the start of {value:g}, write {value - first_year:g}."
+                )
 
 
 def sets_catch(model: "Model", sets: str) -> Array:

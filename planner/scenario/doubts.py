@@ -3,12 +3,14 @@
 from collections.abc import Iterator
 
 from planner.results import Notice
-from planner.scenario.expression import Chain, Number
+from planner.scenario.expression import Chain, Expression, Number
 from planner.scenario.schema import Scenario
+
+CALENDAR_YEARS = range(1900, 2201)
 
 
 def doubts(scenario: Scenario) -> tuple[Notice, ...]:
-    texts = (*_misplaced_settings(scenario), *_percentage(scenario), *_catches(scenario))
+    texts = (*_misplaced_settings(scenario), *_percentage(scenario), *_dates(scenario), *_catches(scenario))
     return tuple(Notice("check-scenario", text) for text in texts)
 
 
@@ -33,6 +35,24 @@ def _percentage(scenario: Scenario) -> Iterator[str]:
             f"The discount rate is {100 * rate.value:g}% per {scenario.time_unit}. "
             f"For {rate.value:g}%, write {rate.value / 100:g}."
         )
+    change = _written(scenario.management.get("max_change"))
+    if change >= 5:
+        yield f"max_change allows a rise of {100 * change:g}%. For {change:g}%, write {change / 100:g}."
+
+
+def _dates(scenario: Scenario) -> Iterator[str]:
+    for name, relation in scenario.constraints.items():
+        years = [t for t in map(_written, (relation.start, relation.end, relation.at)) if t in CALENDAR_YEARS]
+        if years and scenario.time_unit in ("year", "years"):
+            yield (
+                f"constraints.{name} names a time {years[0]:g} years from now. If that is a calendar year, "
+                "write the number of years until then."
+            )
+
+
+def _written(value: object) -> float:
+    """Return the value if it is a plain number, and otherwise 0."""
+    return value.tree.value if isinstance(value, Expression) and isinstance(value.tree, Number) else 0
 
 
 def _catches(scenario: Scenario) -> Iterator[str]:

@@ -46,6 +46,18 @@ current = 130            # today's level
 discount_rate = 0.05  # continuous, per year
 # horizon = 30        # without it, the plan is for ever
 
+# To limit what plans may do, remove the # from these lines. Times count from 0, which is today.
+# [constraints]
+# jobs = "E >= 40"
+# rebuilt = { holds = "x >= 30000", from = 10 }
+
+# To set a catch limit once a year, each within 20% of the one before, remove the # from these lines.
+# [management]
+# first_year = 2027
+# interval = 1
+# sets = "catch"
+# max_change = 0.2
+
 # Your own policies, for `planner compare` and `planner risk`: constants, or rules in the stocks and t.
 [policies]
 fewer_vessels = { E = 90 }

@@ -22,6 +22,7 @@ catch = { x = "E*x" }
 max = 1
 [economics]
 """
+REBUILT = '[constraints]\nrebuilt = { holds = "x >= 500", from = 2034 }'
 
 
 @pytest.mark.parametrize(
@@ -41,6 +42,8 @@ max = 1
         ('{ x = "E*x" }', '"E*x"', 'catch = { x = "..." }'),
         ('{ x = "E*x" }', '{ x: "E*x" }', "equals sign"),
         ("[economics]", "[uncertainty]\nr = 0.2", "r = { log_sd = 0.2 }"),
+        ("[economics]", "[management]\nfirst_year = 2026\n[economics]\nhorizon = 2050", "write 24"),
+        ("[economics]", f"{REBUILT}\n[management]\nfirst_year = 2026", "write 8"),
     ],
 )
 def test_an_error_gives_the_remedy(right, wrong, remedy):
@@ -55,6 +58,8 @@ def test_an_error_gives_the_remedy(right, wrong, remedy):
         ('"E*x"', '"0.1*x"', "does not contain E"),
         ("K = 1000", "K = 1000\ndiscount_rate = 0.2", "Move it to [economics]"),
         ("[economics]", "[economics]\ndiscount_rate = 5", "write 0.05"),
+        ("[economics]", "[management]\ninterval = 1\nmax_change = 15", "write 0.15"),
+        ("[economics]", REBUILT, "2034 years from now"),
     ],
 )
 def test_a_likely_slip_is_pointed_out(right, wrong, says):

@@ -172,10 +172,10 @@ def _explain_absence(grids: Sequence[Grid], layout: Layout) -> str:
             if not columns:
                 return f"{place}: no column is named '{name}'. {suggest(name, titles)}{encoding}"
     lacking = next((group for group in layout.needs if not set(group) & set(roles)), layout.needs[0])
-    options = " or ".join(f"--column {role}=NAME" for role in lacking[:2])
+    flags = " or ".join(f"--column {role}=NAME" for role in lacking[:2])
     return (
         f"{place}: no column holds {' or '.join(lacking[:6])}; the columns are: {', '.join(titles[:20])}. "
-        f"Name it with {options}, or use a header such as '{layout.example}'.{encoding}"
+        f"Name it with {flags}, or use a header such as '{layout.example}'.{encoding}"
     )
 
 
