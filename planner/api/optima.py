@@ -42,7 +42,6 @@ class OptimaMethods(Loaded):
         if objective == "present-value":
             from planner.paths.steady.optimum import present_value_optimum
 
-            self._refuse_yearly_steps("the objective present-value")
             return self._with_reference_points(present_value_optimum(self._model, backend=backend))
         if objective == "open-access":
             if backend != "casadi":
@@ -76,9 +75,11 @@ class OptimaMethods(Loaded):
         if problem == "path":
             from planner.paths.optimal import optimal_path
             from planner.paths.pyomo_path import pyomo_path_model
+            from planner.paths.search import Search
+            from planner.paths.steps.pyomo_steps import pyomo_steps_model
 
-            self._refuse_yearly_steps("the problem path")
-            return pyomo_path_model(optimal_path(self._model, horizon).solution.refined)
+            found = optimal_path(self._model, horizon).solution
+            return pyomo_path_model(found.refined) if isinstance(found, Search) else pyomo_steps_model(found)
         if horizon is not None:
             raise InputError(f"A horizon belongs to the problem 'path', not to '{problem}'. Leave it out.")
         from planner.optima.pyomo_static import pyomo_static_model

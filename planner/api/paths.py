@@ -49,7 +49,6 @@ class PathMethods(Loaded):
         from planner.paths.optimal import OptimalPath, optimal_path
         from planner.paths.time_limit import TimeLimit
 
-        self._refuse_yearly_steps("path")
         if near is not None and not isinstance(near, OptimalPath):
             raise InputError("near must be the result of an earlier call of path().")
         if csv is not None:

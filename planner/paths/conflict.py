@@ -17,6 +17,7 @@ from planner.paths.problem import ChangeLimit, Problem
 from planner.paths.transcription.collocation import solve
 from planner.paths.transcription.window import SolveError
 from planner.paths.verification.audit import Audit
+from planner.results import Array
 from planner.scenario.expression import Chain, Expression, Name, Number
 from planner.scenario.schema import END, Control, Relation
 
@@ -29,6 +30,31 @@ class ConflictError(NoAnswerError):
     def __init__(self, message: str, stock: int | None = None) -> None:
         super().__init__(message)
         self.stock = stock
+
+    @classmethod
+    def among(cls, model: Model, names: list[str], stock: int | None) -> "ConflictError":
+        listed = " and ".join([", ".join(names[:-1]), names[-1]]) if len(names) > 1 else names[0]
+        outcome = "cannot hold together" if len(names) > 1 else "cannot be met"
+        return cls(
+            f"{model.scenario.origin}: {listed} {outcome}: the plan found to come closest still misses. "
+            f"Loosen {'one of them' if len(names) > 1 else 'it'}, or allow more time.",
+            stock,
+        )
+
+    @classmethod
+    def of_floor(cls, model: Model, levels: Array, stock: int) -> "ConflictError":
+        """`levels` are the stock's under the plan that does most for it."""
+        name, floor = model.stock_names[stock], model.minimum[stock]
+        if levels.max() < floor:
+            outcome = f"cannot be reached: the best plan found lifts the stock only to {levels.max():.6g}"
+        else:
+            lowest = levels[np.argmax(levels >= floor) :].min()
+            outcome = f"cannot be kept: under the best plan found the stock still falls to {lowest:.6g}"
+        return cls(
+            f"{model.scenario.origin}: stocks.{name}.minimum = {floor:g} {outcome}. "
+            "Lower the minimum, or widen the fleets' bounds.",
+            stock,
+        )
 
 
 def require_possible_start(model: Model) -> None:
@@ -66,14 +92,8 @@ def find_conflict(problem: Problem, horizon: float) -> ConflictError | None:
         c for c, relief in zip(model.constraints, reliefs, strict=True) if relief > 0.01 * reliefs.max()
     ]
     names = [constraint.describe() for constraint in broken] + _pressed_limits(model, audit)
-    listed = " and ".join([", ".join(names[:-1]), names[-1]]) if len(names) > 1 else names[0]
-    outcome = "cannot hold together" if len(names) > 1 else "cannot be met"
     floors = [model.stock_names.index(c.subject) for c in broken if c.kind == Kind.FLOOR]
-    return ConflictError(
-        f"{model.scenario.origin}: {listed} {outcome}: the plan found to come closest still misses. Loosen "
-        f"{'one of them' if len(names) > 1 else 'it'}, or allow more time.",
-        floors[0] if floors else None,
-    )
+    return ConflictError.among(model, names, floors[0] if floors else None)
 
 
 def _pressed_limits(model: Model, audit: Audit) -> list[str]:

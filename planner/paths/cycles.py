@@ -18,16 +18,21 @@ from planner.paths.steady.stationary import Rest
 from planner.results import Array
 
 _FREQUENCIES = np.geomspace(0.02, 50, 100)  # in typical rates
+_IN_STEPS = np.geomspace(0.002, 1, 100)  # of the highest frequency, which alternates between decisions
 
 
 class Cycle(NamedTuple):
     period: float  # 0 where ever faster pulses earn ever more, and infinite where it pays to leave for good
-    damping: float  # the least penalty on straying from rest that cancels every gain
+    damping: (
+        float  # the least penalty on straying from rest that cancels every gain; in steps, on the controls
+    )
 
     @property
     def sentence(self) -> str:
         if self.period == np.inf:
             return "Leaving this steady state would earn more than holding it."
+        if np.isnan(self.period):  # only large pulses gain, so the test gives no period
+            return "Fishing in pulses would earn more than holding this steady state."
         pulses = f"pulses with a period of about {self.period:.2g}" if self.period else "very rapid pulses"
         return f"Fishing in {pulses} would earn more than holding this steady state."
 
@@ -53,6 +58,8 @@ def better_cycle(problem: Problem) -> Cycle | None:
     best = int(gains.argmax())
     if gains[best] <= 1e-7 * max(np.abs(form).max(), 1e-3 * model.scales.money):
         return None
+    if model.time.discrete:
+        return Cycle(float(2 * np.pi / frequencies[best]) if best else np.inf, float(gains[best]))
     if gains[len(_FREQUENCIES) - 1] > 0.9 * gains[best]:  # chatter
         return Cycle(0.0, float(gains[best]))
     motions = np.linalg.svd(
@@ -69,10 +76,16 @@ def _responses(problem: Problem, rest: Rest) -> tuple[Array, Array]:
     model, present = problem.model, problem.present
     free, inner = ~model.at_bound(rest.u), np.ix_(present, present)
     now, past, by_control = model.jacobians(rest.x, rest.u)
-    own = np.abs(np.linalg.eigvals(finite(now + sum(past))[inner]).imag)
-    frequencies = np.append(model.scales.rate * _FREQUENCIES, np.outer(own[own > 0], [0.9, 0.98, 1.02, 1.1]))
-    s = (model.discount_rate / 2 + 1j * frequencies)[:, None, None]
-    lags = [np.exp(-s * delay) for delay in model.delays]
+    if model.time.discrete:  # x(t + 1) − x(t) is s times x(t)
+        frequencies = np.pi / (model.management.interval or 1) * _IN_STEPS
+        s = np.expm1(model.time.continuous_rate / 2 + 1j * frequencies)[:, None, None]
+        lags = [(1 + s) ** -delay for delay in model.delays]
+    else:
+        own = np.abs(np.linalg.eigvals(finite(now + sum(past))[inner]).imag)
+        own = np.outer(own[own > 0], [0.9, 0.98, 1.02, 1.1])
+        frequencies = np.append(model.scales.rate * _FREQUENCIES, own)
+        s = (model.discount_rate / 2 + 1j * frequencies)[:, None, None]
+        lags = [np.exp(-s * delay) for delay in model.delays]
     slopes = now[inner] + sum(a[inner] * lag for a, lag in zip(past, lags, strict=True))
     controls = np.broadcast_to(np.diag(problem.control_scale)[:, free], (len(s), len(free), free.sum()))
     stocks = np.linalg.solve(s * np.eye(present.sum()) - slopes, by_control[present] @ controls)

@@ -73,4 +73,4 @@ def slopes_along(
 def discounted_past(model: Model, by_past: Array) -> Array:
     """Add up the delayed effects of each stock, each discounted over its delay."""
     effects = by_past.reshape(len(model.delays), len(model.stock_names))
-    return np.asarray(np.exp(-model.discount_rate * model.delays) @ effects)
+    return np.asarray(model.time.discount(model.delays) @ effects)

@@ -5,53 +5,66 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from planner.paths.problem import Tail
+from planner.model.model import Model
+from planner.paths.cycles import Cycle
+from planner.paths.problem import Problem, Tail
 from planner.paths.search import Search
 from planner.paths.verification.audit import Audit
 from planner.paths.verification.checks import PONTRYAGIN, Check
-from planner.results import Notice
+from planner.results import Array, Notice
 
 
 def path_notices(audit: Audit, checks: Mapping[str, Check], found: Search, end: float) -> Iterator[Notice]:
-    model, problem, path = audit.model, audit.problem, audit.trajectory
-    if not problem.endless and end < path.nodes[-1]:
+    model, problem, path, ending = audit.model, audit.problem, audit.trajectory, found.ending
+    for i in np.flatnonzero(path.floor_from).tolist():
+        yield rebuilding_notice(model, i, audit.stocks[..., i].min(), path.nodes[path.floor_from[i]])
+    if not problem.endless:
+        yield from horizon_notices(model, path.nodes[-1], end, audit.stocks[-1, -1], path.controls[-1])
+    pulsing = not ending.limit and math.isfinite(ending.audit.problem.cycle)
+    yield from long_run_notices(ending.tail, found.cycle, ending.limit is not None, pulsing, end)
+    yield from check_notices(problem, checks, found.incomplete)
+
+
+def rebuilding_notice(model: Model, stock: int, lowest: float, time: float) -> Notice:
+    name, floor, start = model.label(model.stock_names[stock]), model.minimum[stock], model.initial[stock]
+    fall = f"starts at {start:.4g}" if start < floor else f"falls at first, to {lowest:.4g}"
+    return Notice(
+        "below-minimum",
+        f"The stock '{name}' {fall}, below its floor of {floor:.4g}. It is rebuilt as fast as possible, "
+        f"by t = {time:.3g}, and the floor applies from then on.",
+    )
+
+
+def horizon_notices(model: Model, horizon: float, end: float, x: Array, u: Array) -> Iterator[Notice]:
+    """The plan is shown until `end`. It closes with the controls `u`, at the states `x`."""
+    if end < horizon:
         yield Notice(
             "no-steady-state",
             "Time enters the model, so the plan never comes to rest. It is given, and valued, up to "
             f"t = {end:.4g}, and leaves the stocks as a plan that went on would. Give a horizon to choose "
             "its end yourself.",
         )
-    for i in np.flatnonzero(path.floor_from):
-        name, floor = model.label(model.stock_names[i]), model.minimum[i]
-        fall = (
-            f"starts at {model.initial[i]:.4g}"
-            if model.initial[i] < floor
-            else f"falls at first, to {audit.stocks[..., i].min():.4g}"
-        )
-        yield Notice(
-            "below-minimum",
-            f"The stock '{name}' {fall}, below its floor of {floor:.4g}. It is rebuilt as fast as possible, "
-            f"by t = {path.nodes[path.floor_from[i]]:.3g}, and the floor applies from then on.",
-        )
     for constraint in model.relations:
-        if not problem.endless and path.nodes[-1] < constraint.start < math.inf:
+        if horizon < constraint.start < math.inf:
             message = f"The constraint {constraint.describe()} begins after the horizon, so it has no effect."
             yield Notice("constraint-unused", message)
-    ends = not problem.endless and end == path.nodes[-1]
-    if ends and model.population.any() and not model.scenario.economics.salvage and not _only_steers(audit):
+    unvalued = model.population.any() and not model.scenario.economics.salvage
+    if end == horizon and unvalued and not _only_steers(model, x, u):
         yield Notice(
             "end-effect",
             "Stocks left at the horizon are worth nothing to this plan, so it may run them down near the "
             "end. Give economics.salvage a value, set a minimum, or plan with no horizon.",
         )
-    yield from _long_run_notices(found, end)
+
+
+def check_notices(problem: Problem, checks: Mapping[str, Check], incomplete: bool) -> Iterator[Notice]:
     if problem.time_limit.reached:
         yield Notice(
             "time-limit",
             f"The time limit of {problem.time_limit.seconds:g} s was reached. This path replays correctly, "
             "but a better one may exist. Raise --time-limit to look further.",
         )
-    if not checks["mesh_gain"].passed:
+    if "mesh_gain" in checks and not checks["mesh_gain"].passed:
         message = f"Finer steps might add about {checks['mesh_gain'].value:.2%} to the value."
         yield Notice("optimality-unconfirmed", message)
     for name in PONTRYAGIN:
@@ -68,29 +81,30 @@ def path_notices(audit: Audit, checks: Mapping[str, Check], found: Search, end: 
             f"A planner who started afresh at a late row could earn {checks['fresh_solve'].value:.1%} more "
             "from then on. Follow the early years, and solve again as the stocks change.",
         )
-    if found.incomplete:
+    if incomplete:
         yield Notice(
             "optimality-unconfirmed",
             "The solver failed to find a path towards another steady state, so a better plan may exist.",
         )
 
 
-def _long_run_notices(found: Search, end: float) -> Iterator[Notice]:
-    ending = found.ending
-    if found.cycle:
+def long_run_notices(
+    tail: Tail | None, cycle: Cycle | None, has_target: bool, pulsing: bool, end: float
+) -> Iterator[Notice]:
+    """`cycle` is what was given up for the sake of coming to rest."""
+    if cycle:
         outcome = "This path heads straight for the steady state, and gives that gain up."
-        yield Notice("cycles", f"{found.cycle.sentence} {outcome}")
-    elif ending.tail == Tail.CYCLE:
+        yield Notice("cycles", f"{cycle.sentence} {outcome}")
+    elif tail == Tail.CYCLE:
         yield Notice(
             "cycles",
             "The optimum never comes to rest: a cycle earns more than any steady state that was found. "
             "Cycles have many local optima. `planner run` gives the best steady plan beside it.",
         )
-    elif ending.tail == Tail.NEGLIGIBLE:
-        pulsing = not ending.limit and np.isfinite(ending.audit.problem.cycle)
+    elif tail == Tail.NEGLIGIBLE:
         course = (
             "It nears the target too slowly to reach it"
-            if ending.limit
+            if has_target
             else "It rests at no optimal steady state"
         )
         yield Notice(
@@ -100,9 +114,8 @@ def _long_run_notices(found: Search, end: float) -> Iterator[Notice]:
         )
 
 
-def _only_steers(audit: Audit) -> bool:
+def _only_steers(model: Model, x: Array, u: Array) -> bool:
     """Tell whether catch itself earns nothing, as when the aim is to reach a level."""
-    model = audit.model
-    x, (low, high) = audit.stocks[-1, -1], model.control_range
+    low, high = model.control_range
     idle = model.flows(x, np.clip(0.0, low, high))[2]
-    return all(model.flows(x, u)[2] <= idle for u in (high, audit.trajectory.controls[-1]))
+    return all(model.flows(x, level)[2] <= idle for level in (high, u))

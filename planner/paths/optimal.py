@@ -21,6 +21,7 @@ from planner.paths.search import Search
 from planner.paths.shortlist import shortlist
 from planner.paths.starts import SearchOptions
 from planner.paths.steady.optimum import PresentValueOptimum, describe_rest
+from planner.paths.steps.search import StepSearch
 from planner.paths.time_limit import TimeLimit
 from planner.paths.verification.audit import Audit
 from planner.paths.verification.checks import Check, check_path, require_passed
@@ -57,7 +58,8 @@ class OptimalPath(Result):
     free_value: float | None  # with [management]: the present value if controls could vary freely
     backend: str
     model: Model = field(metadata=INTERNAL, repr=False)
-    solution: Search = field(metadata=INTERNAL, repr=False)
+    solution: Search | StepSearch = field(metadata=INTERNAL, repr=False)
+    ages: Mapping[str, Array] = field(default_factory=dict, kw_only=True)  # the numbers, by row and age
 
 
 def optimal_path(
@@ -79,9 +81,17 @@ def optimal_path(
     model.require_controls()
     horizon = _checked_horizon(model, horizon, settle)
     shown, limit = None, time_limit or TimeLimit()
+    if model.time.discrete:
+        from planner.paths.steps.optimal import optimal_steps
+
+        return optimal_steps(model, horizon, backend, near, SearchOptions(settle, excused, time_limit=limit))
     if horizon is None and model.equations.seasonal:
         shown, horizon = (at_decision(model, time) for time in seasonal_span(model))
-    found = search_near(model, horizon, near.solution, limit) if near else None
+    found = (
+        search_near(model, horizon, near.solution, limit)
+        if near and isinstance(near.solution, Search)
+        else None
+    )
     if found is None:
         turnpikes = [] if model.equations.seasonal else shortlist(model)
         found = search_managed(model, horizon, turnpikes, SearchOptions(settle, excused, time_limit=limit))

@@ -1,6 +1,5 @@
 """Pontryagin's conditions at rest, stated and differentiated in Pyomo."""
 
-import math
 from typing import Any
 
 import numpy as np
@@ -67,7 +66,7 @@ def _solve(m: Any, residuals: list[Any]) -> None:
 def _residuals(m: Any, model: Model, size: list[float], price: list[float]) -> list[Any]:
     """Return, scaled: rates, costate equations, switching functions, past less present, and slacks."""
     scales, parameters, discount = model.scales, model.scenario.parameters, model.discount_rate
-    sizes = model.by_stock(size)
+    sizes = dict(zip(model.stock_names, size, strict=True))
     names = {**parameters, TIME: 0.0, **{name: sizes[name] * m.stock[name] for name in sizes}}
     names |= {
         name: scale * m.control[name] for name, scale in model.by_fleet(scales.control.tolist()).items()
@@ -75,7 +74,7 @@ def _residuals(m: Any, model: Model, size: list[float], price: list[float]) -> l
 
     def past(node: Any) -> Any:
         # Equal to the stock at rest, but its derivative by the stock is discounted over the delay.
-        share = math.exp(-discount * evaluate(node.delay, parameters))
+        share = float(model.time.discount(evaluate(node.delay, parameters)))
         return share * names[node.stock] + (1 - share) * sizes[node.stock] * m.past[node.stock]
 
     flows = state_flows(model.scenario, names, PYOMO, past)

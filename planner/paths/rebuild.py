@@ -74,18 +74,7 @@ def explain_failure(problem: Problem, guess: Trajectory) -> ConflictError | None
 
 
 def _floor_error(problem: Problem, lifted: Trajectory, stock: int) -> ConflictError:
-    model, levels = problem.model, lifted.stocks.values[..., stock].ravel()
-    name, floor = model.stock_names[stock], model.minimum[stock]
-    if levels.max() < floor:
-        outcome = f"cannot be reached: the best plan found lifts the stock only to {levels.max():.6g}"
-    else:
-        lowest = levels[np.argmax(levels >= floor) :].min()
-        outcome = f"cannot be kept: under the best plan found the stock still falls to {lowest:.6g}"
-    return ConflictError(
-        f"{model.scenario.origin}: stocks.{name}.minimum = {floor:g} {outcome}. "
-        "Lower the minimum, or widen the fleets' bounds.",
-        stock,
-    )
+    return ConflictError.of_floor(problem.model, lifted.stocks.values[..., stock].ravel(), stock)
 
 
 def without_time_price(problem: Problem, trajectory: Trajectory) -> Trajectory:

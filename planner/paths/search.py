@@ -74,7 +74,7 @@ def _best(starts: Starts) -> Search:
                 unverified = max(unverified, 2 * worth(rough) - at_most(rough))
     # A worse path must not pass for the optimum just because it could be verified.
     if not best or best.ending.value < unverified:
-        raise _failure(model, failures)
+        raise search_failure(model, failures)
     problem, limit = best.refined.problem, best.ending.limit
     others = [item for item in _arrivals(pending) if not (limit and same_state(model, item[0], limit))]
     beaten = problem.rest and (any(problem.damping) or problem.cycle < np.inf)
@@ -103,7 +103,7 @@ def _arrivals(sketches: list[Audit]) -> list[tuple[Rest, float]]:
     return found
 
 
-def _failure(model: Model, failures: list[NoAnswerError]) -> NoAnswerError:
+def search_failure(model: Model, failures: list[NoAnswerError]) -> NoAnswerError:
     for failure in failures:
         if isinstance(failure, ConflictError):
             return failure

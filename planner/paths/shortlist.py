@@ -20,7 +20,7 @@ MAX_CANDIDATES = 8
 def shortlist(model: Model) -> list[Rest]:
     """Return the steady states that a path from the initial stocks might approach."""
     found = [rest for rest in find_candidates(model) if approachable(model, rest)]
-    if not any(rest.x.all() for rest in found) and len(model.stock_names) > 1:
+    if not any(rest.x[model.named].all() for rest in found) and len(model.stock_names) > 1:
         found += [rest for rest in find_candidates(model, effort=4) if approachable(model, rest)]
     return distinct(model, found)[:MAX_CANDIDATES]
 
@@ -30,7 +30,10 @@ def no_steady_state(model: Model) -> NoAnswerError:
     problem = Problem(model, None)
     require_growth_from_zero(problem)
     require_possible_start(model)
-    return explain_failure(problem, first_guess(problem, long_time(model, 60))) or NoAnswerError(
+    conflict = (
+        None if model.time.discrete else explain_failure(problem, first_guess(problem, long_time(model, 60)))
+    )
+    return conflict or NoAnswerError(
         f"{model.scenario.origin}: no steady state within the bounds and floors meets Pontryagin's "
         "conditions. A stock may grow without limit, or cycle. Widen the fleets' bounds, or plan over a "
         "finite --horizon."

@@ -8,7 +8,6 @@ from planner.scenario.bundled import bundled_files
 
 MODELS = {name: planner.load(name)._model for name in bundled_files()}
 PLANNED = [name for name, model in MODELS.items() if has_aim(model) and not model.has_delay]
-PLANNED = [name for name in PLANNED if not MODELS[name].time.discrete]
 HORIZONS = {"seasonal": 20, "predator-prey-one-fleet": 10}  # these never come to rest by themselves
 
 

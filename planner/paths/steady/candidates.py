@@ -9,16 +9,18 @@ import numpy as np
 from planner.model.model import Model
 from planner.model.numeric import finite
 from planner.paths.hamiltonian import discounted_past, slopes_at_rest
-from planner.paths.limited import limited_at_rest
+from planner.paths.limited import limited, limited_at_rest
 from planner.paths.steady.stationary import Rest, solve_stationary
 from planner.results import Array
 
 ENUMERATED_STOCKS = 5  # up to this many, every combination of survivors is tried
+_AGED_STARTS = 6  # besides the optima of the form without ages
 
 
 def find_candidates(model: Model, effort: int = 1) -> list[Rest]:
     """Return the distinct solutions of Pontryagin's conditions at rest, most profitable first."""
-    return distinct(model, solve_stationary(model, *_starts(model, effort)))
+    starts = _starts_by_age(model, effort) if model.ages else _starts(model, effort)
+    return distinct(model, solve_stationary(model, *starts))
 
 
 def candidates_near(model: Model, x: Array, u: Array, costates: Array) -> list[Rest]:
@@ -70,14 +72,8 @@ def _holding_down(model: Model, rest: Rest) -> Rest:
             and _invasion(model, raised) < _invasion(model, rest)
         ):
             by_stock, by_past, _, _ = slopes_at_rest(model, rest.x, raised.u, rest.costates, rest.multipliers)
-            now, past, _ = model.jacobians(model.off_zero(rest.x), raised.u)
-            growth = now + sum(
-                a * b for a, b in zip(np.exp(-model.discount_rate * model.delays), past, strict=True)
-            )
             excess = by_stock + discounted_past(model, by_past) - model.discount_rate * rest.costates
-            change = np.linalg.lstsq(
-                model.discount_rate * np.eye(len(rates)) - growth.T, excess * absent, rcond=None
-            )[0]
+            change = np.linalg.lstsq(_costate_matrix(model, rest.x, raised.u), excess * absent, rcond=None)[0]
             rest = replace(raised, costates=rest.costates + change * absent)
     return rest
 
@@ -103,7 +99,7 @@ def _invasion(model: Model, rest: Rest) -> float:
         return -np.inf
     now, past, _ = model.jacobians(model.off_zero(rest.x), rest.u)
     block = np.nan_to_num(now + sum(past), posinf=1e100, neginf=-1e100)[np.ix_(vanished, vanished)]
-    return float(np.linalg.eigvals(block).real.max() / model.scales.rate)
+    return float(model.time.growth_rates(np.linalg.eigvals(block)).max() / model.scales.rate)
 
 
 def _starts(model: Model, effort: int) -> tuple[Array, Array, Array]:
@@ -129,7 +125,48 @@ def _starts(model: Model, effort: int) -> tuple[Array, Array, Array]:
     # Fleets often idle where stocks are absent, and that corner is hard to reach from inside.
     idle = np.cumsum(counts) - 1
     u[idle], scarcity[idle] = np.clip(0.0, low, high), 0.0
-    return np.maximum(x, model.minimum) * present, u, scarcity[:, None] * _prices(model)
+    x = np.maximum(x, model.minimum) * present
+    return x, _where_defined(model, x, u), scarcity[:, None] * _prices(model)
+
+
+def _where_defined(model: Model, x: Array, u: Array) -> Array:
+    """Ease the controls of each start that leaves the model undefined, as a catch above the stock can."""
+    x, idle = model.off_zero(x), np.clip(0.0, model.lower, model.upper)
+    eased = idle + (u - idle) * 0.3 ** np.arange(6)[:, None, None]
+    rates, _, profit = model.equations.flows.over(
+        x, np.tile(x, len(model.delays)), eased, 0.0, model.parameters
+    )
+    defined = np.isfinite(rates).all(-1) & np.isfinite(profit[..., 0])
+    return np.asarray(eased[defined.argmax(0), np.arange(len(u))])
+
+
+def _starts_by_age(model: Model, effort: int) -> tuple[Array, Array, Array]:
+    """Start from the form without ages: it has the same steady states, but discounts no growing up.
+
+    The costates solve their own equation there, which is linear.
+    """
+    form = model.steady_form
+    levels, u, _ = _starts(form, effort)
+    found = distinct(form, solve_stationary(form, *_starts(form, effort)))
+    spread = slice(0, len(u), max(len(u) // (_AGED_STARTS * effort), 1) // 2 * 2 or 1)
+    levels, u = (
+        np.vstack([*(r.x for r in found), levels[spread]]),
+        np.vstack([*(r.u for r in found), u[spread]]),
+    )
+    x = finite(model.with_steady_ages(levels, u))
+    costates, unpriced = np.zeros(x.shape), (np.zeros(x.shape[1]), np.zeros(limited(model).count))
+    for i in range(len(x)):
+        slopes = slopes_at_rest(model, x[i], u[i], *unpriced)
+        earned = finite(slopes.by_stock + discounted_past(model, slopes.by_past))
+        costates[i] = np.linalg.lstsq(_costate_matrix(model, x[i], u[i]), earned, rcond=None)[0]
+    return x, u, costates
+
+
+def _costate_matrix(model: Model, x: Array, u: Array) -> Array:
+    """Return δI less the transposed slopes of the rates, with each delayed one discounted."""
+    now, past, _ = model.jacobians(model.off_zero(x), u)
+    growth = now + sum(a * b for a, b in zip(model.time.discount(model.delays), past, strict=True))
+    return finite(model.discount_rate * np.eye(len(x)) - growth.T)
 
 
 def _prices(model: Model) -> Array:

@@ -3,6 +3,8 @@
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
+import numpy as np
+
 from planner.dynamics.steady.notices import steady_notices
 from planner.dynamics.steady.point import make_point
 from planner.errors import NoAnswerError, require_choice
@@ -16,7 +18,8 @@ from planner.paths.search import rank
 from planner.paths.shortlist import no_steady_state, shortlist
 from planner.paths.steady.rest_check import rest_residual
 from planner.paths.steady.stationary import Rest, floor_prices, rest_prices
-from planner.results import Notice, Record
+from planner.paths.steps.managed import rank_in_steps
+from planner.results import Array, Notice, Record
 
 _VERIFIED = 1e-7  # what central differences can confirm
 
@@ -75,7 +78,7 @@ def present_value_optimum(model: Model, backend: str = "casadi") -> PresentValue
         )
     rests, others, notices = shortlist(model), [], []
     try:
-        (best, _), *others = rank(model, rests)
+        (best, _), *others = (rank_in_steps if model.time.discrete else rank)(model, rests)
     except NoAnswerError as error:
         if not rests:
             raise (error if isinstance(error, ConflictError) else no_steady_state(model)) from None
@@ -103,7 +106,7 @@ def describe_rest(
             "max or abs, smooth the kink."
         )
     point = make_point(model, rest.x, rest.u)
-    if point.stable and point.eigenvalues[0].real > -model.stability_margin:
+    if point.stable and _growth_rate(model, point.eigenvalues[0]) > -model.stability_margin:
         message = (
             "With constant controls this state does not have the stability_margin of "
             f"{model.stability_margin:g}. `planner run` finds a rule that does."
@@ -113,7 +116,7 @@ def describe_rest(
     return PresentValueOptimum(
         **{**point.point_fields(), "warnings": warnings},
         objective="present-value",
-        shadow_prices=model.by_stock(rest.costates),
+        shadow_prices=model.by_stock(stock_prices(model, rest.x, rest.costates)),
         binding=tuple(_binding(model, rest)),
         constraints=tuple(_constraints(model, rest)),
         alternatives=tuple(
@@ -122,6 +125,19 @@ def describe_rest(
         ),
         residual=residual,
     )
+
+
+def stock_prices(model: Model, x: Array, costates: Array) -> Array:
+    """Price a unit more of a spawning biomass with the ages that go with it, in their proportions in x."""
+    prices = costates.copy()
+    for stock in model.ages.values():
+        ages, spawners = (x * costates)[..., stock.numbers].sum(-1), x[..., stock.index]
+        prices[..., stock.index] += ages / np.where(spawners > 0, spawners, np.inf)
+    return prices
+
+
+def _growth_rate(model: Model, reported: complex) -> float:
+    return abs(reported) - 1 if model.time.discrete else reported.real
 
 
 def _constraints(model: Model, rest: Rest) -> Iterator[RestConstraint]:

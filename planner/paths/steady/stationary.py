@@ -58,7 +58,7 @@ def solve_stationary(
             *(scales.stock, model.minimum, model.at_zero.drained),
             *(sizes, held_at_rest(model)),
             *(scales.control, model.lower, model.upper),
-            np.exp(-model.discount_rate * model.delays),
+            model.time.discount(model.delays),
             [scales.money, scales.rate, model.discount_rate],
             model.parameters,
         ]

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from planner.errors import NoAnswerError
+from planner.model.model import Model
 from planner.paths.long_run.ending import Ending
 from planner.paths.problem import Tail
 from planner.paths.rows import Rows
@@ -91,8 +92,12 @@ def require_passed(ending: Ending, checks: dict[str, Check]) -> None:
     for name, check in checks.items():
         excused = rough and name == "mesh_gain"
         if name in REQUIRED and not (check.passed or excused):
-            raise NoAnswerError(
-                f"{problem.model.scenario.origin}: a path was found but could not be verified: its "
-                f"{name.replace('_', ' ')} is {check.value:.1e}, above the limit of {check.limit:.0e}. "
-                "Try a shorter --horizon, or smoother expressions."
-            )
+            raise unverified(problem.model, name, check)
+
+
+def unverified(model: Model, name: str, check: Check) -> NoAnswerError:
+    return NoAnswerError(
+        f"{model.scenario.origin}: a path was found but could not be verified: its "
+        f"{name.replace('_', ' ')} is {check.value:.1e}, above the limit of {check.limit:.0e}. "
+        "Try a shorter --horizon, or smoother expressions."
+    )
