@@ -71,7 +71,7 @@ def recommended_plan(model: Model) -> Plan:
     if not has_aim(model):
         return Plan(model, {})
     model.require_controls()
-    plan, failure = _within_floors(model)
+    plan, failure = within_floors(model)
     if plan.model.equations.seasonal:
         if failure:
             raise failure
@@ -114,7 +114,7 @@ def _not_held(model: Model, target: Point | None) -> NoAnswerError:
     return NoAnswerError(f"{model.scenario.origin}: {problem}")
 
 
-def _within_floors(model: Model) -> tuple[Plan, NoAnswerError | None]:
+def within_floors(model: Model, near: OptimalPath | None = None) -> tuple[Plan, NoAnswerError | None]:
     """Find the path under precautionary floors, giving way on those that no plan can keep."""
     unfished = unfished_levels(model)
     added = np.where(
@@ -127,7 +127,7 @@ def _within_floors(model: Model) -> tuple[Plan, NoAnswerError | None]:
         floors = {name: floor for name, floor in model.by_stock(added).items() if floor}
         plan = Plan(floored, floors, notices=tuple(notices), excused=excused.copy())
         try:
-            return replace(plan, path=optimal_path(floored, settle=True, excused=excused)), None
+            return replace(plan, path=optimal_path(floored, near=near, settle=True, excused=excused)), None
         except ConflictError as error:
             if error.stock is None:
                 raise

@@ -46,6 +46,12 @@ class Loaded:
         """
         return type(self)(self._model.with_values({**(values or {}), **named}))
 
+    def to_toml(self) -> str:
+        """Return the scenario as text for `loads`, without comments, and with any tables written out."""
+        from planner.scenario.writer import scenario_text
+
+        return scenario_text(self._model.scenario)
+
     def _refuse_yearly_steps(self, what: str) -> None:
         if self._model.time.discrete:
             raise InputError(f'{self.origin}: {what} does not yet work with time = "discrete".')

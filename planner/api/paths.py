@@ -9,6 +9,7 @@ from planner.host import note
 from planner.scenario.arguments import require_positive
 
 if TYPE_CHECKING:
+    from planner.advice.preview import Preview
     from planner.advice.recommend import Advice
     from planner.paths.optimal import OptimalPath
 
@@ -29,6 +30,19 @@ class PathMethods(Loaded):
         if out is not None:
             store_advice(advice, out)
         return advice
+
+    def preview(self, near: "Advice | Preview") -> "Preview":
+        """Estimate in a moment what `run` will advise, from its advice for other values.
+
+        `near` is a result of `run` or `preview` for a fishery that differs from this one by `with_values`.
+        Its plan is followed as by `path(near=...)`, and its harvest rule is rescaled but not tested again.
+        """
+        from planner.advice.preview import Preview, preview
+        from planner.advice.recommend import Advice
+
+        if not isinstance(near, Advice | Preview):
+            raise InputError("near must be the result of an earlier call of run() or preview().")
+        return self._answer(preview(self._model, near))
 
     def path(
         self,

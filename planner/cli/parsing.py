@@ -14,6 +14,7 @@ from planner.errors import InputError, suggest
 
 COMMANDS = {
     "run": "recommend a harvest plan and write its report",
+    "serve": "open a page in the browser, with sliders for the plan and the advice",
     "list": "show the bundled scenarios",
     "new": "write a commented scenario or data table to start from",
     "equilibria": "find every steady state and its stability",

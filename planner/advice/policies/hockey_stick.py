@@ -83,7 +83,7 @@ class HockeySticks:
         knobs = np.concatenate([np.minimum(intensity * self.usual, self.most), limits, widths])
         return np.array([significant(knob, DIGITS) for knob in knobs])
 
-    def _split(self, knobs: Array) -> list[Array]:
+    def split(self, knobs: Array) -> list[Array]:
         return np.split(knobs, [len(self.usual), len(self.usual) + len(self.levels)])
 
     def full_controls(self, full: Array, x: Array) -> Array:
@@ -93,7 +93,7 @@ class HockeySticks:
     def policy(self) -> Policy:
         model, x = self.model, self.model.equations.x
         knobs = casadi.SX.sym("knobs", len(self.usual) + 2 * len(self.levels))
-        full, limits, widths = self._split(np.array(knobs.elements(), object))
+        full, limits, widths = self.split(np.array(knobs.elements(), object))
         ramps = [(x[i] - limits[k]) / widths[k] for k, i in enumerate(self.guarded.tolist())]
         controls = []
         for j, share_of in enumerate(self.share_of):
@@ -104,7 +104,7 @@ class HockeySticks:
 
     def sticks(self, knobs: Array) -> dict[str, Stick]:
         """A trigger of zero never acts, and is left out."""
-        full, limits, widths = self._split(knobs)
+        full, limits, widths = self.split(knobs)
         names, triggers, sticks = self.model.stock_names, limits + widths, []
         for j, share_of in enumerate(self.share_of):
             acting = np.flatnonzero(self.guards[j] & (full[j] != 0) & (triggers > 0))

@@ -114,7 +114,7 @@ class _Contest:
     def __init__(self, plan: Plan, limit: float, settings: Settings, execution: Execution) -> None:
         self.model, self.limit, self.settings, self.execution = plan.model, limit, settings, execution
         self.optimal, self.msy = plan_candidate(plan), Candidates(plan.model).msy()
-        self.family = HockeySticks(self.model, *_reference_state(self.optimal))
+        self.family = HockeySticks(self.model, *reference_state(self.optimal))
         self.planned = pressure(self.family, self.family.usual, self.msy) if self.msy else {}
         self.details = judging(self.model, settings, limit)
         self.fresh = max(settings.draws, math.ceil(100 / limit))
@@ -256,7 +256,7 @@ def _ever_safer(finalists: list[Tried], allowed: float, limit: float) -> list[Tr
     return list(dict.fromkeys(min(finalists, key=lambda rule: rule.rank(most)) for most in choices))
 
 
-def _reference_state(plan: Candidate) -> tuple[Array, Array]:
+def reference_state(plan: Candidate) -> tuple[Array, Array]:
     """Return the plan's target or, if it ends at a horizon, its mean state away from both ends."""
     if plan.path is None or (plan.point and plan.path.horizon is None):
         assert plan.point is not None  # a plan without a path is a rule with a target

@@ -50,6 +50,7 @@ class Assessment(Result):
     priors: Mapping[str, Mapping[str, float]]
     fixed: Mapping[str, float]
     weights: Mapping[str, float]
+    read: str  # which rows and columns of the table were used
     unit: str | None  # of catch and biomass
     parameters: Mapping[str, float]
     msy: float
@@ -119,6 +120,7 @@ def assess_stock(series: CatchSeries, specification: Specification) -> Assessmen
         priors={name: prior._asdict() for name, prior in specification.priors.items()},
         fixed=specification.fixed,
         weights=specification.weights,
+        read=series.summary,
         unit=series.catch_unit,
         parameters={name: estimate.values[name] for name in names},
         msy=estimate.values["msy"],
