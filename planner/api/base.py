@@ -28,6 +28,7 @@ class Loaded:
 
     @property
     def title(self) -> str:
+        """The scenario's title, or else the name of its file."""
         return self._model.scenario.title
 
     @property
@@ -37,6 +38,7 @@ class Loaded:
 
     @property
     def parameters(self) -> Mapping[str, float]:
+        """The values under [parameters], read-only. `with_values` changes them in a copy."""
         return self._model.scenario.parameters
 
     def with_values(self, values: Mapping[str, float] | None = None, /, **named: float) -> Self:
