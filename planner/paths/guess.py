@@ -14,6 +14,7 @@ from planner.paths.mesh import (
     long_time,
     longest_step,
     merged,
+    subdivided,
     with_fixed_times,
 )
 from planner.paths.problem import Problem, Tail, Trajectory
@@ -52,6 +53,18 @@ def first_guess(problem: Problem, horizon: float | None) -> Trajectory:
         pinned=np.zeros((len(nodes) - 1, len(controls)), bool),
         floor_from=np.zeros(len(goal), int),
         floor_price=np.zeros((len(nodes) - 1, len(goal))),
+    )
+
+
+def guess_from(problem: Problem, horizon: float | None, t: Array, x: Array, u: Array) -> Trajectory:
+    """Return a guess that follows rows of times, states and controls."""
+    guess = first_guess(problem, horizon)
+    guess = subdivided(guess, np.full(len(guess.steps), 2))
+    times = times_within(guess.nodes, RADAU.points)
+    levels = np.stack([np.interp(times, t, column) for column in x.T], axis=-1)
+    rows = t.searchsorted(times[:, 2], side="right") - 1
+    return replace(
+        guess, stocks=replace(guess.stocks, values=levels), controls=u[np.minimum(rows, len(u) - 1)]
     )
 
 

@@ -17,6 +17,7 @@ from planner.paths.steady.candidates import same_state
 from planner.paths.steady.stationary import Rest
 from planner.paths.time_limit import OutOfTimeError
 from planner.paths.transcription.window import SolveError
+from planner.paths.undefined import undefined_term
 from planner.paths.verification.audit import Audit
 
 _TIE = 1e-5  # a later rival must be better by this share, which is what refinement leaves
@@ -107,6 +108,8 @@ def search_failure(model: Model, failures: list[NoAnswerError]) -> NoAnswerError
     for failure in failures:
         if isinstance(failure, ConflictError):
             return failure
+    if term := undefined_term(model):
+        return NoAnswerError(term)
     late = [failure for failure in failures if isinstance(failure, OutOfTimeError)]
     cause = (late or failures)[0]
     remedy = "Check that no stock can grow without limit or must go negative" * isinstance(cause, SolveError)

@@ -13,6 +13,7 @@ from planner.paths.steady.candidates import (
     find_candidates,
 )
 from planner.paths.steady.stationary import Rest
+from planner.paths.undefined import undefined_term
 
 MAX_CANDIDATES = 8
 
@@ -28,6 +29,8 @@ def shortlist(model: Model) -> list[Rest]:
 def no_steady_state(model: Model) -> NoAnswerError:
     """Explain why nothing meets Pontryagin's conditions at rest."""
     problem = Problem(model, None)
+    if term := undefined_term(model):
+        return NoAnswerError(term)
     require_growth_from_zero(problem)
     require_possible_start(model)
     conflict = (

@@ -7,14 +7,16 @@ from typing import NamedTuple
 
 import numpy as np
 
+from planner.bellman.global_search import best_course, is_quick
 from planner.errors import NoAnswerError
 from planner.model.model import Model
 from planner.paths.cycles import better_cycle
+from planner.paths.guess import guess_from
 from planner.paths.long_run.horizon import shown_long_run, staying
 from planner.paths.long_run.reading import has_arrived, trusted_until
 from planner.paths.problem import ChangeLimit, Problem, Tail
 from planner.paths.rivals import quickest_to_rebuild, same_path, worth
-from planner.paths.sketch import sketch
+from planner.paths.sketch import sketch, solve_coarsely
 from planner.paths.steady.candidates import ENUMERATED_STOCKS
 from planner.paths.steady.stationary import Rest
 from planner.paths.time_limit import TimeLimit
@@ -53,7 +55,30 @@ class Starts:
             self._add(audit)
         for audit in list(self.sketches):
             self.sketches += self.staying(audit)
+        # `run` makes this search anyway. Otherwise it is worth its time where there are several optima.
+        if (
+            (options.settle or len(self.sketches) > 1)
+            and is_quick(model)
+            and not problems[0].starts_low.any()
+        ):
+            for audit in self._tried(partial(self._from_best_rule, problems, horizon)):
+                self._add(audit)
         self.sketches.sort(key=lambda audit: -worth(audit))
+
+    def _from_best_rule(self, problems: list[Problem], horizon: float | None) -> Audit | None:
+        """Start from the course that dynamic programming finds, if no sketch is worth as much."""
+        model = self.model
+        course = best_course(model, None if horizon == model.horizon else horizon)
+        if not course or (self.pulses_pay and not course.rests):
+            return None
+        for audit in self.sketches:
+            times = audit.trajectory.nodes[:-1][audit.discount > 1e-2]
+            apart = np.abs(audit.trajectory.stocks(times)[:, 0] - np.interp(times, course.t, course.x[:, 0]))
+            if worth(audit) >= course.value or apart.max() < 0.02 * audit.largest[0]:
+                return None
+        return solve_coarsely(
+            problems[-1], guess_from(problems[-1], horizon, course.t, course.x, course.u), since=0.0
+        )
 
     def staying(self, audit: Audit) -> list[Audit]:
         """Return the paths that stay at a steady state which this one comes near and leaves again."""

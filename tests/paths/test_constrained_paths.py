@@ -119,3 +119,29 @@ def test_a_closed_fishery_reopens_at_any_level(stock, current):
     path = schaefer("[management]\ninterval = 1\nmax_change = 0.1", stock, fleet).path()
     assert [control_at(path, "E", t) for t in (0.5, 1.5, 2.5)] == [0, 0, 0]
     assert 2685 < replayed_value(path) < 2692.98
+
+
+def test_a_constraint_that_binds_only_at_its_first_instant_is_priced():
+    path = schaefer(
+        '[constraints]\nsoon = { holds = "x >= 600", from = 4 }', fleet='cost = "4*E + 0.5*E^2"'
+    ).path()
+    eased = schaefer(
+        '[constraints]\nsoon = { holds = "x >= 599", from = 4 }', fleet='cost = "4*E + 0.5*E^2"'
+    ).path()
+    (soon,) = path.constraints
+    assert soon.price == pytest.approx(eased.present_value - path.present_value, rel=0.05)
+    assert soon.periods == (pytest.approx((4, 4), abs=0.02),)
+
+
+def test_a_floor_binds_from_when_it_is_reached():
+    (floor,) = planner.load("predator-prey").path().constraints
+    assert floor.periods[0][0] == pytest.approx(0.151, abs=0.002)
+
+
+@pytest.mark.parametrize(
+    ("profit", "fault"),
+    [("log(x - 500) - E", "a logarithm of -300"), ("E*x - sqrt(E - 200)", "a square root of")],
+)
+def test_an_undefined_term_is_named(profit, fault):
+    with pytest.raises(planner.NoAnswerError, match=f"economics.profit: .* {fault}"):
+        planner.loads(logistic(economics=f'profit = "{profit}"')).path()

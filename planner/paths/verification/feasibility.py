@@ -37,8 +37,9 @@ class Feasibility:
                 marks[..., k] = self.times == (
                     self.times[-1, -1] if constraint.start == np.inf else constraint.start
                 )
-            else:
-                marks[..., k] = constraint.in_force(middles)
+            else:  # a control may jump at either end of the period, but a state cannot
+                on_states = limited(self.model).on_states_alone[k]
+                marks[..., k] = constraint.in_force(self.times if on_states else middles)
         return marks
 
     @cached_property
