@@ -90,7 +90,7 @@ class _Parts:
 
 
 def recommend(model: Model, global_search: bool = False) -> Advice:
-    plan, parts = recommended_plan(model), _Parts()
+    plan, parts = recommended_plan(model, global_start=True), _Parts()
     target, steady = plan.target, not model.equations.seasonal_rates
     optima = _optima(model, plan.exists, parts)
     u = target.u if target else model.current

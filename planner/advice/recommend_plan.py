@@ -67,11 +67,11 @@ def pest_notices(model: Model) -> list[Notice]:
     ]
 
 
-def recommended_plan(model: Model) -> Plan:
+def recommended_plan(model: Model, global_start: bool = False) -> Plan:
     if not has_aim(model):
         return Plan(model, {})
     model.require_controls()
-    plan, failure = within_floors(model)
+    plan, failure = within_floors(model, global_start=global_start)
     if plan.model.equations.seasonal:
         if failure:
             raise failure
@@ -114,7 +114,9 @@ def _not_held(model: Model, target: Point | None) -> NoAnswerError:
     return NoAnswerError(f"{model.scenario.origin}: {problem}")
 
 
-def within_floors(model: Model, near: OptimalPath | None = None) -> tuple[Plan, NoAnswerError | None]:
+def within_floors(
+    model: Model, near: OptimalPath | None = None, global_start: bool = False
+) -> tuple[Plan, NoAnswerError | None]:
     """Find the path under precautionary floors, giving way on those that no plan can keep."""
     unfished = unfished_levels(model)
     added = np.where(
@@ -127,7 +129,8 @@ def within_floors(model: Model, near: OptimalPath | None = None) -> tuple[Plan, 
         floors = {name: floor for name, floor in model.by_stock(added).items() if floor}
         plan = Plan(floored, floors, notices=tuple(notices), excused=excused.copy())
         try:
-            return replace(plan, path=optimal_path(floored, near=near, settle=True, excused=excused)), None
+            path = optimal_path(floored, near=near, settle=True, excused=excused, global_start=global_start)
+            return replace(plan, path=path), None
         except ConflictError as error:
             if error.stock is None:
                 raise

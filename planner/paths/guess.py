@@ -34,7 +34,7 @@ def first_guess(problem: Problem, horizon: float | None) -> Trajectory:
         length = long_time(model, 25) + 4 * model.delays.max(initial=0)
         first, longest = min(0.3 / rate, problem.cycle / 16), min(longest_step(model), problem.cycle / 16)
         if problem.tail != Tail.REST:  # the path may never slow down
-            turns = min(7 * np.nan_to_num(problem.cycle, posinf=0), 25 / max(model.discount_rate, 1e-300))
+            turns = min(7 * np.nan_to_num(problem.cycle, posinf=0), 9 / max(model.discount_rate, 1e-300))
             length, longest = max(length, turns), min(longest, 1 / rate)
         later = ends[-1] + graded(first, longest, length)
         stretches.append(np.r_[later[:-1], at_decision(model, later[-1])])

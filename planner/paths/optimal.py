@@ -70,21 +70,23 @@ def optimal_path(
     settle: bool = False,
     excused: Array | bool = False,
     time_limit: TimeLimit | None = None,
+    global_start: bool = False,
 ) -> OptimalPath:
     """Return the path of highest present value.
 
     `near` is an earlier answer to start from. With `settle`, the path heads straight for its steady
     state even where pulses would earn more, and needs no discounting. The stocks `excused` may dip
-    below their floor first.
+    below their floor first. With `global_start`, dynamic programming gives one more start where it is quick.
     """
     require_choice("backend", backend, ("casadi", "pyomo"))
     model.require_controls()
     horizon = _checked_horizon(model, horizon, settle)
     shown, limit = None, time_limit or TimeLimit()
+    options = SearchOptions(settle, excused, time_limit=limit, global_start=global_start)
     if model.time.discrete:
         from planner.paths.steps.optimal import optimal_steps
 
-        return optimal_steps(model, horizon, backend, near, SearchOptions(settle, excused, time_limit=limit))
+        return optimal_steps(model, horizon, backend, near, options)
     if horizon is None and model.equations.seasonal:
         shown, horizon = (at_decision(model, time) for time in seasonal_span(model))
     found = (
@@ -94,7 +96,7 @@ def optimal_path(
     )
     if found is None:
         turnpikes = [] if model.equations.seasonal else shortlist(model)
-        found = search_managed(model, horizon, turnpikes, SearchOptions(settle, excused, time_limit=limit))
+        found = search_managed(model, horizon, turnpikes, options)
     limit.lift()  # what is left to do is short, and an answer in hand is not to be lost
     audit = found.refined
     if backend == "pyomo":

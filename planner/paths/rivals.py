@@ -6,6 +6,8 @@ from planner.paths.problem import Tail
 from planner.paths.transcription.terminal import cycle_start, cycle_value, usual_terminal
 from planner.paths.verification.audit import Audit
 
+_SAME = 0.04  # of each largest level: what two coarse meshes can make of one path
+
 
 def worth(audit: Audit) -> float:
     """Return the path's value, with what it leaves at the end priced at the turnpike's costates."""
@@ -39,4 +41,4 @@ def same_path(first: Audit, second: Audit, until: float = np.inf) -> bool:
     nodes = first.trajectory.nodes[:-1]
     nodes = nodes[(first.discount > 1e-2) & (nodes < until)]
     apart = np.abs(first.trajectory.stocks(nodes) - second.trajectory.stocks(nodes))
-    return bool((apart < 0.01 * first.largest).all())
+    return bool((apart < _SAME * first.largest).all())

@@ -24,6 +24,7 @@ from planner.paths.verification.audit import Audit
 from planner.results import Array
 
 _CLOSE_CALL = 0.03  # the share of its value that refinement can add to a sketch
+_RUGGED = 0.01  # a sketch that leaves this share to gain has features that its mesh cannot see
 _UNSETTLED = 0.3  # the share of its later value by which a sketch that has not settled may be wrong
 
 
@@ -32,6 +33,7 @@ class SearchOptions(NamedTuple):
     excused: Array | bool = False  # stocks that may dip below their floor before it applies
     change_limit: ChangeLimit | None = None
     time_limit: TimeLimit | None = None
+    global_start: bool = False  # start from dynamic programming even where only one optimum is seen
 
 
 class Starts:
@@ -55,12 +57,8 @@ class Starts:
             self._add(audit)
         for audit in list(self.sketches):
             self.sketches += self.staying(audit)
-        # `run` makes this search anyway. Otherwise it is worth its time where there are several optima.
-        if (
-            (options.settle or len(self.sketches) > 1)
-            and is_quick(model)
-            and not problems[0].starts_low.any()
-        ):
+        rugged = len(self.sketches) > 1 or any(audit.gains.sum() > _RUGGED for audit in self.sketches)
+        if (options.global_start or rugged) and is_quick(model) and not problems[0].starts_low.any():
             for audit in self._tried(partial(self._from_best_rule, problems, horizon)):
                 self._add(audit)
         self.sketches.sort(key=lambda audit: -worth(audit))

@@ -38,6 +38,7 @@ def _fault(node: Node, names: Mapping[str, float]) -> str | None:
             if inner := _fault(child, names):
                 return inner
         if isinstance(node, Call):
-            return f"it takes {_NAMES.get(node.function, node.function)} of {evaluate(node.arguments[0], names):.6g}"
+            argument = evaluate(node.arguments[0], names)
+            return f"it takes {_NAMES.get(node.function, node.function)} of {argument:.6g}"
         return "it divides by zero" if isinstance(node, Chain) else None
     return None

@@ -32,7 +32,7 @@ def test_every_command_has_help_with_an_example(cli, capfd, command):
         ("path schaefer --csv .", 2, "not a plain file"),
         (f"path schaefer --csv {'a' * 300}", 2, "cannot be written"),
         (f"run schaefer --out {'a' * 300}", 2, "cannot be written"),
-        ("path schaefer --out a.csv", 2, "Choose from: -h, --help, --set, --horizon, --backend, --csv"),
+        ("path schaefer --out a.csv", 2, "Choose from: -h, --help, --set, --horizon, --time-limit"),
         ("path schaefer --set r=0.2 K=3", 2, "Write --set K=3"),
         ("path schaefer --set r=0.2,K=3", 2, "its own --set"),
         ("optimize schaefer msy", 2, "name of its option before it"),

@@ -123,14 +123,14 @@ def test_a_closed_fishery_reopens_at_any_level(stock, current):
 
 def test_a_constraint_that_binds_only_at_its_first_instant_is_priced():
     path = schaefer(
-        '[constraints]\nsoon = { holds = "x >= 600", from = 4 }', fleet='cost = "4*E + 0.5*E^2"'
+        '[constraints]\nsoon = { holds = "x >= 520", from = 3 }', fleet='cost = "4*E + 0.1*E^2"'
     ).path()
     eased = schaefer(
-        '[constraints]\nsoon = { holds = "x >= 599", from = 4 }', fleet='cost = "4*E + 0.5*E^2"'
+        '[constraints]\nsoon = { holds = "x >= 519", from = 3 }', fleet='cost = "4*E + 0.1*E^2"'
     ).path()
     (soon,) = path.constraints
     assert soon.price == pytest.approx(eased.present_value - path.present_value, rel=0.05)
-    assert soon.periods == (pytest.approx((4, 4), abs=0.02),)
+    assert soon.periods == (pytest.approx((3, 3), abs=0.02),)
 
 
 def test_a_floor_binds_from_when_it_is_reached():
