@@ -185,3 +185,9 @@ def test_the_first_interval_and_its_options():
 
     exact = NormalDist(math.log(200), 0.2).cdf(math.log(brentq(lambda x: left(x) - 190, 150, 250)))
     assert again.risk["x"] == pytest.approx(exact, abs=0.03) and closed.risk["x"] < 0.03
+
+
+def test_noise_on_a_fast_stock_has_the_stationary_variance():
+    text = one_stock("3*x*log(100/x)", 100, more="[noise]\nx = 0.3")
+    levels = simulate(text, count=3000, years=5)[1].levels[-1, 0]
+    assert np.log(levels).var() == pytest.approx(0.3**2 / 6, rel=0.12)  # log x is Ornstein and Uhlenbeck's

@@ -18,7 +18,6 @@ MAX_DRAWS = 1_000_000
 MAX_DECISIONS = 20_000
 MAX_NOISE = 5.0
 MAX_SHOCKS = 5000
-NOISE_PACE = 0.5  # the step of [noise] times the typical rate; a stock's variance is then right to a few %
 LAG_STEPS = 8  # decisions within a lag, where they stand for a rule that acts continuously
 _MANAGED = ("sets", *(key for key in RANGES if key != "first_year"))
 
@@ -81,12 +80,6 @@ class Settings(Record):
     @property
     def shock_step(self) -> float:
         return 1.0 if self.whole_steps or 5 <= self.span <= MAX_SHOCKS else self.report_step
-
-    def noise_step(self, model: Model) -> float:
-        if self.whole_steps:
-            return 1.0
-        whole = min(self.report_step, self.interval or math.inf)
-        return max(whole / math.ceil(whole * model.scales.rate / NOISE_PACE), self.span / MAX_SHOCKS)
 
     @property
     def decision_step(self) -> float | None:

@@ -7,7 +7,9 @@ import numpy as np
 
 from planner.advice.ensemble.ages import owners, sum_spawners
 from planner.advice.ensemble.draws import Draws, Stream, generator
-from planner.advice.ensemble.settings import Settings
+from planner.advice.ensemble.settings import MAX_SHOCKS, Settings
+from planner.advice.ensemble.tolerances import NOISE_PACE
+from planner.dynamics.steady.unfished import idle_controls, reference_levels
 from planner.model.model import Model
 from planner.results import Array
 
@@ -18,9 +20,22 @@ class Shock(NamedTuple):
 
 
 def shock_step(model: Model, settings: Settings) -> float | None:
-    if settings.noise:
-        return settings.noise_step(model)
-    return settings.shock_step if settings.process_noise else None
+    if not settings.noise or model.time.discrete:
+        return settings.shock_step if settings.process_noise or settings.noise else None
+    whole = min(settings.report_step, settings.interval or math.inf)
+    return max(whole / max(1, math.ceil(whole * _pace(model) / NOISE_PACE)), settings.span / MAX_SHOCKS)
+
+
+def _pace(model: Model) -> float:
+    """Return how fast a shock fades or grows, today or when unfished.
+
+    The model's typical rate also counts levels near zero, where a stock can be far faster.
+    """
+    states = (model.initial, model.current), (reference_levels(model), idle_controls(model))
+    slopes = np.array([model.jacobians(x, u)[0] for x, u in states])
+    if model.has_delay or model.equations.seasonal_rates or not np.isfinite(slopes).all():
+        return model.scales.rate
+    return min(model.scales.rate, float(np.abs(np.linalg.eigvals(slopes)).max()))
 
 
 class Shocks:

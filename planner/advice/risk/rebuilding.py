@@ -11,6 +11,7 @@ from planner.advice.ensemble.run import Futures
 from planner.advice.ensemble.settings import Settings
 from planner.advice.ensemble.simulator import Simulator
 from planner.advice.ensemble.timetable import report_times
+from planner.advice.ensemble.tolerances import ROUGH_STEP_ERROR
 from planner.advice.ensemble.trials import Entrant, Sample, Summary, run_trials
 from planner.advice.ensemble.valuation import SETTLED_SHARE
 from planner.advice.floors import below_floor, loss_levels
@@ -30,7 +31,7 @@ def closure(model: Model, exempt: bool) -> Simulator:
     if not np.isfinite(model.flows(model.initial, least)[2]):  # as log(catch) is; only the stocks matter here
         economics = replace(model.scenario.economics, profit=Expression.constant(0))
         model = Model(replace(model.scenario, economics=economics))
-    return Simulator(model, Policy(state_rule(model, casadi.SX(least)), exempt=exempt))
+    return Simulator(model, Policy(state_rule(model, casadi.SX(least)), exempt=exempt), ROUGH_STEP_ERROR)
 
 
 @dataclass(frozen=True)

@@ -68,6 +68,7 @@ class Tuner:
     ) -> None:
         self.family, self.verdicts, self.settings, self.execution = family, verdicts, settings, execution
         self.simulator = Simulator(family.model, family.policy())
+        self._rough = Simulator(family.model, self.simulator.policy, ROUGH_STEP_ERROR)
         self._sizes = [len(family.usual), len(family.levels), len(family.levels)]
         self._low, self._high = (self._point(*ends) for ends in zip(INTENSITY, LIMIT, WIDTH, strict=True))
         _, limits, widths = self._parts(self._low)
@@ -93,7 +94,7 @@ class Tuner:
 
     def search(self, sample: Sample, allowed: float) -> list[Tried]:
         """Return all the rules that were tried."""
-        rough = Simulator(self.family.model, self.simulator.policy, ROUGH_STEP_ERROR)
+        rough = self._rough
         random = np.random.default_rng(self.settings.seed)
         starts = self._starts
 
@@ -145,16 +146,17 @@ class Tuner:
         caution = np.repeat([-1.0, 1.0, 0.0], self._sizes)
         steps = np.geomspace(0.02, 0.4, FINALISTS - len(points))
         points += [winners[1].point + step * caution for step in steps]
-        return self._trial(self.simulator, [*points, self.closure], sample)
+        simulator = self._rough if self._capped else self.simulator  # only a steep rule needs the accuracy
+        return self._trial(simulator, [*points, self.closure], sample, final=True)
 
-    def _trial(self, simulator: Simulator, points: list[Array], sample: Sample) -> list[Tried]:
+    def _trial(self, simulator: Simulator, points: list[Array], sample: Sample, final: bool = False) -> list[Tried]:
         points = [point if point is self.closure else point.clip(self._low, self._high) for point in points]
         knobs = np.array([self.knobs(point) for point in points])
         entrant = Entrant(simulator, self.longest, knobs)
         summaries = run_trials([entrant], sample, self.settings, self.verdicts, self.execution, "tuning")
         values = [float(np.nan_to_num(summary["value"], nan=-math.inf)) for summary in summaries]
         settled = np.ones(len(points), bool)
-        if simulator is self.simulator or not self.settings.alters_decisions:  # else it costs as much again
+        if final or not self.settings.alters_decisions:  # else it costs as much again
             settled = settling(self.family.model, nominal_futures(entrant, self.settings))
         return [
             Tried(point, np.append(summary["judged"], np.nan_to_num(summary["broken"])), value, bool(calm))
