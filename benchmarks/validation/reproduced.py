@@ -155,6 +155,9 @@ def _others() -> Iterator[Example]:
     yield Example(LAKE, table.name, rows)
     value = planner.load("lotka-volterra-fishing").path().present_value
     yield Example("Sager, mintOC", "`lotka-volterra-fishing`", [Row("optimal value", "-1.34408", value)])
+    value = planner.load("three-gears").path().present_value
+    # The published value is that of a fixed grid, which a finer one improves on.
+    yield Example("Sager, mintOC", "`three-gears`", [Row("optimal value", "-1.82875", value, 1e-4)])
 
 
 def examples() -> list[Example]:

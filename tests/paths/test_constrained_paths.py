@@ -22,7 +22,7 @@ def schaefer(tables, stock="price = 2", fleet=FLEET, **values):
     [("three-gears", -1.82875, 1e-4), ("landing-tax", 3312.09, 1e-5), ("pesticide", -1.49727, 1e-5)],
 )
 def test_published_and_recomputed_values(name, value, within):
-    assert replayed_value(planner.load(CASES / f"{name}.toml").path()) == pytest.approx(value, rel=within)
+    assert replayed_value(planner.load(name).path()) == pytest.approx(value, rel=within)
 
 
 @pytest.mark.parametrize("backend", ["casadi", "pyomo"])

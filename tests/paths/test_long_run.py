@@ -22,7 +22,7 @@ CASES = Path(__file__).parent / "cases"
 
 
 def case(name, **values):
-    return planner.load(CASES / f"{name}.toml", values)
+    return planner.load(name if name == "polluted-lake" else CASES / f"{name}.toml", values)
 
 
 @pytest.mark.parametrize(

@@ -8,7 +8,8 @@ from planner.scenario.bundled import bundled_files
 
 MODELS = {name: planner.load(name)._model for name in bundled_files()}
 PLANNED = [name for name, model in MODELS.items() if has_aim(model) and not model.has_delay]
-HORIZONS = {"seasonal": 20, "predator-prey-one-fleet": 10}  # these never come to rest by themselves
+# The first two never come to rest. The last has thousands of rows if it is endless.
+HORIZONS = {"seasonal": 20, "predator-prey-one-fleet": 10, "whaling-capital": 2}
 
 
 @pytest.mark.parametrize("name", PLANNED)

@@ -93,7 +93,10 @@ class Feasibility:
         now = mean_by_decision(model, nodes, SAMPLE_WEIGHTS @ rates, self.steps)
         before = np.vstack([last_settings(model), now[:-1]])
         least = 1e-4 * limited_scales(model)[quantities.settings]  # what is smaller counts as closed
-        change = (now - before) * np.sign(before) / np.maximum(np.abs(before), least)
+        change = (now - before) * np.sign(before)
+        excess = (np.abs(change) - share * np.abs(before)) / np.maximum(
+            (1 + share) * np.abs(before), 100 * least
+        )
         free_cut = may_cut_freely(model, self.states.values[decision_starts(model, nodes), 0])
         exempt = (np.abs(before) < least) | (free_cut[:, None] & (change < 0))
-        return float(np.where(exempt, 0, np.abs(change) - share).max(initial=0))
+        return float(np.where(exempt, 0, excess).max(initial=0))
