@@ -208,6 +208,9 @@ def _warnings(plan: Plan, advice: Advice) -> tuple[Notice, ...]:
     notices = [*plan.notices, *(advice.robust.warnings if advice.robust else ())]
     if plan.path:
         notices += without_stability(plan.path.warnings)
+        if advice.pulses and advice.pulses.gain:  # the sheet has the better account
+            message = "Pulses would earn more than this steady plan, which gives that gain up."
+            notices = [*(notice for notice in notices if notice.code != "cycles"), Notice("cycles", message)]
     elif advice.outlook:
         notices += extinction_notices(plan.model, plan.target.x) if plan.target else advice.outlook.warnings
     notices += check_notices(plan.model, advice.global_search)

@@ -32,7 +32,6 @@ class AdviceMethods(Loaded):
         """Simulate the built-in policies and the scenario's own from today's stocks, and rank them."""
         from planner.advice.comparison.compare import compare_policies
 
-        self._refuse_yearly_steps("compare")
         return self._answer(compare_policies(self._model, names=_listed("policies", policies)))
 
     def risk(
@@ -103,7 +102,6 @@ class AdviceMethods(Loaded):
             if csv is not None and result.rows:
                 save_rows(result, csv, self._model.scenario.files)
 
-        self._refuse_yearly_steps("sweep")
         if csv is not None:
             require_writable(csv, self._model.scenario.files)
         with keeping_journals():
@@ -122,7 +120,6 @@ class AdviceMethods(Loaded):
         """Rank the parameters by how much the advice changes when each is low or high."""
         from planner.advice.sweeps.sensitivity import sensitivity
 
-        self._refuse_yearly_steps("sensitivity")
         names = _listed("vary", vary)
         return self._answer(sensitivity(self._model, objective, names, change, _execution(where)))
 
@@ -139,7 +136,6 @@ class AdviceMethods(Loaded):
         """Trace the objective's value as one stock's floor rises from `start` to `stop`."""
         from planner.advice.sweeps.tradeoff import tradeoff
 
-        self._refuse_yearly_steps("tradeoff")
         return self._answer(tradeoff(self._model, stock, objective, (start, stop), points, _execution(where)))
 
 
@@ -153,8 +149,6 @@ def compare(
         raise InputError("compare needs one or more scenarios, each from planner.load.")
     if len(fisheries) == 1:
         return fisheries[0].compare(policies=policies)
-    for fishery in fisheries:
-        fishery._refuse_yearly_steps("compare")
     result = compare_scenarios([fishery._model for fishery in fisheries], _listed("policies", policies))
     for fishery in fisheries:
         result = fishery._answer(result)

@@ -54,10 +54,6 @@ class Loaded:
 
         return scenario_text(self._model.scenario)
 
-    def _refuse_yearly_steps(self, what: str) -> None:
-        if self._model.time.discrete:
-            raise InputError(f'{self.origin}: {what} does not yet work with time = "discrete".')
-
     def _answer(self, result: Answer) -> Answer:
         """Add what was noticed about the scenario itself."""
         scenario = self._model.scenario

@@ -47,11 +47,6 @@ class DynamicsMethods(Loaded):
         """
         from planner.dynamics.simulation.simulate import simulate
 
-        if (
-            policy in ("optimal", "precautionary", "open_access")
-            and policy not in self._model.scenario.policies
-        ):
-            self._refuse_yearly_steps(f"the policy {policy}")
         until = require_positive("until", until)
         step = None if step is None else require_positive("step", step)
         if csv is not None:
@@ -86,7 +81,6 @@ class DynamicsMethods(Loaded):
         from planner.advice.recommend_plan import recommended_plan
 
         try:
-            self._refuse_yearly_steps("run")
             target = recommended_plan(self._model).target
         except PlannerError:  # without prices or bounds there is no advice, but there are still edges
             return None

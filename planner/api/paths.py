@@ -23,7 +23,6 @@ class PathMethods(Loaded):
         from planner.advice.recommend import recommend
         from planner.api.stored import check_folder, store_advice
 
-        self._refuse_yearly_steps("run")
         if out is not None:
             check_folder(out, self._model.scenario.files)
         advice = self._answer(recommend(self._model, global_search))

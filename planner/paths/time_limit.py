@@ -14,11 +14,16 @@ class OutOfTimeError(NoAnswerError):
 
 
 class TimeLimit:
-    """A limit that the user gives is on the clock."""
+    """A limit that the user gives is on the clock. The `default` is one of processor time."""
 
-    def __init__(self, seconds: float | None = None, tell: Callable[[str], None] | None = None) -> None:
+    def __init__(
+        self,
+        seconds: float | None = None,
+        tell: Callable[[str], None] | None = None,
+        default: float = DEFAULT_SECONDS,
+    ) -> None:
         self._clock = time.process_time if seconds is None else time.monotonic
-        self.seconds, self._tell = DEFAULT_SECONDS if seconds is None else seconds, tell
+        self.seconds, self._tell = default if seconds is None else seconds, tell
         self._end, self._began = self._clock() + self.seconds, time.monotonic()
         self._told = self._began
         self.reached = False  # whether any work was given up for lack of time

@@ -14,8 +14,8 @@ _MOST_ROWS = 3000  # added by repeating a cycle
 
 
 def path_arrays(path: OptimalPath) -> tuple[Array, Array]:
-    """Return the stocks and the controls, with a column for each time."""
-    return np.array(list(path.stocks.values())), np.array(list(path.controls.values()))
+    """Return the states, ages included, and the controls, with a column for each time."""
+    return path.model.states_of(path.stocks, path.ages).T, np.array(list(path.controls.values()))
 
 
 def repeated_rows(path: OptimalPath) -> tuple[Array, Array, Array]:

@@ -87,7 +87,7 @@ def _plan(advice: Advice) -> list[Block]:
         shown += [constraint_table(advice.path)] if advice.model.relations else []
         shown += map(Paragraph, advice_words.feedback(advice) if advice.path.horizon else ())
         shown.append(optimal_path.figure(advice.path))
-    if advice.pulses and advice.pulses.gain:
+    if advice.pulses and advice.pulses.gain and advice.pulses.path:
         shown += [Paragraph("With pulses instead:"), Bullets(plan_sentences(advice.pulses.path))]
     return shown if shown[1:] else []
 
@@ -131,7 +131,7 @@ def _figures(advice: Advice) -> list[Block]:
         figures.append(simulation.figure(advice.outlook))
     if course := advice.path or advice.outlook:
         until = shown_until(advice.path) if advice.path else np.inf
-        figures += ages_through_time(advice.model, course.t, getattr(course, "ages", {}), until)
+        figures += ages_through_time(advice.model, course.t, course.ages, until)
     if advice.landscape:
         marks = {OPTIMA[name]: point for name, point in advice.optima.items()}
         if advice.recommendation:

@@ -67,6 +67,8 @@ def status_table(advice: Advice) -> Table:
     }
     references = {title: levels for title, levels in references.items() if levels}
 
+    fmsy = "Fmsy" if len(model.fleet_names) == 1 else "its level at MSY"
+
     def row(name: str) -> list[Cell]:
         when = "" if start is None else f" in {start - 1}" if name in stated else f", start of {start}"
         ends = status.spread.get(name)
@@ -76,7 +78,7 @@ def status_table(advice: Advice) -> Table:
         levels = (
             _level(advice, name, levels[name]) if name in levels else "" for levels in references.values()
         )
-        compared = [("Fmsy" if name in stated else "Bmsy", at_msy.get(name))]
+        compared = [(fmsy if name in stated else "Bmsy", at_msy.get(name))]
         compared = compared if name in at_msy else [("the target", targets.get(name))]
         verdicts = [_against(today[name], level, title) for title, level in compared if level is not None]
         if name in floors:
@@ -139,6 +141,8 @@ def _status_note(advice: Advice, with_msy: bool, left_out: int) -> str:
         notes.append(
             f"{opening(model, name, with_unit=False)} is at {share:.0%} of that level (95% range: {ends})."
         )
+    if model.ages:
+        notes.append("The level of a stock by age is its spawning biomass.")
     if left_out:
         notes.append(f"The report lists {left_out} more.")
     return " ".join(notes)

@@ -133,11 +133,15 @@ def _pulses(advice: Advice) -> str:
     if not (pulses and advice.path):
         return ""
     if not pulses.gain:
-        return "No pulses were found that earn more."
+        if pulses.optimised:
+            return "No pulses were found that earn more."
+        tuned = ", though finely tuned ones would" * bool(advice.path.solution.cycle)
+        return f"No regular pulses were found that earn more{tuned}."
     worth = abs(advice.path.present_value)
     every = f" that repeat every {duration(pulses.period, unit)}" if pulses.period else ""
     share = f" ({percent(pulses.gain / worth)})" if worth else ""
-    return f"It is the best steady plan; pulses{every} would add at least {rounded(pulses.gain, 2)}{share}."
+    gain = f"{'at least' if pulses.optimised else 'about'} {rounded(pulses.gain, 2)}{share}"
+    return f"It is the best steady plan; pulses{every} would add {gain}."
 
 
 def costs(advice: Advice) -> list[str]:
@@ -171,7 +175,7 @@ def _survival(advice: Advice) -> str:
     ends = zip(course.stocks.items(), extinction_levels(model)[model.named], strict=True)
     if lost := [model.label(name) for (name, levels), limit in ends if levels[-1] < limit]:
         return f"Not every stock survives: the plan ends without {listing(lost)}."
-    if not model.protected[model.population].all():
+    if not model.protected[model.population & model.named].all():
         return "Every protected stock survives."
     return "Every stock survives." if model.protected.sum() > 1 else "The stock survives."
 

@@ -1,0 +1,84 @@
+"""The main job, comparisons and sweeps in yearly steps."""
+
+import numpy as np
+import pytest
+
+import planner
+from planner.advice import pulses
+from planner.advice.recommend_plan import Plan
+
+ESCAPEMENT = """
+time = "discrete"
+[definitions]
+s = "x - h"
+[stocks.x]
+next = "2*s/(1 + s/1000)"
+initial = 1000
+[fleets.h]
+catch = { x = "h" }
+max = "x"
+[economics]
+discount_rate = 0.05
+profit = "2*h - 400*log(x/s)"
+"""
+COD = """
+time = "discrete"
+[stocks.cod]
+weight = [0.3, 0.9, 1.9, 3.2, 4.6, 6, 7.3, 9]
+maturity = [0, 0.1, 0.5, 0.9, 1, 1, 1, 1]
+mortality = 0.2
+recruitment = { steepness = 0.75, unfished = 1000 }
+price = 1
+[fleets.F]
+selectivity = { cod = [0.05, 0.4, 0.85, 1, 1, 1, 1, 1] }
+max = 2
+"""
+
+
+def words(result):
+    return " ".join(str(result).split())
+
+
+def test_the_advice_is_the_escapement_of_the_golden_rule():
+    advice = planner.loads(ESCAPEMENT).run()
+    assert advice.recommendation.stocks["x"] == pytest.approx(661.41608)
+    assert advice.advice.catch["x"] == pytest.approx(1000 - (661.41608 - 167.29982), rel=1e-5)
+    assert advice.advice.stocks["x"] == pytest.approx(661.41608, rel=1e-5)
+
+
+def test_a_closure_lasts_whole_years():
+    text = words(planner.loads(ESCAPEMENT.replace("initial = 1000", "initial = 100\nminimum = 1")).run())
+    assert "catch nothing" in text and "closed for 4 years" in text
+
+
+def test_a_policy_is_valued_step_by_step():
+    fishery = planner.loads(ESCAPEMENT + '[policies]\nfifth = { h = "0.2*x" }')
+    x, value = 1000.0, 0.0
+    for year in range(600):
+        value += (0.4 * x + 400 * np.log(0.8)) / 1.05**year
+        x = 1.6 * x / (1 + 0.8 * x / 1000)
+    policies = fishery.compare(policies=["fifth", "optimal"]).policies
+    assert (policies["fifth"].present_value, policies["fifth"].stocks["x"]) == pytest.approx((value, 750))
+    assert policies["optimal"].present_value == pytest.approx(5088.8683)
+    assert policies["optimal"].lowest["x"] == pytest.approx(661.41608)
+
+
+def test_a_sweep_follows_the_golden_rule():
+    fishery = planner.loads(ESCAPEMENT.replace(" - 400*log(x/s)", ""))
+    rows = fishery.sweep("present-value", {"discount_rate": [0.02, 0.2]}).rows
+    for row in rows:  # the slope of recruitment is 1 + δ
+        left = 1000 * (np.sqrt(2 / (1 + row["set"]["discount_rate"])) - 1)
+        assert row["stocks"]["x"] - row["controls"]["h"] == pytest.approx(left)
+
+
+def test_a_stock_by_age_gets_the_steady_plan_and_what_pulses_add(monkeypatch):
+    monkeypatch.setattr(pulses, "SECONDS", 100.0)  # so that a slow machine finds the same
+    advice = planner.loads(COD).run()
+    assert advice.floors == {"cod": pytest.approx(4201.5, rel=1e-4)}
+    assert advice.path.tail == "rest" and advice.recommendation.stable
+    assert advice.pulses.gain == pytest.approx(advice.pulses.present_value - advice.path.present_value)
+    assert advice.pulses.gain > 0 and "would add at least" in words(advice)
+    assert "cod[" not in words(advice)
+    monkeypatch.setattr(pulses, "starts_allowed", lambda _: 1)  # as for a model too large to optimise again
+    regular = pulses.best_pulses(Plan(advice.path.model, {}, path=advice.path))
+    assert not regular.optimised and 0 < regular.gain < advice.pulses.gain
