@@ -15,7 +15,7 @@ test: $(DEV_READY)
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
-	$(BIN)/pytest -q -n auto
+	$(BIN)/pytest -q -rfEs -n auto
 
 # Runs the notebooks and writes build/site. Any warning fails, and a broken link is one.
 docs: $(DOCS_READY)

@@ -1,5 +1,6 @@
 """The wheel is complete, and works away from the checkout."""
 
+import http.client
 import json
 import os
 import shutil
@@ -7,8 +8,10 @@ import subprocess
 import sys
 import zipfile
 from pathlib import Path
+from urllib.parse import urlsplit
 
 import pytest
+from serving import serving
 
 ROOT = Path(__file__).parents[1]
 
@@ -54,3 +57,11 @@ def test_the_installed_command_works_outside_the_checkout(wheel, tmp_path):
     best = json.loads(planner("optimize", "schaefer", "--objective", "msy", "--json", "--report", "msy.html"))
     assert best["yield"] == pytest.approx(125)
     assert "<style>" in (tmp_path / "msy.html").read_text(encoding="utf-8")
+
+    command = [sys.executable, "-S", site / "bin" / "planner"]
+    with serving(command=command, cwd=tmp_path, env=environment) as address:
+        connection = http.client.HTTPConnection(urlsplit(address).netloc, timeout=60)
+        for file in (ROOT / "planner" / "web" / "static").iterdir():
+            connection.request("GET", f"/{file.name}")
+            assert connection.getresponse().read() == file.read_bytes()
+        connection.close()

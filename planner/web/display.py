@@ -1,5 +1,6 @@
 """From the JSON of an advice or a preview to the numbers and curves that the page shows."""
 
+import itertools
 import math
 from collections.abc import Iterator, Mapping
 from typing import Any
@@ -130,3 +131,16 @@ def _until(course: Json) -> float:
         settled = max(settled, *moving, 0)
     end = 1.5 * t[min(settled, len(t) - 1)] or 10.0
     return float(end if course["tail"] == "rest" else min(end, t[-1]))
+
+
+def fan_csv(fan: Json, first_year: int | None) -> str:
+    """Return the future under a rule. A stock's name is an identifier, so no cell needs escaping."""
+    columns = {"year": [first_year + t for t in fan["t"]]} if first_year else {"t": fan["t"]}
+    for name, percentiles in [
+        ("catch", fan["catch"]),
+        *((f"stock.{n}", p) for n, p in fan["stocks"].items()),
+    ]:
+        columns |= {f"{name}.{key}": percentiles[key] for key in ("p5", "p50", "p95")}
+    rows = itertools.zip_longest(*columns.values())
+    lines = [list(columns), *(["" if x is None else f"{x:.8g}" for x in row] for row in rows)]
+    return "".join(",".join(line) + "\n" for line in lines)

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 import planner
-from planner.web.display import displayed
+from planner.web.display import displayed, fan_csv
 from planner.web.sliders import Adjustable
 
 MAX_CHARACTERS = 2_000_000  # as for a scenario file
@@ -30,7 +30,11 @@ class Planning:
 
     def read(self, text: str) -> dict[str, Any]:
         scenario = self._opened(text)
-        return {"title": scenario.fishery.title, "sliders": scenario.sliders, "left_out": scenario.left_out}
+        return {
+            "title": scenario.stated.get("title"),
+            "sliders": scenario.sliders,
+            "left_out": scenario.left_out,
+        }
 
     def write(self, text: str, values: Values) -> str:
         return self._opened(text).text_with(values)
@@ -50,4 +54,7 @@ class Planning:
                 Path(folder, name).read_text(encoding="utf-8") for name in ("report.html", "path.csv")
             )
         self._near = advice
-        return {**displayed(advice.to_dict(), scenario.stated), "html": html, "csv": csv}
+        result = advice.to_dict()
+        if result["robust"]:  # the advice then follows the rule, and not the optimal path
+            csv = fan_csv(result["robust"]["outcome"]["fan"], result["advice"] and result["advice"]["year"])
+        return {**displayed(result, scenario.stated), "html": html, "csv": csv}

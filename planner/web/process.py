@@ -24,11 +24,15 @@ class Worker:
         self._process: asyncio.subprocess.Process | None = None
         self._turn = asyncio.Lock()
 
+    async def prepare(self) -> None:
+        """Let an idle worker load its libraries before it is needed."""
+        if not self._turn.locked():
+            async with self._turn:
+                await self._running()
+
     async def ask(self, request: dict[str, Any], report: Callable[[dict[str, Any]], None]) -> dict[str, Any]:
         async with self._turn:
-            if self._process is None or self._process.returncode is not None:
-                self._process = await self._start()
-            process, line = self._process, b""
+            process, line = await self._running(), b""
             assert process.stdin and process.stdout and process.stderr
             watching = asyncio.create_task(_watch(process.stderr, report))
             try:
@@ -40,9 +44,11 @@ class Worker:
                     await self.stop()
             return dict(json.loads(line)) if line.endswith(b"\n") else {"error": {"message": _DIED}}
 
-    async def _start(self) -> asyncio.subprocess.Process:
+    async def _running(self) -> asyncio.subprocess.Process:
+        if self._process and self._process.returncode is None:
+            return self._process
         libraries = os.pathsep.join(os.path.abspath(entry) for entry in sys.path)
-        return await asyncio.create_subprocess_exec(
+        self._process = await asyncio.create_subprocess_exec(
             *(sys.executable, "-P", "-m", "planner.web.worker"),  # -P: import nothing from the uploads
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
@@ -52,6 +58,7 @@ class Worker:
             env={**os.environ, "PYTHONPATH": libraries, "PLANNER_CACHE": self._folder},
             start_new_session=True,
         )
+        return self._process
 
     async def stop(self) -> None:
         """Kill the process, and those over which it has spread its work."""

@@ -58,6 +58,8 @@ class Session:
 
     async def _answer(self, number: int, request: Message) -> Message:
         task = request["task"]
+        if task == "read":  # an advice will be asked for next
+            await self._long.prepare()
         worker = self._long if task in LONG else self._short
         async with asyncio.timeout(PREVIEW_SECONDS if task == "preview" else None):
             reply = await worker.ask(

@@ -8,7 +8,7 @@ from typing import Any, TypedDict
 import tomlkit
 from tomlkit.exceptions import TOMLKitError
 
-import planner
+from planner import loads
 
 MAX_SLIDERS = 60
 USUAL_DISCOUNT_RATE = 0.05  # of a scenario that states none
@@ -32,7 +32,7 @@ class Adjustable:
     """A scenario's text, with a fishery on which `with_values` can set every slider."""
 
     def __init__(self, text: str) -> None:
-        self.text, self.fishery = text, planner.loads(text + "\n")
+        self.text, self.fishery = text, loads(text + "\n")
         self._plain = self.fishery.to_toml()
         self.stated = tomllib.loads(self._plain)
         self._places: dict[str, Place] = {}
@@ -51,7 +51,7 @@ class Adjustable:
             for slider in prices:
                 _put(document, ("parameters", slider["name"]), slider["value"])
                 _put(document, self._places[slider["name"]], slider["name"])
-            self.fishery = planner.loads(tomlkit.dumps(document))
+            self.fishery = loads(tomlkit.dumps(document))
 
     def _document(self) -> tomlkit.TOMLDocument:
         """The planner forgives slips that a TOML library does not. Such a text loses its comments."""

@@ -69,7 +69,7 @@ async function read() {
     showSliders([], 0);
     return stopped(reply, "The scenario has a mistake.");
   }
-  scenario.title = reply.answer.title;
+  scenario.title = reply.answer.title ?? scenario.name;
   document.title = `${scenario.title} – Harvest planner`;
   showSliders(reply.answer.sliders, reply.answer.left_out, slid);
   report(null);
@@ -104,6 +104,8 @@ async function preview() {
     shown = { ...reply.answer, version: mine };
     showPlan(shown, pinned);
     if ($("retry").hidden) stand("estimate", "Quick estimate. Confirming…");
+  } else if ($("retry").hidden) {
+    stand("outdated", "Solving…");
   }
   if (mine !== version && !reply.cancelled) preview();
 }

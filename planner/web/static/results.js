@@ -25,7 +25,7 @@ function change(now, before) {
   const signed = (value) => `${value < 0 ? "−" : "+"}${number(Math.abs(value), Math.abs(value) < 100 ? 2 : 3)}`;
   const difference = now.value - before.value;
   if (Math.abs(difference) <= 5e-4 * Math.abs(before.value)) return "none";
-  if (now.share) return `${signed(100 * difference)} points`;
+  if (now.share) return Math.abs(difference) < 0.001 ? "none" : `${signed(100 * difference)} pts`;
   return before.value ? `${signed((100 * difference) / Math.abs(before.value))}%` : signed(difference);
 }
 
@@ -46,6 +46,10 @@ export function showPlan(plan, pinned) {
   $("advice").textContent = plan ? sentenceOf(plan) : "";
   $("warnings").replaceChildren(...(plan?.warnings ?? []).map((text) => element("li", {}, text)));
   $("source").textContent = plan?.source ? `Basis: ${plan.source}` : "";
+  // The sheet's second paragraph says where advice under uncertainty comes from. It points to the rule "below".
+  const sheet = plan?.confirmed && plan.basis === "rule" ? parsed(plan.html) : null;
+  const rule = [sheet?.querySelector(".lead + p"), sheet?.querySelector(".sheet > ul:not(.warning)")];
+  $("rule").replaceChildren(...rule.filter(Boolean));
   if (!plan) {
     showCharts($("charts"), []);
     for (const id of ["figures", "legend"]) $(id).replaceChildren();

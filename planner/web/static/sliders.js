@@ -57,7 +57,8 @@ class Row {
 
   show(value) {
     this.value = value;
-    this.box.value = Number((value * this.factor).toPrecision(12));
+    const digits = value === this.slider.value && Math.abs(value) < 1e5 ? 5 : 12; // so that an estimate fits the box
+    this.box.value = Number((value * this.factor).toPrecision(digits));
     this.range.setAttribute("aria-valuetext", this.box.value);
     this.node.classList.toggle("moved", value !== this.slider.value);
   }
