@@ -7,6 +7,7 @@ import numpy as np
 
 from planner.model.model import Model
 from planner.paths.cycles import Cycle
+from planner.model.constraints import Kind
 from planner.paths.problem import Problem, Tail
 from planner.paths.search import Search
 from planner.paths.verification.audit import Audit
@@ -48,7 +49,8 @@ def horizon_notices(model: Model, horizon: float, end: float, x: Array, u: Array
         if horizon < constraint.start < math.inf:
             message = f"The constraint {constraint.describe()} begins after the horizon, so it has no effect."
             yield Notice("constraint-unused", message)
-    unvalued = model.population.any() and not model.scenario.economics.salvage
+    fixed = any(item.kind == Kind.POINT and item.start in (horizon, math.inf) for item in model.relations)
+    unvalued = model.population.any() and not (model.scenario.economics.salvage or fixed)
     if end == horizon and unvalued and not _only_steers(model, x, u):
         yield Notice(
             "end-effect",
