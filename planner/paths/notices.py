@@ -5,9 +5,9 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
+from planner.model.constraints import Kind
 from planner.model.model import Model
 from planner.paths.cycles import Cycle
-from planner.model.constraints import Kind
 from planner.paths.problem import Problem, Tail
 from planner.paths.search import Search
 from planner.paths.verification.audit import Audit

@@ -121,3 +121,18 @@ def test_progress_is_told_only_once_work_has_lasted(monkeypatch):
     for now[0] in (1.0, 2.5, 3.0, 5.0):
         limit.note("solving")
     assert told == ["2 s: solving", "5 s: solving"]
+
+
+def test_an_investment_with_no_bound_is_told_as_one_pulse():
+    path = planner.loads("""
+        [states.K]
+        rate = "I - 0.1*K"
+        initial = 1
+        [controls.I]
+        min = 0
+        [economics]
+        profit = "3*sqrt(K) - I"
+    """).path()
+    # Capital jumps to where its marginal product is the discount rate plus wear: 1.5/√K = 0.15.
+    assert path.present_value == pytest.approx(20 / 0.05 - 99, rel=1e-4)
+    assert "one pulse of 99" in str(path)

@@ -149,7 +149,9 @@ class Tuner:
         simulator = self._rough if self._capped else self.simulator  # only a steep rule needs the accuracy
         return self._trial(simulator, [*points, self.closure], sample, final=True)
 
-    def _trial(self, simulator: Simulator, points: list[Array], sample: Sample, final: bool = False) -> list[Tried]:
+    def _trial(
+        self, simulator: Simulator, points: list[Array], sample: Sample, final: bool = False
+    ) -> list[Tried]:
         points = [point if point is self.closure else point.clip(self._low, self._high) for point in points]
         knobs = np.array([self.knobs(point) for point in points])
         entrant = Entrant(simulator, self.longest, knobs)

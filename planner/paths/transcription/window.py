@@ -171,7 +171,12 @@ class Window:
         """Return the prices and the stiffnesses of the layout's penalised quantities."""
         problem, mesh, switches = self.problem, self.mesh, self.moving.switches
         jumps = mesh.movable | mesh.fixed
-        smoothing = np.repeat(SMOOTHING * discount[1:, 0] * ~jumps[1:-1], len(problem.control_scale))
+        sizes = np.maximum(
+            np.abs(mesh.controls) / problem.control_scale, 1
+        )  # an impulse is far above its scale
+        smoothing = (
+            SMOOTHING * discount[1:, :1] * ~jumps[1:-1, None] / np.maximum(sizes[1:], sizes[:-1]) ** 2
+        ).ravel()
         gaps = np.minimum(mesh.steps, np.append(mesh.steps[1:], np.inf))[switches - 1] / self.time_scale
         inertia = INERTIA if self.whole.movable.sum() <= 4 else INERTIA_OF_MANY
         inertia *= discount[switches - 1, -1] / np.maximum(gaps, 1e-3) ** 2

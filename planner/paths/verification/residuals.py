@@ -8,6 +8,7 @@ from planner.results import Array
 
 # The conditions hold for a control free to vary at every instant, so steps meet them only this closely.
 RESIDUAL = 0.02
+_IMPULSE = 1e-5  # in typical times: in so short an interval only the sum of a control is determined
 _NEARLY_AT_REST = 2e-4
 
 
@@ -58,6 +59,7 @@ def switching_residual(audit: Audit) -> Array:
     wrong = np.where(by_means, -audit.sides * audit.push, worst)
     residual = np.where(audit.sides == FREE, np.abs(audit.push), np.maximum(wrong, 0))
     residual *= ~audit.rebuilding[:, None] & (audit.model.lower < audit.model.upper)
+    residual *= audit.trajectory.steps[:, None] > _IMPULSE * audit.problem.time_scale
     if limit := audit.problem.change_limit:
         residual *= ~limit.closed(audit.trajectory.nodes)
     return np.asarray(

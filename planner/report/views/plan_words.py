@@ -4,7 +4,9 @@ import math
 from collections.abc import Sequence
 from dataclasses import replace
 from enum import Enum, auto
-from functools import partial
+from itertools import groupby
+
+import numpy as np
 
 from planner.model.constraints import Kind
 from planner.model.model import Model
@@ -18,7 +20,7 @@ from planner.report.words import capitalised, duration, listing, number, percent
 
 MOST_ARCS = 6
 MOST_PERIODS = 3
-_INSTANT = 1e-3  # typical times: so short a first closure is a bound that starts at zero, and no instruction
+_INSTANT = 1e-3  # typical times: so short an arc is an impulse, or else no instruction
 _PULSE = 0.2  # typical times: the stocks hardly move in so short a burst of investment
 
 
@@ -36,22 +38,20 @@ def shape_of(first: float, last: float, lowest: float, highest: float) -> Shape:
 
 def plan_sentences(path: OptimalPath) -> list[str]:
     """Return one sentence for each control."""
-    words = _instructions if path.repeats_from is None else partial(_cycle, path)
-    return [
-        f"{opening(path.model, name)}: {words(path.model, name, arcs)}." for name, arcs in path.arcs.items()
-    ]
+    words = _instructions if path.repeats_from is None else _cycle
+    return [f"{opening(path.model, name)}: {words(path, name, arcs)}." for name, arcs in path.arcs.items()]
 
 
-def _cycle(path: OptimalPath, model: Model, name: str, arcs: Sequence[Arc]) -> str:
+def _cycle(path: OptimalPath, name: str, arcs: Sequence[Arc]) -> str:
     """Give the first few arcs, and the cycle into which the later ones settle."""
-    start, unit = path.repeats_from or 0.0, model.scenario.time_unit
+    start, unit = path.repeats_from or 0.0, path.model.scenario.time_unit
     repeated = [arc for arc in arcs if (arc.end or 0) > start]
     rows = path.controls[name][path.t >= start]
     period, low, high = duration(path.t[-1] - start, unit), rounded(rows.min()), rounded(rows.max())
     fished = sum((arc.end or 0) - max(arc.start, start) for arc in repeated if arc.kind != "closed")
     if low == high:
         last = replace(arcs[-1], end=None)
-        return _instructions(model, name, [*arcs[:-1], last])
+        return _instructions(path, name, [*arcs[:-1], last])
     if any(arc.kind == "closed" for arc in repeated):
         level = (
             f"at {high}" if all(arc.kind in ("closed", "full") for arc in repeated) else f"at up to {high}"
@@ -59,13 +59,22 @@ def _cycle(path: OptimalPath, model: Model, name: str, arcs: Sequence[Arc]) -> s
         cycle = f"fish {level} for {duration(fished, unit)} in every {period}, and close in between"
     else:
         cycle = f"vary between {low} and {high} every {period}"
-    return f"{_instructions(model, name, arcs[:3])}. In the long run, {cycle}"
+    return f"{_instructions(path, name, arcs[:3])}. In the long run, {cycle}"
 
 
-def _instructions(model: Model, name: str, arcs: Sequence[Arc]) -> str:
-    if len(arcs) > 1 and arcs[0].kind == "closed" and (arcs[0].end or 0) * model.scales.rate < _INSTANT:
-        arcs = arcs[1:]
-    steps = [_step(model, name, arc, only=len(arcs) == 1) for arc in arcs]
+def _instructions(path: OptimalPath, name: str, arcs: Sequence[Arc]) -> str:
+    model, steps = path.model, []
+    for brief, group in groupby(
+        arcs, lambda arc: ((arc.end or math.inf) - arc.start) * model.scales.rate < _INSTANT
+    ):
+        run = list(group)
+        if not brief or len(run) == len(arcs):
+            steps += [_step(model, name, arc, only=len(arcs) == 1) for arc in run]
+            continue
+        within = (path.t[:-1] >= run[0].start) & (path.t[:-1] < (run[-1].end or 0))
+        amount = float((path.controls[name][:-1] * np.diff(path.t))[within].sum())
+        if abs(amount) * model.scales.rate > 10 * _INSTANT * model.by_fleet(model.scales.control)[name]:
+            steps.append(f"one pulse of {rounded(amount)} in all, at once")
     if len(steps) > MOST_ARCS:
         steps[3:-1] = [f"{len(steps) - 4} more changes (see the path)"]
     return ", then ".join(steps)
