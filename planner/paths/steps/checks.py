@@ -95,6 +95,14 @@ class Rows:
             later = model.time.discount(ending.count) * model.salvage(self.x[-1], ending.count)
         return float(values[:-1].sum() + later)
 
+    @np.errstate(all="ignore")
+    def sides(self, k: int) -> Array:
+        """Return by time a constraint's greater and lesser side."""
+        relation = self.model.constraints[k].relation
+        return self._columns(
+            [evaluate(side.tree, self._names, _NUMPY) for side in (relation.greater, relation.lesser)]
+        )
+
     @cached_property
     @np.errstate(all="ignore")
     def slack(self) -> Array:
@@ -102,10 +110,7 @@ class Rows:
         model, problem, last = self.model, self.problem, len(self.t) - 1
         slack = np.full((last + 1, len(model.constraints)), np.inf)
         for k, constraint in enumerate(model.constraints):
-            relation = constraint.relation
-            sides = self._columns(
-                [evaluate(side.tree, self._names, _NUMPY) for side in (relation.greater, relation.lesser)]
-            )
+            relation, sides = constraint.relation, self.sides(k)
             if constraint.kind == Kind.TOTAL:
                 t, summed = (
                     np.arange(last + 1),
@@ -186,13 +191,13 @@ def _residuals(ending: Ending) -> dict[str, float]:
             model.time.discount(lag) * by_past.reshape(steps, len(problem.lags), -1)[lag:, k]
         )
     # Where a logarithm or root makes the least level matter, each level is its own unit.
-    units = np.where(model.population & problem.singular_at_zero, x, state_sizes(model, x))
+    units = np.where(model.population & problem.declines, x, state_sizes(model, x))
     control_units = np.where(problem.steep, u, problem.control_scale)
     stake = np.maximum(np.abs(costates * units[1:]).max(1, keepdims=True), problem.money)
     miss = ((1 + model.discount_rate) * costates[:-1] - costates[1:] - by_state[1:]) * units[1:-1] / stake[1:]
-    empty = model.population & (course.x[1:-1] < 1e-7 * units[1:-1])  # there the floor at zero has a price
+    empty = model.population & (course.x[1:-1] < 1e-6 * units[1:-1])  # there the floor at zero has a price
     found = {
-        "costate_residual": np.where(empty | ~model.possible, 0, np.abs(miss))[: count - 1].max(initial=0)
+        "costate_residual": np.where(empty | ~problem.possible, 0, np.abs(miss))[: count - 1].max(initial=0)
     }
 
     if problem.turnpike:
@@ -211,11 +216,13 @@ def _residuals(ending: Ending) -> dict[str, float]:
     room = np.where(push > 0, model.upper - u[starts], u[starts] - model.lower) / control_units[starts]
     if problem.change_limit:
         room[problem.change_limit.closed(np.arange(steps + 1))[starts]] = 0
+    # Slopes mean nothing at the trace that stands in for a stock whose absence is undefined.
+    room[(problem.undefined_below & (x[starts] < 1e-6 * units[starts])).any(1)] = 0
     found["switching_residual"] = np.minimum(np.abs(push), room)[starts < count].max(initial=0)
     if ends:
         wanted = finite(model.salvage_slopes(x[-1], steps)) + (on_states if quantities else 0)
         wanted[problem.floored] += course.multipliers[-1, quantities:]
         miss = ((1 + model.discount_rate) * costates[-1] - wanted) * units[-1] / stake[-1]
-        left = model.possible & (~model.population | (course.x[-1] > 1e-7 * state_sizes(model, x)))
+        left = problem.possible & (~model.population | (course.x[-1] > 1e-6 * state_sizes(model, x)))
         found["transversality_residual"] = np.abs(miss[left]).max(initial=0)
     return found

@@ -35,7 +35,10 @@ def _prices(rows: Rows) -> Array:
     elif ending.period:
         prices[-1] = prices[-1 - ending.period]
     equal = np.array([item.relation.equal for item in model.constraints], bool)
-    priced = prices * model.constraint_scales > 1e-7 * problem.money
+    sizes = model.constraint_scales
+    if problem.declines and len(sizes):
+        sizes = np.column_stack([np.abs(rows.sides(k)).max(1) for k in range(len(sizes))])
+    priced = prices * sizes > 1e-7 * problem.money
     return np.where((rows.slack < _BINDS) & (priced | equal), prices + 1e-300 * equal, 0.0)
 
 
@@ -60,12 +63,7 @@ def path_constraints(rows: Rows) -> tuple[PathConstraint, ...]:
         active, equal = prices[:, k] != 0, constraint.relation.equal
         price = float(prices[0, k] if constraint.kind == Kind.TOTAL else weights[active] @ prices[active, k])
         periods = [
-            (
-                float(start),
-                float(start)
-                if end == start + 1 and (constraint.kind == Kind.POINT or time == start)
-                else time,
-            )
+            (float(start), None if time is None else end - 1.0)
             for start, end, time in _spans(rows, active)
             if active[start] and constraint.kind != Kind.TOTAL
         ]
@@ -88,7 +86,7 @@ def find_arcs(rows: Rows) -> dict[str, tuple[Arc, ...]]:
     at = problem.inputs(model.off_zero(rows.x), rows.u)
     effects = finite(model.equations.jacobians.over(*at)[2]).reshape(len(rows.t), len(model.lower), -1).any(0)
     curvature = hamiltonian_slopes(model).over(*at, rows.costates, np.zeros(problem.limited.count))[3]
-    linear = ~finite(curvature).any(0) & (problem.interval == 1)
+    linear = np.asarray(~finite(curvature).any(0) & (problem.interval == 1))
     followed = _followed(rows, np.asarray(effects))
     labels = np.where(rows.u == model.lower, _LOWER, np.where(rows.u == model.upper, _UPPER, followed))[
         :count

@@ -24,9 +24,11 @@ class Draft(NamedTuple):
     value: float
 
     @classmethod
-    def solved(cls, problem: StepProblem, guess: Course, options: str, first: int = 0) -> "Draft":
+    def solved(
+        cls, problem: StepProblem, guess: Course, options: str, first: int = 0, persist: bool = True
+    ) -> "Draft":
         window = Window(problem, guess, first)
-        course = window.solve(options)
+        course = window.course(window.optimum(options, persist))
         return cls(problem, course, first, window.value(course))
 
     @property

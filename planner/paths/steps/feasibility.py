@@ -15,6 +15,7 @@ from planner.paths.decisions import may_cut_freely
 from planner.paths.steps.guesses import approach, lengthened
 from planner.paths.steps.limits import CHANGE
 from planner.paths.steps.problem import Course, StepProblem
+from planner.paths.steps.pulses import unfished
 from planner.paths.steps.window import Aim, Solved, Window
 from planner.paths.transcription.window import SolveError
 
@@ -30,7 +31,7 @@ def with_rebuilding(problem: StepProblem, steps: int) -> StepProblem:
         return problem
     steps = problem.horizon or steps
     lifting = replace(problem, free_cuts=np.inf if may_cut_freely(model, model.initial) else 0)
-    guess = approach(lifting, steps)
+    guess = unfished(lifting, steps) or approach(lifting, steps)
     for _ in range(_LENGTHENINGS + 1):
         lifted = Window(lifting, guess, aim=Aim.LIMITS).solve("cold")
         below = low & (lifted.x < model.minimum * (1 - _MISSED))
@@ -61,9 +62,12 @@ def _can_hold(problem: StepProblem, guess: Course) -> bool:
         return False
 
 
-def find_conflict(problem: StepProblem, guess: Course) -> ConflictError | None:
+def find_conflict(problem: StepProblem, steps: int) -> ConflictError | None:
     """After a failed solve, look for constraints that even a plan devoted to them breaks."""
-    model, window = problem.model, Window(problem, guess, aim=Aim.LIMITS)
+    model = problem.model
+    if not (model.constraints or problem.change_limit or model.at_zero.drained.any()):
+        return None
+    window = Window(problem, unfished(problem, steps) or approach(problem, steps), aim=Aim.ALL_LIMITS)
     try:
         solved = window.optimum("cold")
     except SolveError:

@@ -18,7 +18,7 @@ def approach(problem: StepProblem, steps: int, before: Course | None = None) -> 
     goal = turnpike.x if turnpike else np.where(model.absent(start), problem.stock_scale / 2, start)
     left = np.exp(-np.clip(model.scales.rate, 0.01, 0.7) * np.arange(1, count + 1))[:, None]
     u = turnpike.u if turnpike else np.clip(problem.control_scale / 2, model.lower, model.upper)
-    return joined(problem, before, (goal + left * (start - goal)) * model.possible, np.tile(u, (count, 1)))
+    return joined(problem, before, (goal + left * (start - goal)) * problem.possible, np.tile(u, (count, 1)))
 
 
 def joined(problem: StepProblem, before: Course, x: Array, u: Array) -> Course:
@@ -50,19 +50,22 @@ def joined(problem: StepProblem, before: Course, x: Array, u: Array) -> Course:
 def mismatches(problem: StepProblem, course: Course, since: int = 0) -> tuple[Array, Array]:
     """Return periods, and how far the last turn of each is from the turn before, at its worst."""
     x, interval = course.x, problem.interval
-    sizes = state_sizes(problem.model, x)
-    if problem.singular_at_zero:  # a decline towards zero is no rest
-        sizes = np.where(
-            problem.model.population & problem.model.named,
-            np.minimum(sizes, 1e3 * x[-(len(x) // 4) - 1 :].max(0)) + 1e-300,
-            sizes,
-        )
     longest = min((course.steps - since - problem.memory) // 2, _LONGEST_PERIOD * interval)
-    periods = np.arange(interval, longest + 1, interval)
-    spans = periods + problem.memory
-    return periods, np.array(
-        [(np.abs(x[-s:] - x[-s - p : -p]) / sizes).max() for p, s in zip(periods, spans, strict=True)]
-    )
+    periods, sizes = np.arange(interval, longest + 1, interval), state_sizes(problem.model, x)
+    misses = [
+        apart(problem, x[-span:], x[-span - period : -period], sizes).max()
+        for period, span in zip(periods, periods + problem.memory, strict=True)
+    ]
+    return periods, np.array(misses)
+
+
+def apart(problem: StepProblem, x: Array, other: Array, sizes: Array) -> Array:
+    """Return the distance between rows of states. Where the least level matters, a decline is no rest."""
+    if problem.declines:
+        sizes = np.where(
+            problem.model.population, np.minimum(sizes, 100 * np.maximum(x, other) + 1e-300), sizes
+        )
+    return np.asarray((np.abs(x - other) / sizes).max(1))
 
 
 def lengthened(problem: StepProblem, course: Course, steps: int) -> Course:

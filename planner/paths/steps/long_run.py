@@ -13,7 +13,7 @@ from planner.errors import NoAnswerError
 from planner.paths.problem import Tail
 from planner.paths.steady.candidates import candidates_near, same_state
 from planner.paths.steady.stationary import Rest
-from planner.paths.steps.guesses import approach, lengthened, mismatches
+from planner.paths.steps.guesses import apart, approach, lengthened, mismatches
 from planner.paths.steps.limits import lasting_surplus, total_bound
 from planner.paths.steps.problem import LONG, MOST_STEPS, Course, StepProblem, state_sizes
 from planner.paths.steps.window import Aim, Window
@@ -216,10 +216,10 @@ def _in_cycle(problem: StepProblem, course: Course, trusted: int, limit: Rest | 
     still = (np.ptp(read.x[-2 * period :], axis=0) / sizes).max() < 100 * AT_REST
     if still and (limit or (np.ptp(read.x[int(0.8 * trusted) :], axis=0) / sizes).max() > AT_REST):
         return None  # it is creeping towards a steady state
-    apart = (np.abs(read.x[period:] - read.x[:-period]) / sizes).max(1) > AT_REST / 2
+    open_ = apart(problem, read.x[period:], read.x[:-period], sizes) > AT_REST / 2
     remembered = max(problem.memory, bool(problem.change_limit) * problem.interval)
     count = (
-        problem.whole(max(np.flatnonzero(apart).max(initial=-1) + 1 + remembered, problem.last_event))
+        problem.whole(max(np.flatnonzero(open_).max(initial=-1) + 1 + remembered, problem.last_event))
         + period
     )
     if count > trusted:

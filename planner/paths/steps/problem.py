@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 from functools import cached_property
 
+import casadi
 import numpy as np
 
 from planner.model.model import Model
@@ -80,6 +81,11 @@ class StepProblem(Problem):
         """The longest window."""
         return min(MOST_STEPS, _MOST_UNKNOWNS // (len(self.model.initial) + len(self.model.lower)))
 
+    @cached_property
+    def declines(self) -> bool:
+        """Whether levels may fall for ever and still matter, as they do to the logarithm of a catch."""
+        return not self.turnpike and bool(self.steep.any())
+
     def steps_to(self, discount: float) -> int:
         """Return after how many steps, in whole decisions, money is discounted to that factor."""
         rate = self.model.time.continuous_rate
@@ -105,12 +111,29 @@ class StepProblem(Problem):
         return np.where(model.named, Problem(model, self.turnpike).stock_scale, model.scales.stock)
 
     @cached_property
+    def undefined_below(self) -> Array:
+        """Mark the stocks with a logarithm, root or pole at zero."""
+        return np.asarray(self.model.population & ~self.model.at_zero.defined_below)
+
+    @cached_property
     def singular_at_zero(self) -> bool:
-        """Whether a logarithm or a root makes even the least stock or control matter."""
-        model = self.model
-        return bool(
-            self.steep.any() or (model.population & ~model.at_zero.defined_below)[model.named.nonzero()].any()
-        )
+        return bool(self.steep.any() or self.undefined_below[self.model.named].any())
+
+    @cached_property
+    def possible(self) -> Array:
+        """Mark all but the stocks that start at zero and have no growth there, which rounding would seed."""
+        model, equations = self.model, self.model.equations
+        absent = model.absent(model.initial)
+        while absent.any():
+            gone = np.flatnonzero(absent).tolist()
+            symbols = casadi.vertcat(equations.x[gone], casadi.vec(equations.past[gone, :]))
+            growth = casadi.substitute(equations.growth, symbols, casadi.SX.zeros(symbols.numel()))
+            growth = casadi.substitute(growth, equations.p, casadi.SX(model.parameters))
+            grows = np.array([not item.is_zero() for item in casadi.densify(growth).elements()])
+            if not (absent & grows).any():
+                break
+            absent &= ~grows
+        return ~absent
 
     def guessed(self, x: Array, u: Array) -> Course:
         """Return a course without prices."""

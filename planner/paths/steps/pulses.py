@@ -96,6 +96,15 @@ def shifted_starts(problem: StepProblem, course: Course, first: int, count: int)
     ]
 
 
+def unfished(problem: StepProblem, steps: int) -> Course | None:
+    """Return the course under idle controls, if it is defined. Unlike a flat guess, it obeys the dynamics."""
+    model, start = problem.model, approach(problem, 0)
+    controls = np.tile(problem.off_zero(np.clip(0.0, model.lower, model.upper), 1e-3), (1, steps, 1))
+    x, values = simulated(problem, start, controls, limited=False)
+    sane = np.isfinite(values[0]) and (np.abs(x[0]) < 1e3 * problem.stock_scale).all()
+    return joined(problem, start, x[0], controls[0]) if sane else None
+
+
 @np.errstate(all="ignore")
 def simulated(
     problem: StepProblem, before: Course, controls: Array, limited: bool = True

@@ -15,6 +15,7 @@ from planner.model.management import sets_catch
 from planner.paths.pyomo_dae import stated_limit
 from planner.paths.steps.draft import first_steps
 from planner.paths.steps.guesses import lengthened
+from planner.paths.steps.limits import ROOM
 from planner.paths.steps.long_run import Ending, finished
 from planner.paths.steps.problem import Course
 from planner.paths.steps.search import StepSearch
@@ -53,9 +54,9 @@ def _solve(window: Window, _: str) -> Course:
         found = solve_pyomo(m, tol=1e-10)
     z = np.array([variable.value for variable in _unknowns(m, window)])
     on_steps = [
-        found.multipliers[m.dynamics[name, t]] if possible else 0.0
+        found.multipliers[m.dynamics[name, t]] if (name, t) in m.dynamics else 0.0
         for t in m.step
-        for name, possible in zip(model.stock_names, model.possible, strict=True)
+        for name in model.stock_names
     ]
     on_limits = [
         found.multipliers[m.limits[k]] if k in m.limits else 0.0 for k in range(len(window.limits.lower))
@@ -126,10 +127,11 @@ def _add_step(m: Any, window: Window, t: int) -> list[Any]:
     scales = window.scales[window.states[t + 1 - window.first + window.problem.memory]].tolist()
     for i, name in enumerate(model.stock_names):
         m.catch[name, t] = flows.catch[i]
-        if model.possible[i]:
-            m.dynamics[name, t] = (m.stock[name, t] + flows.rates[i]) / scales[i] - m.scaled_stock[
-                name, t + 1
-            ] == 0
+        gap = (m.stock[name, t] + flows.rates[i]) / scales[i] - m.scaled_stock[name, t + 1]
+        if not pyo.is_fixed(gap):
+            m.dynamics[name, t] = (
+                gap == -float(window.inflow[i]) if window.problem.possible[i] else gap >= -ROOM
+            )
             m.scaling_factor[m.dynamics[name, t]] = 1.0
     return [sum(catch) for catch in flows.fleet_catch]
 

@@ -5,16 +5,21 @@ from dataclasses import replace
 
 import numpy as np
 
-from planner.paths.steps.draft import TIE, Draft, first_steps
+from planner.errors import NoAnswerError
+from planner.paths.problem import Tail
+from planner.paths.steady.stationary import Rest
+from planner.paths.steps.draft import Draft, first_steps
 from planner.paths.steps.guesses import approach, joined, lengthened
-from planner.paths.steps.long_run import trusted_until
+from planner.paths.steps.long_run import Ending, finished, trusted_until
 from planner.paths.steps.problem import Course, StepProblem
-from planner.paths.steps.pulses import periodic_starts, shifted_starts
+from planner.paths.steps.pulses import is_pulsing, periodic_starts, shifted_starts
 from planner.paths.time_limit import OutOfTimeError
 from planner.paths.transcription.window import SolveError
 
 _WORK = 7000  # the unknowns, over all starts, that are solved for in each round
 _MOST_STARTS = 4
+_LATE, _LATE_GAIN = 0.03, 1e-4  # a discount factor, and the share that a fresh start there must add
+_GAIN = 3e-6  # a round that adds a lesser share is the last
 _ROUNDS = 12  # of shifting the pulses
 # Where nothing points to pulses, a start is solved only if it is simulated to fall at most this share short.
 _PROMISING = 0.05
@@ -55,9 +60,33 @@ def with_rivals(drafts: list[Draft]) -> list[Draft]:
         guesses = shifted_starts(top.problem, top.course, first, (count + 1) // 2) if top.pulsing else []
         shifted = list(_solved(top.problem, guesses, first))
         found += shifted
-        if not any(draft.value > top.value + 100 * TIE * top.size for draft in shifted):
+        if not any(draft.value > top.value + _GAIN * top.size for draft in shifted):
             break
     return found
+
+
+def reconsidered(ending: Ending, turnpikes: list[Rest]) -> Ending:
+    """Let a planner start afresh at a late step, where today's value no longer tells pulses apart."""
+    problem, first = ending.problem, ending.problem.steps_to(_LATE)
+    if (
+        ending.tail not in (Tail.CYCLE, Tail.NEGLIGIBLE)
+        or ending.count <= first
+        or starts_allowed(problem) == 1
+    ):
+        return ending
+    steps = first + first_steps(problem, pulses=True)
+    kept = lengthened(problem, ending.course.until(min(ending.count, steps)), steps)
+    if not is_pulsing(kept.u[first : (first + steps) // 2] / problem.control_scale):
+        return ending
+    try:
+        own = Draft.solved(problem, kept, "warm", first)
+        best = max(with_rivals([own]), key=lambda draft: draft.value)
+        if best.value < own.value + _LATE_GAIN * own.size:
+            return ending
+        whole = Draft.solved(problem, best.course, "warm")  # the earlier steps adapt to the new pulses
+        return finished(problem, whole.course, turnpikes)
+    except NoAnswerError:
+        return ending
 
 
 def _solved(problem: StepProblem, guesses: list[Course], first: int) -> Iterator[Draft]:
@@ -65,7 +94,7 @@ def _solved(problem: StepProblem, guesses: list[Course], first: int) -> Iterator
         try:
             problem.time_limit.check(reserve=0.5)
             problem.time_limit.note("trying pulses")
-            yield Draft.solved(problem, guess, "warm", first)
+            yield Draft.solved(problem, guess, "warm", first, persist=False)
         except (SolveError, OutOfTimeError):
             continue
 

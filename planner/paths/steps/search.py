@@ -8,7 +8,7 @@ import numpy as np
 
 from planner.errors import NoAnswerError
 from planner.model.model import Model
-from planner.paths.conflict import require_possible_start
+from planner.paths.conflict import ConflictError, require_possible_start
 from planner.paths.cycles import Cycle, better_cycle
 from planner.paths.rebuild import require_growth_from_zero
 from planner.paths.search import search_failure
@@ -20,8 +20,8 @@ from planner.paths.steps.feasibility import find_conflict, with_rebuilding
 from planner.paths.steps.guesses import approach, lengthened
 from planner.paths.steps.long_run import Ending, distances, finished, trusted_until
 from planner.paths.steps.problem import Course, StepProblem, state_sizes
-from planner.paths.steps.pulses import simulated
-from planner.paths.steps.rivals import starts_allowed, with_rivals
+from planner.paths.steps.pulses import simulated, unfished
+from planner.paths.steps.rivals import reconsidered, starts_allowed, with_rivals
 from planner.paths.steps.window import Window
 from planner.paths.time_limit import TimeLimit
 from planner.paths.transcription.window import SolveError
@@ -29,6 +29,7 @@ from planner.paths.transcription.window import SolveError
 Found = TypeVar("Found")
 
 _HOPELESS = 0.2  # a plan that is simulated to fall this share short will not be best once it is optimised
+_AMONG_PULSES = 1e-4  # a lesser gain is not worth following one more of their countless optima to its end
 _DAMPINGS = 5  # each four times the last
 
 
@@ -71,13 +72,15 @@ def search(
     incomplete = len(turnpikes) > 1 and any(isinstance(error, SolveError) for error in attempts.failures[:1])
     drafts, endings = _distinct(drafts), list[Ending]()
     for draft in drafts:
-        if not endings or draft.at_most > max(ending.value for ending in endings) + TIE * draft.size:
+        margin = (_AMONG_PULSES if draft.pulsing else TIE) * draft.size
+        if not endings or draft.at_most > max(ending.value for ending in endings) + margin:
             endings += attempts.of(finished, draft.problem, draft.course, turnpikes)
         if not (endings or settle):  # a worse path must not pass for the optimum
             break
     if not endings:
         raise search_failure(model, attempts.failures[::-1])
     best = max(endings, key=lambda ending: (settle and ending.limit is not None, ending.value))
+    best = best if settle or near else reconsidered(best, turnpikes)
     damped = best.limit and any(best.problem.damping)
     cycle = (better_cycle(best.problem) or Cycle(np.nan, 0.0)) if damped else None
     return StepSearch(best, turnpikes, _others(best, drafts), cycle, incomplete)
@@ -107,15 +110,15 @@ def _steady_drafts(
         # From a flat start a large model takes hundreds of iterations to find pulses, and poor ones.
         damped = settle or (starts_allowed(aimed) == 1 and not problem.horizon)
         drafts += attempts.of(_settling if damped else _flat, aimed)
+        if not drafts and isinstance(attempts.failures[-1], ConflictError):
+            raise attempts.failures[-1]
     if settle and any(draft.arrives for draft in drafts):
         return [draft for draft in drafts if draft.arrives or not draft.pulsing]
     drafts = drafts or attempts.of(_unguided, replace(problem, turnpike=None))
     if drafts:
         return drafts
     conflict = (
-        None
-        if problem.time_limit.reached
-        else find_conflict(problem, approach(problem, first_steps(problem)))
+        None if turnpikes or problem.time_limit.reached else find_conflict(problem, first_steps(problem))
     )
     raise conflict or search_failure(problem.model, attempts.failures)
 
@@ -132,17 +135,26 @@ def _is_hopeless(problem: StepProblem, rival: Draft) -> bool:
 
 
 def _flat(problem: StepProblem) -> Draft:
-    return Draft.solved(problem, approach(problem, first_steps(problem)), "cold")
+    """Where the turnpike cannot be reached, the solver may fail to mend a guess that heads for it."""
+    steps = first_steps(problem)
+    try:
+        return Draft.solved(problem, approach(problem, steps), "cold")
+    except SolveError:
+        if conflict := find_conflict(problem, steps):
+            raise conflict from None
+        if guess := unfished(problem, steps):
+            return Draft.solved(problem, guess, "warm")
+        raise
 
 
 def _settling(problem: StepProblem) -> Draft:
     """Where pulses beat the turnpike, charge the controls' distance from it until they no longer do."""
-    cycle, steps = better_cycle(problem), first_steps(problem)
+    cycle = better_cycle(problem)
     damping = 2 * cycle.damping if cycle and cycle.period < np.inf else 0.0
     assert problem.turnpike is not None
     for _ in range(_DAMPINGS):
         damped = replace(problem, damping=(0.0, damping))
-        draft = Draft.solved(damped, approach(damped, steps), "cold")
+        draft = _flat(damped)
         away = distances(damped, draft.course, problem.turnpike)[: trusted_until(damped, draft.course)]
         third = len(away) // 3
         empty = not problem.present.any()  # no charge on the controls is meant to lead there

@@ -16,7 +16,7 @@ from planner.model.constraints import Kind
 from planner.model.numeric import Numeric, finite
 from planner.model.scales import TRACE
 from planner.paths.hamiltonian import slopes_at_rest
-from planner.paths.steps.limits import CHANGE, ROOM, Limits
+from planner.paths.steps.limits import ROOM, Limits
 from planner.paths.steps.problem import LONG, Course, StepProblem
 from planner.paths.steps.program import build_solver, delayed_inputs, end_stage, step_stage
 from planner.paths.transcription.layout import sparse
@@ -26,12 +26,14 @@ from planner.results import Array
 _END_PENALTY = 5.0  # in typical values, for a distance of one scale
 _INERTIA = 1e-5  # on the controls' distance from the guess, where misses alone are charged
 _INFLOW = 30.0  # the charge for keeping a stock from going negative, against that for any other miss
+_TRACE_KEPT = 1e-8  # of its scale, in each step
 _SNAP = 1e-6  # of its scale: a control this close to a bound is put on it, if the next states hardly notice
 
 
 class Aim(Enum):
     VALUE = auto()
-    LIMITS = auto()  # the least sum of the misses of the constraints
+    LIMITS = auto()  # the least sum of the misses of the constraints, within the controls' own limits
+    ALL_LIMITS = auto()  # the same, where the controls' varying bounds and `max_change` may be missed too
     REST = auto()  # the least sum of squared distances from the turnpike
 
 
@@ -65,6 +67,9 @@ class Window:
         )
         self.relieved, self.relief_signs = self._reliefs()
         self.reliefs = self.controls.max() + 1 + np.arange(len(self.relieved))
+        # A stock that may be fished out keeps a trace, where the model is undefined without it.
+        emptied = problem.undefined_below & model.at_zero.drained & ~problem.present & ~problem.steep.any()
+        self.inflow = _TRACE_KEPT * emptied
         self.scales = self._pack(state_scale, control_scale, 1.0)
         x = guess.x[self.times]
         x = model.off_zero(x) if problem.singular_at_zero else x
@@ -73,28 +78,26 @@ class Window:
     def solve(self, options: str) -> Course:
         return self.course(self.optimum(options))
 
-    def optimum(self, options: str) -> Solved:
-        """Solve with IPOPT, more carefully if `options` fail."""
-        problem, mixing = self.problem, self._mixing()
-        numbers: list[Any] = [
-            self.first,
-            self.model.parameters,
-            self.scales,
-            self._costs(),
-            *self.penalties(),
-            mixing.nonzeros(),
-        ]
+    def optimum(self, options: str, persist: bool = True) -> Solved:
+        """Solve with IPOPT. With `persist`, do so more carefully if `options` fail."""
+        problem, weights = self.problem, self._weights()
+        mixing, (prices, stiffness, centre) = self._mixing(weights), self.penalties()
+        numbers: list[Any] = [self.first, self.model.parameters, self.scales / weights, self._costs()]
+        numbers += [prices / weights, stiffness / weights**2, centre * weights, mixing.nonzeros()]
+        bounds = [side * weights for side in self.bounds()]
         for attempt in dict.fromkeys((options, "cold", "careful")):
             problem.time_limit.check()
             solver = self._solver(mixing.sparsity(), attempt)
             z, _, _, on_bounds, on_rows, _ = solver(
-                self.start, np.hstack(numbers), *self.bounds(), *self._ranges(), 0.0, 0.0
+                self.start * weights, np.hstack(numbers), *bounds, *self.ranges(), 0.0, 0.0
             )
             status = solver.stats()
             # IPOPT also stops where rounding keeps it from its tolerance. The checks judge such an answer.
             if status["success"] or status["return_status"] == "Search_Direction_Becomes_Too_Small":
-                return Solved(z[:, 0], on_rows[:, 0], on_bounds[:, 0])
-            if status["return_status"] == "Infeasible_Problem_Detected" and attempt != "warm":
+                return Solved(z[:, 0] / weights, on_rows[:, 0], on_bounds[:, 0] * weights)
+            if not persist or (
+                status["return_status"] == "Infeasible_Problem_Detected" and attempt != "warm"
+            ):
                 break
         raise SolveError(f"IPOPT stopped with '{status['return_status'].replace('_', ' ').lower()}'")
 
@@ -103,7 +106,7 @@ class Window:
         problem, model, guess, first = self.problem, self.model, self.guess, self.first
         levels, later = solved.z * self.scales, self.states[problem.memory + 1 :]
         money = -problem.worth / self.discount[:, None]
-        x = np.vstack([guess.x[: first + 1], levels[later] * model.possible])
+        x = np.vstack([guess.x[: first + 1], levels[later] * problem.possible])
         empty = model.population & (x < 10 * ROOM * problem.stock_scale * (not problem.singular_at_zero))
         x[first + 1 :][(empty & (model.named | (x < 0)))[first + 1 :]] = 0
         u = np.vstack([guess.u[:first], np.clip(levels[self.controls], model.lower, model.upper)])
@@ -152,8 +155,8 @@ class Window:
             self._pack(zero, model.lower, 0.0) / self.scales,
             self._pack(np.inf, model.upper, np.inf) / self.scales,
         )
-        lower[self.states[:, model.at_zero.defined_below]] -= ROOM
-        held = np.r_[self.states[: problem.memory + 1].ravel(), self.states[:, ~model.possible].ravel()]
+        lower[self.states] += self.inflow / 2 - ROOM * ~problem.undefined_below
+        held = np.r_[self.states[: problem.memory + 1].ravel(), self.states[:, ~problem.possible].ravel()]
         lower[held] = upper[held] = self.start[held]
         if problem.change_limit:
             closed = problem.change_limit.closed(np.arange(self.first, self.guess.steps + 1))
@@ -167,7 +170,7 @@ class Window:
         """Return the prices, the stiffnesses and the centre of the program's objective."""
         problem, model, turnpike = self.problem, self.model, self.problem.turnpike
         prices, stiffness = np.zeros((2, len(self.scales)))
-        if self.aim == Aim.LIMITS:
+        if self.aim in (Aim.LIMITS, Aim.ALL_LIMITS):
             prices[self.reliefs] = np.where(self.relieved < self.count * len(model.initial), _INFLOW, 1.0)
             stiffness[self.controls] = _INERTIA
             return prices, stiffness, self.start
@@ -205,7 +208,7 @@ class Window:
             return np.broadcast_to(problem.stock_scale, x.shape), np.broadcast_to(
                 problem.control_scale, u.shape
             )
-        shrinks = model.population & problem.singular_at_zero & (x > 0)
+        shrinks = model.population & problem.declines & (x > 0)
         return (
             np.maximum(x, problem.stock_scale * np.where(shrinks, TRACE, 1)),
             np.maximum(u, problem.control_scale * np.where(problem.steep & (u > 0), TRACE, 1)),
@@ -224,18 +227,20 @@ class Window:
             slopes = np.abs(finite(slopes)).reshape(self.count, -1, quantities.count)
             reach = (slopes * np.hstack([state_scale[:-1], control_scale])[..., None]).max(1)
             own = sizes[:-1, : quantities.count]
-            own[:] = np.where((reach > 0) & (problem.singular_at_zero | (reach > own)), reach, own)
+            own[:] = np.where((reach > 0) & (problem.declines | (reach > own)), reach, own)
         return sizes
 
     def _reliefs(self) -> tuple[Array, Array]:
-        """Return the row and the sign of each relief. A control's bounds and `max_change` get none."""
+        """Return the row and the sign of each relief."""
         model, limits, n = self.model, self.limits, len(self.model.initial)
-        if self.aim != Aim.LIMITS:
+        if self.aim not in (Aim.LIMITS, Aim.ALL_LIMITS):
             return np.zeros(0, int), np.zeros(0)
         soft = [
             not (item.kind == Kind.BOUND and item.subject in model.fleet_names) for item in model.constraints
         ]
-        rows = np.flatnonzero((limits.owner != CHANGE) & np.array([*soft, False])[limits.owner])
+        every = self.aim == Aim.ALL_LIMITS
+        guards = self.problem.singular_at_zero  # beyond a control's bound the model may be undefined
+        rows = np.flatnonzero(np.r_[np.array(soft, bool) | (every and not guards), every][limits.owner])
         both = rows[limits.upper[rows] < np.inf]
         inflows = np.flatnonzero(np.tile(model.at_zero.drained & model.named, self.count))
         relieved = np.r_[inflows, self.count * n + rows, self.count * n + both]
@@ -250,12 +255,19 @@ class Window:
     def _width(self) -> int:
         return int(1 + len(self.model.initial) + self.limits.sizes.shape[1])
 
+    def _weights(self) -> Array:
+        """IPOPT's unknowns are ours times the root of their discount factor. The curvature is then alike at
+        all times, and so is what IPOPT adds to it, which would otherwise hold the late steps still."""
+
+        roots = np.maximum(self.discount, 1e-12) ** 0.5
+        return self._pack(np.r_[np.ones(self.problem.memory), roots][:, None], roots[:-1, None], 1.0)
+
     def _costs(self) -> Array:
         costs = np.zeros((self.count + 1, self._width))
         costs[:, 0] = -self.discount / self.problem.worth * (self.aim == Aim.VALUE)
         return costs.ravel()
 
-    def _mixing(self) -> casadi.DM:
+    def _mixing(self, weights: Array) -> casadi.DM:
         """Return the matrix from the outputs and the unknowns to the rows: the steps, then the limits."""
         limits, later, width = self.limits, self.states[self.problem.memory + 1 :], self._width
         outputs, rows = (self.count + 1) * width, np.arange(later.size)
@@ -263,15 +275,19 @@ class Window:
         quantities = (limits.times - self.first) * width + 1 + later.shape[1] + limits.kinds
         entries = [
             (rows, nexts, 1 / self.scales[later].ravel()),
-            (rows, outputs + later.ravel(), -1.0),
+            (rows, outputs + later.ravel(), -1 / weights[later.ravel()]),
             (later.size + limits.rows, quantities, limits.values),
             (self.relieved, outputs + self.reliefs, self.relief_signs),
         ]
         return sparse((later.size + len(limits.lower), outputs + len(self.scales)), entries)
 
-    def _ranges(self) -> tuple[Array, Array]:
-        free = np.tile(np.where(self.model.possible, 0.0, np.inf), self.count)
-        return np.r_[-free, self.limits.lower], np.r_[free, self.limits.upper]
+    def ranges(self) -> tuple[Array, Array]:
+        """A stock that cannot appear is held at zero, and its row only keeps the catch from it at zero."""
+        possible = self.problem.possible
+        lower, upper = np.where(possible, -self.inflow, -ROOM), np.where(possible, -self.inflow, np.inf)
+        return np.r_[np.tile(lower, self.count), self.limits.lower], np.r_[
+            np.tile(upper, self.count), self.limits.upper
+        ]
 
     def _solver(self, mixing: casadi.Sparsity, options: str) -> Numeric:
         problem, equations, limits, memory = (

@@ -6,9 +6,10 @@ from planner.model.constraints import Kind
 from planner.paths.optimal import OptimalPath
 from planner.paths.problem import Tail
 from planner.report.blocks import Block, Bullets, Cell, Figure, Heading, Paragraph, Table
-from planner.report.figures.path import draw_path
+from planner.report.figures.path import draw_path, shown_rows
 from planner.report.labels import titled
 from planner.report.views import warning_block
+from planner.report.views.ages import ages_through_time
 from planner.report.views.plan_words import constraint_sentence, plan_sentences, practical_cost
 from planner.report.words import duration, number
 
@@ -24,6 +25,11 @@ _CHECKS = {
     "costate_residual": "The costates follow their equation",
     "switching_residual": "The switching function has the right sign",
     "transversality_residual": "The costates end at the right values",
+}
+_IN_STEPS = {
+    "step_error": "Each step lands where the scenario's own expressions do",
+    "floor_dip": "No stock falls below its floor",
+    "constraint_miss": "The constraints hold",
 }
 
 
@@ -47,6 +53,7 @@ def blocks(path: OptimalPath) -> list[Block]:
         Table(header, rows),
         *constraint_blocks(path),
         figure(path),
+        *ages_figure(path),
         Heading("How it was checked"),
         check_table(path),
     ]
@@ -76,13 +83,20 @@ def constraint_blocks(path: OptimalPath) -> list[Block]:
 def figure(path: OptimalPath) -> Figure:
     floors = " Dotted lines are floors." if (path.model.minimum > 0).any() else ""
     unit = "a stock left in the water" if path.model.protected.all() else "a stock or state"
-    caption = f"The optimal path.{floors} A costate is the value of one more unit of {unit}."
+    when = " a step later" if path.model.time.discrete else ""
+    caption = f"The optimal path.{floors} A costate is the value of one more unit of {unit}{when}."
     return Figure(caption, lambda *axes: draw_path(axes, path), panels=3, stacked=True)
 
 
+def ages_figure(path: OptimalPath) -> list[Block]:
+    t, rows = shown_rows(path)
+    return ages_through_time(path.model, t, {name: numbers[rows] for name, numbers in path.ages.items()})
+
+
 def check_table(path: OptimalPath) -> Table:
+    words = _CHECKS | (_IN_STEPS if path.model.time.discrete else {})
     rows: list[list[Cell]] = [
-        [_CHECKS[name], f"{check.value:.0e}" if check.value else "0", f"{check.limit:.0e}", check.passed]
+        [words[name], f"{check.value:.0e}" if check.value else "0", f"{check.limit:.0e}", check.passed]
         for name, check in path.checks.items()
     ]
     return Table(["Check", "Relative error", "Limit", "Passed"], rows)

@@ -52,7 +52,11 @@ def _cycle(path: OptimalPath, name: str, arcs: Sequence[Arc]) -> str:
     if low == high:
         last = replace(arcs[-1], end=None)
         return _instructions(path, name, [*arcs[:-1], last])
-    if any(arc.kind == "closed" for arc in repeated):
+    if any(arc.kind == "closed" for arc in repeated) and path.model.time.discrete:
+        level = high if np.ptp(rows[rows != 0]) <= 0.01 * rows.max() else f"up to {high}"
+        every = f"{duration(fished, unit)} in every {path.t[-1] - start:g}"
+        cycle = f"fish {every}, at {level}, and close in between"
+    elif any(arc.kind == "closed" for arc in repeated):
         level = (
             f"at {high}" if all(arc.kind in ("closed", "full") for arc in repeated) else f"at up to {high}"
         )
@@ -68,7 +72,7 @@ def _instructions(path: OptimalPath, name: str, arcs: Sequence[Arc]) -> str:
         arcs, lambda arc: ((arc.end or math.inf) - arc.start) * model.scales.rate < _INSTANT
     ):
         run = list(group)
-        if not brief or len(run) == len(arcs):
+        if not brief or len(run) == len(arcs) or model.time.discrete:
             steps += [_step(model, name, arc, only=len(arcs) == 1) for arc in run]
             continue
         within = (path.t[:-1] >= run[0].start) & (path.t[:-1] < (run[-1].end or 0))
@@ -90,12 +94,14 @@ def _step(model: Model, name: str, arc: Arc, only: bool) -> str:
         length = (arc.end or math.inf) - arc.start
         if (
             arc.kind == "full"
+            and not model.time.discrete
             and not model.by_fleet(model.fishing)[name]
             and length * model.scales.rate < _PULSE
         ):
             action = f"one pulse of {rounded(arc.last * length)} in all, {action}"
     elif shape == Shape.LEVEL:
-        action = f"hold at {last}"
+        once = model.time.discrete and arc.end == arc.start + 1
+        action = f"{'set to' if once else 'hold at'} {last}"
     elif shape == Shape.MONOTONE:
         action = f"{'raise' if arc.last > arc.first else 'lower'} from {first} to {last}"
     else:

@@ -13,6 +13,10 @@ def blocks(optimum: PresentValueOptimum) -> list[Block]:
     model, unit = optimum.model, optimum.model.scenario.time_unit
     prices: list[list[Cell]] = [[model.label(name), price] for name, price in optimum.shadow_prices.items()]
     where = " left in the water" if model.protected.all() else ""
+    where += " a step later" * model.time.discrete
+    shares = " A stock by age is priced by its spawning biomass, with all its ages in proportion." * bool(
+        model.ages
+    )
     shown: list[Block] = [
         Paragraph(
             f"Discounted at {number(100 * model.discount_rate)}% per {unit}, the best steady state earns "
@@ -21,7 +25,7 @@ def blocks(optimum: PresentValueOptimum) -> list[Block]:
         ),
         *point.blocks(optimum),
         warning_block(optimum),
-        Table(["Stock", "Shadow price"], prices, note=f"The value of one more unit{where}."),
+        Table(["Stock", "Shadow price"], prices, note=f"The value of one more unit{where}.{shares}"),
         around_point("profit", {"present-value optimum": optimum}),
     ]
     if optimum.binding or any(item.binding for item in optimum.constraints):
@@ -30,7 +34,7 @@ def blocks(optimum: PresentValueOptimum) -> list[Block]:
         rows: list[list[Cell]] = [
             [*other.stocks.values(), other.profit, other.present_value] for other in optimum.alternatives
         ]
-        header = [*map(model.label, model.stock_names), "Profit", "Rough value of going there"]
+        header = [*map(model.label, optimum.stocks), "Profit", "Rough value of going there"]
         note = "From other initial stocks, one of these may be the best."
         shown += [Heading("Other candidate steady states"), Table(header, rows, note=note)]
     error = max(optimum.residual, 1e-16)
