@@ -131,3 +131,14 @@ def test_a_stock_that_is_already_doomed_is_reported_as_lost():
     advice = planner.load("allee", {"x.initial": 100}).run()
     assert {"floor-dropped", "extinction"} <= set(codes(advice))
     assert "Not every stock survives" in str(advice)
+
+
+def test_a_stock_is_rebuilt_where_the_slope_of_effort_is_endless_at_zero():
+    plan = recommended_plan(
+        planner.loads(
+            '[stocks.x]\ngrowth = "0.5*x*(1 - x/100)"\ninitial = 10\nprice = 3\n'
+            '[fleets.E]\ncatch = { x = "0.5*E^0.7*x^0.5" }\ncost = "2*E"\nmax = 50'
+        )._model
+    )
+    assert plan.path.present_value == pytest.approx(412.189, rel=2e-4)
+    assert plan.path.rebuilt["x"] == pytest.approx(2 * math.log(9 / 4), rel=1e-4)  # unfished, from 10 to 20

@@ -22,6 +22,9 @@ from planner.paths.transcription.terminal import Terminal, usual_terminal
 from planner.results import Array
 
 TIME_PRICE = 1000.0  # the price of rebuilding later, against a typical flow of money
+# Shares of its scale, for a control with an endless slope at zero while a stock is rebuilt: the least that
+# it may be at first, and below what it then counts as closed.
+_LEAST_STEEP, _PRESSED = 1e-6, 1e-4
 SMOOTHING = 4e-6  # on changes of a control: too slight to cost value, but it settles ties against chatter
 # Likewise on a node's move, against drift where the value hardly depends on it. Many switches need more.
 INERTIA, INERTIA_OF_MANY = 1e-8, 2e-6
@@ -149,7 +152,8 @@ class Window:
 
     def _bounds(self, start: Array, lift: Array | None) -> tuple[Array, Array]:
         problem, model, mesh, layout = self.problem, self.model, self.mesh, self.layout
-        lower = self._pack(problem.lowest_state, model.lower, self.moving.earliest)
+        least = model.lower if lift is None else problem.off_zero(model.lower, _LEAST_STEEP)
+        lower = self._pack(problem.lowest_state, least, self.moving.earliest)
         upper = self._pack(np.inf, model.upper, self.moving.latest)
         floored = (model.minimum > 0) & (True if lift is None else ~lift)
         if floored.any():
@@ -160,11 +164,15 @@ class Window:
             lower[layout.points[1:]] = np.where(applies, floors, problem.lowest_state)
         pinned = np.concatenate([layout.points[0], layout.controls[mesh.pinned]])
         lower[pinned] = upper[pinned] = start[pinned]
+        # A steep control that rebuilding has pressed to zero stays there, or its slope would stall IPOPT.
+        shut = np.arange(len(mesh.steps))[:, None] < mesh.floor_from.max()
+        shut = shut & problem.steep & (mesh.controls < _PRESSED * problem.control_scale)
+        closed = layout.controls[shut]
         if problem.change_limit:
-            closed = layout.controls[problem.change_limit.closed(mesh.nodes)]
-            lower[closed] = upper[closed] = self._pack(0.0, problem.off_zero(0 * mesh.controls, TRACE), 0.0)[
-                closed
-            ]
+            closed = np.append(closed, layout.controls[problem.change_limit.closed(mesh.nodes)])
+        if closed.size:
+            idle = self._pack(0.0, problem.off_zero(0 * mesh.controls, TRACE), 0.0)
+            lower[closed] = upper[closed] = idle[closed]
         return lower, upper
 
     def _penalties(self, discount: Array, time_price: float) -> tuple[Array, Array]:
