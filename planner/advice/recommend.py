@@ -27,13 +27,16 @@ from planner.errors import PlannerError
 from planner.model.model import Model
 from planner.optima.landscape import Landscape, landscape
 from planner.optima.open_access.equilibrium import open_access
+from planner.optima.reference_points import reference_points
 from planner.optima.static import best_steady_state
 from planner.paths.optimal import OptimalPath, optimal_path
 from planner.paths.shortlist import shortlist
+from planner.paths.time_limit import TimeLimit
 from planner.results import INTERNAL, Notice, Record, Result
 
 RESULT_FORMAT = 1
 PROOF_SECONDS = 1.0
+PRECAUTION_SECONDS = 15.0  # of processor time, for the plan without the floors, which only prices them
 
 Part = TypeVar("Part")
 
@@ -139,7 +142,10 @@ def _optima(model: Model, priced: bool, parts: _Parts) -> dict[str, Point]:
         return {}
 
     def best(objective: str) -> Point:
-        return best_steady_state(model, objective, time_limit=PROOF_SECONDS)
+        point = best_steady_state(model, objective, time_limit=PROOF_SECONDS)
+        if objective == "msy" and model.ages:
+            return replace(point, reference_points=reference_points(model, point.x, point.u))
+        return point
 
     found = {
         "msy": parts.attempt("msy", lambda: best("msy"), landed(model).any()),
@@ -171,7 +177,9 @@ def _precaution(model: Model, plan: Plan, parts: _Parts) -> Precaution | None:
         return None
     path = free = plan.path
     if path and not _untouched(model, path):
-        free = parts.attempt("precaution", lambda: optimal_path(model, settle=True))
+        limit = TimeLimit(default=PRECAUTION_SECONDS)
+        free = parts.attempt("precaution", lambda: optimal_path(model, settle=True, time_limit=limit))
+        free = None if limit.reached else free  # a path that was cut short would understate the cost
     if not (path and free):
         return Precaution(plan.precautionary, None, None)
     value, without = path.present_value, free.present_value

@@ -78,7 +78,7 @@ def test_a_stock_by_age_gets_the_steady_plan_and_what_pulses_add(monkeypatch):
     assert advice.path.tail == "rest" and advice.recommendation.stable
     assert advice.pulses.gain == pytest.approx(advice.pulses.present_value - advice.path.present_value)
     assert advice.pulses.gain > 0 and "would add at least" in words(advice)
-    assert "cod[" not in words(advice)
+    assert "cod[" not in words(advice) and "Fcrash" in words(advice)
     monkeypatch.setattr(pulses, "starts_allowed", lambda _: 1)  # as for a model too large to optimise again
     regular = pulses.best_pulses(Plan(advice.path.model, {}, path=advice.path))
     assert not regular.optimised and 0 < regular.gain < advice.pulses.gain
