@@ -15,16 +15,17 @@ RESULTS = ROOT / "build" / "benchmarks"
 PAGE = ROOT / "docs" / "performance.md"
 # Each part's module and function, then the parts whose figures it takes.
 PARTS = {
+    "runs": ("commands", "runs"),
+    "commands": ("commands", "others"),
+    "species": ("commands", "many_species"),
+    "assessed": ("commands", "assessed"),
+    "ages": ("commands", "by_age"),
+    "scale": ("scale", "measure"),
     "meshes": ("peers", "find_meshes"),
     "race": ("peers", "race", "meshes"),
-    "start-up": ("commands", "start_up", "meshes"),
     "again": ("library", "again"),
     "growth": ("library", "growth"),
-    "runs": ("commands", "runs"),
-    "scans": ("commands", "scans"),
-    "species": ("commands", "many_species"),
     "policy": ("policy", "measure"),
-    "scale": ("scale", "measure"),
 }
 
 

@@ -24,7 +24,7 @@ def _timed(work: Callable[[], Any]) -> tuple[float, Any]:
 
 def again() -> dict[str, Any]:
     """For each problem with a parameter r, time the first solve and two later ones that start from it."""
-    problems = [problem for name, problem in PROBLEMS.items() if "r" in planner.load(name).parameters]
+    problems = [p for name, p in PROBLEMS.items() if not p.text and "r" in planner.load(name).parameters]
     return {"change": CHANGE, "problems": {problem.scenario: _again(problem) for problem in problems}}
 
 

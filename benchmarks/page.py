@@ -7,7 +7,7 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-from benchmarks import judge, peers, targets, worker
+from benchmarks import judge, peers, release, targets, worker
 from benchmarks.markdown import fill, table
 from benchmarks.problems import PROBLEMS
 from benchmarks.targets import median_seconds
@@ -29,7 +29,14 @@ def performance_page(records: dict[str, Any]) -> str:
         change=f"{figures['again']['change']:.0%}",
         policy=_policy_table(figures["policy"]),
         growth=_growth_table(figures["growth"]),
-        commands=table(("Command", "Wall time, s", "CPU time, s", "Peak memory, MB"), _commands(figures)),
+        commands=table(
+            ("Command", "Wait, s", f"At {release.COMMIT}, s", "Ratio", "CPU time, s", "Peak memory, MB"),
+            _commands(figures),
+        ),
+        commit=release.COMMIT,
+        turns=release.MOST_ROUNDS,
+        enough=f"{release.ENOUGH:g}",
+        race_enough=f"{peers.ENOUGH:g}",
         machine=_machine(figures["meshes"]["versions"]),
         parts=table(
             ("Part", "Took, s", "Load average at its end"),
@@ -38,8 +45,9 @@ def performance_page(records: dict[str, Any]) -> str:
         tolerance=f"{judge.VALUE_TOLERANCE:.2%}",
         dip=f"{judge.FLOOR_TOLERANCE:.1%}",
         ladder=f"{peers.LADDER[0]} to {peers.LADDER[-1]}",
-        reference=f"{peers.REFERENCE_MESH:,}",
+        reference=" or ".join(f"{size:,}" for size in sorted({p.reference_mesh for p in PROBLEMS.values()})),
         rounds=peers.ROUNDS,
+        slow=peers.SLOW,
         patience=peers.PATIENCE,
         timeout=worker.TIMEOUT,
         transient=f"{PROBLEMS['predator-prey'].horizon:g}",
@@ -116,20 +124,16 @@ def _growth_table(sizes: list[dict[str, Any]]) -> str:
 
 
 def _commands(figures: dict[str, Any]) -> Iterator[list[str]]:
-    species, scale = figures["species"], figures["scale"]
-    community = f"{species['species']} species"
-    runs = {
-        **{f"`run {name}`": run for name, run in figures["runs"].items()},
-        **{f"`scan {words}`": run for words, run in figures["scans"].items()},
-        **{f"`policy {name}`": run for name, run in figures["policy"]["two states"].items()},
-        f"`path`, {community}": species["path"],
-        f"`optimize --objective profit`, {community}": species["profit"],
-        **{f"`risk`, {run['size']:,} draws of 3 policies over 50 years": run for run in scale["risk"]},
-        **{f"`sweep`, {run['size']:,} steady states": run for run in scale["sweep"]},
-    }
-    for label, run in runs.items():
-        label += f": {fault}" if (fault := targets.fault_of(run)) else ""
-        yield [label, f"{run['seconds']:.2f}", f"{run['cpu_seconds']:.2f}", f"{run['peak_mb']:.0f}"]
+    for label, run in targets.commands(figures).items():
+        released, ratio = run.get("released"), targets.over_release(run)
+        yield [
+            label + (f": {fault}" if (fault := targets.fault_of(run)) else ""),
+            f"{run['seconds']:.2f}",
+            (targets.fault_of(released) or f"{released['seconds']:.2f}") if released else "",
+            f"{ratio:.2f}" if ratio else "",
+            f"{run['cpu_seconds']:.2f}",
+            f"{run['peak_mb']:.0f}",
+        ]
 
 
 def _machine(versions: dict[str, str]) -> str:

@@ -9,15 +9,17 @@ from collections.abc import Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from typing import Any, NamedTuple
 
-from benchmarks.judge import replay
+from benchmarks.judge import VALUE_TOLERANCE, replay
 from benchmarks.problems import PROBLEMS
 from benchmarks.processes import ROOT
 from benchmarks.worker import TIMEOUT, Failure, Worker
 
 LADDER = sorted({round(4 * 1.2**rung) for rung in range(29)})  # meshes to try, in intervals
-REFERENCE_MESH = 1000
-PATIENCE = 20  # seconds for one climb of the ladder
+REFERENCE_TIMEOUT = 120  # seconds
+PATIENCE = 12  # seconds for one climb of the ladder
+SLOW = 0.25  # seconds for a solve, from which a climb skips the meshes that are clearly too coarse
 ROUNDS = 7
+ENOUGH = 2.0  # seconds of timed solves, after which a tool takes no further turn on a problem
 
 
 class Tool(NamedTuple):
@@ -62,7 +64,9 @@ def find_meshes() -> dict[str, Any]:
 
 def _meshes_for(name: str) -> dict[str, Any]:
     with _workers(RIVALS) as workers:
-        reference = workers[TUNED].solve(name, REFERENCE_MESH, {"scaled": True})
+        reference = workers[TUNED].solve(
+            name, PROBLEMS[name].reference_mesh, {"scaled": True}, REFERENCE_TIMEOUT
+        )
         optimum = replay(PROBLEMS[name], reference.pieces).value
         entries = {tool: _best_entry(workers[tool], RIVALS[tool], name, optimum) for tool in RIVALS}
     return {"optimum": optimum, "entries": entries}
@@ -94,8 +98,10 @@ def _climb(
     meshes: Sequence[int],
     to_beat: float = math.inf,
 ) -> dict[str, Any]:
-    spent = 0.0
+    spent = least = 0.0
     for intervals in meshes:
+        if intervals < least:
+            continue
         try:
             run = worker.solve(name, intervals, options)
         except Failure as failure:
@@ -108,6 +114,9 @@ def _climb(
                 return {"options": options, "intervals": intervals, "fault": None, "cpu_seconds": seconds}
             if run.cpu_seconds > 2 * to_beat:
                 break
+            if run.cpu_seconds > SLOW and (gap := judged.gap(optimum)) < 0.1:
+                # The error falls like the square of the step. This allows for the cube.
+                least = min(intervals * (gap / VALUE_TOLERANCE) ** (1 / 3), meshes[-1])
         if spent >= PATIENCE:
             break
     return {"options": options, "intervals": intervals, "fault": f"{fault} at {intervals} intervals"}
@@ -131,7 +140,7 @@ def _race(workers: dict[str, Worker], name: str, optimum: float, entries: dict[s
         turn = round_ % len(entries)
         for tool in [*entries][turn:] + [*entries][:turn]:
             entry, result = entries[tool], results[tool]
-            if result["fault"]:
+            if result["fault"] or sum(result["seconds"]) >= ENOUGH:
                 continue
             try:
                 run = workers[tool].solve(name, entry["intervals"], entry["options"])

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 import planner
-from benchmarks.processes import PLANNER_COMMAND, in_new_process, time_command
+from benchmarks.processes import in_new_process, time_command
 from planner.bellman.global_search import global_check
 
 ROUNDS = 7
@@ -99,7 +99,7 @@ def check_seconds(name: str) -> float:
 
 def measure() -> dict[str, Any]:
     return {
-        "two states": {name: time_command([PLANNER_COMMAND, "policy", name]) for name in TWO_STATES},
+        "two states": {name: time_command(["policy", name]) for name in TWO_STATES},
         "check": {name: {"seconds": in_new_process("policy", "check_seconds", name)} for name in CHECKED},
         **_one_state(),  # last, since a command inherits this process's peak memory
     }

@@ -1,7 +1,9 @@
-"""The five problems, stated in plain arithmetic so that every tool can use its own symbols."""
+"""The problems of the race, stated in plain arithmetic so that every tool can use its own symbols."""
 
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
+
+from benchmarks.community import FOOD_CHAIN, MOST_EFFORT, Community, random_community
 
 Levels = Sequence[Any]
 
@@ -17,7 +19,7 @@ class Problem(NamedTuple):
     """Maximise the discounted profit, with each control between 0 and its maximum."""
 
     title: str
-    scenario: str  # the bundled scenario that states the same for the planner
+    scenario: str  # the name of the scenario that states the same for the planner
     rates: Callable[[Levels, Levels], Levels]
     profit: Callable[[Levels, Levels], Any]
     initial: Levels
@@ -28,6 +30,8 @@ class Problem(NamedTuple):
     stock_scales: Levels
     profit_scale: float
     rest: Rest | None = None
+    text: str | None = None  # that scenario, unless it is bundled
+    reference_mesh: int = 1000  # intervals, for the value that counts as the optimum
 
     def scaled(self) -> "Problem":
         """Return the problem in units of order one, as an expert would restate it by hand."""
@@ -116,6 +120,31 @@ def _predator_prey() -> Problem:
     )
 
 
+def _community(title: str, scenario: str, species: Community, horizon: float, reference_mesh: int) -> Problem:
+    def rates(x: Levels, u: Levels) -> Levels:
+        return [
+            x[i] * (species.rates[i] - sum(a * x[j] for j, a in enumerate(effects) if a) - u[i])
+            for i, effects in enumerate(species.effects)
+        ]
+
+    count = len(species.initial)
+    return Problem(
+        title,
+        scenario,
+        rates=rates,
+        profit=lambda x, u: sum((species.prices[i] * x[i] - species.costs[i]) * u[i] for i in range(count)),
+        initial=species.initial,
+        floors=[0] * count,
+        maxima=[MOST_EFFORT] * count,
+        horizon=horizon,
+        discount_rate=0.05,
+        stock_scales=species.initial,
+        profit_scale=max(_times(species.prices, species.initial)),
+        text=species.text(),
+        reference_mesh=reference_mesh,
+    )
+
+
 PROBLEMS = {
     problem.scenario: problem
     for problem in (
@@ -148,5 +177,7 @@ PROBLEMS = {
             profit_scale=20,
         ),
         _predator_prey(),
+        _community("A food chain of four, 10 years", "food-chain", FOOD_CHAIN, 10, 1000),
+        _community("Ten species, 10 years", "ten-species", random_community(10, seed=1), 10, 500),
     )
 }

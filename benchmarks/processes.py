@@ -3,6 +3,7 @@
 import importlib
 import multiprocessing
 import os
+import signal
 import subprocess
 import sys
 import tempfile
@@ -14,8 +15,7 @@ from pathlib import Path
 from typing import Any
 
 ROOT = Path(__file__).parents[1]
-PLANNER_COMMAND = str(Path(sys.executable).with_name("planner"))
-TIMEOUT = 90  # seconds for one command
+TIMEOUT = 60  # seconds for one command
 
 
 def _call(module: str, function: str, *arguments: Any) -> Any:
@@ -32,15 +32,26 @@ def peak_megabytes(usage: Any) -> float:
     return usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e6
 
 
-def time_command(command: Sequence[str]) -> dict[str, Any]:
-    """Run a command with an empty cache. Return its wall time, CPU time, peak memory and any fault."""
+def environment(tree: Path) -> dict[str, str]:
+    """Return the environment in which Python imports that tree's planner."""
+    return {**os.environ, "PYTHONPATH": str(tree)}
+
+
+def time_command(words: Sequence[str], tree: Path = ROOT) -> dict[str, Any]:
+    """Run `planner` with an empty cache. Return its wall time, CPU time, peak memory and any fault."""
     with tempfile.TemporaryDirectory() as folder:
-        environment = {**os.environ, "PLANNER_CACHE": folder, "PYTHONPATH": str(ROOT)}
+        command = [sys.executable, "-m", "planner", *words]
+        variables = {**environment(tree), "PLANNER_CACHE": folder}
         started = time.perf_counter()
         process = subprocess.Popen(
-            command, cwd=folder, env=environment, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
+            command,
+            cwd=folder,
+            env=variables,
+            stdout=subprocess.DEVNULL,
+            stderr=subprocess.DEVNULL,
+            start_new_session=True,
         )
-        alarm = threading.Timer(TIMEOUT, process.kill)
+        alarm = threading.Timer(TIMEOUT, os.killpg, (process.pid, signal.SIGKILL))  # with its workers
         alarm.start()
         _, status, usage = os.wait4(process.pid, 0)
         seconds = time.perf_counter() - started

@@ -1,6 +1,5 @@
-"""Time and peak memory of many draws and of a large sweep, at the usual size and at ten times it.
+"""Time and peak memory of many draws and of a large sweep, at the usual size and at a multiple of it.
 
-Run `python benchmarks/scale.py`, or add `--usual` to leave out the larger sizes.
 Each case is one whole `planner` process with its workers, on the local cores.
 """
 
@@ -11,8 +10,12 @@ import sys
 import tempfile
 import time
 from pathlib import Path
+from typing import Any
 
-import psutil  # comes with Dask, in the dev extra
+import psutil
+
+from benchmarks import release
+from benchmarks.processes import ROOT, environment
 
 POLICIES_AND_UNCERTAINTY = """
 [policies]
@@ -25,7 +28,7 @@ r = { log_sd = 0.2 }
 K = { log_sd = 0.2 }
 beta = { log_sd = 0.1 }
 """
-SCENARIO = Path(__file__).parents[1] / "scenarios" / "predator-prey.toml"
+SCENARIO = ROOT / "scenarios" / "predator-prey.toml"
 
 
 def _memory(process: psutil.Process) -> int:
@@ -35,12 +38,13 @@ def _memory(process: psutil.Process) -> int:
         return 0
 
 
-def _run(folder: Path, *words: str) -> tuple[dict[str, float], dict]:
+def _run(folder: Path, tree: Path, *words: str) -> tuple[dict[str, float], dict]:
     """Return a command's wall time, CPU time and peak memory (workers included), and its answer."""
     command = [sys.executable, "-m", "planner", *words, "--json", "--quiet", "--restart"]
     before, started, peak = os.times(), time.perf_counter(), 0
     with open(folder / "answer.json", "w+") as answer:
-        process = psutil.Popen(command, stdout=answer, env={**os.environ, "PLANNER_CACHE": str(folder)})
+        variables = {**environment(tree), "PLANNER_CACHE": str(folder)}
+        process = psutil.Popen(command, cwd=folder, stdout=answer, env=variables)
         while process.poll() is None:
             peak = max(peak, _memory(process))
             time.sleep(0.02)
@@ -52,18 +56,20 @@ def _run(folder: Path, *words: str) -> tuple[dict[str, float], dict]:
         return {"seconds": seconds, "cpu_seconds": cpu, "peak_mb": peak / 1e6}, json.load(answer)
 
 
-def _risk(folder: Path, factor: int) -> dict[str, float]:
+def _risk(folder: Path, tree: Path, factor: int) -> dict[str, float]:
     scenario, draws = folder / "two-stocks.toml", 10_000 * factor
     scenario.write_text(SCENARIO.read_text(encoding="utf-8") + POLICIES_AND_UNCERTAINTY, encoding="utf-8")
     policies = [word for name in ("steady", "heavy", "hockey_stick") for word in ("--policy", name)]
-    numbers, answer = _run(folder, "risk", str(scenario), "--years", "50", "--draws", str(draws), *policies)
+    numbers, answer = _run(
+        folder, tree, "risk", str(scenario), "--years", "50", "--draws", str(draws), *policies
+    )
     failed = sum(round(outcome["failed"] * draws) for outcome in answer["policies"].values())
     return {"size": draws, **numbers, "failed": failed}
 
 
-def _sweep(folder: Path, factor: int) -> dict[str, float]:
+def _sweep(folder: Path, tree: Path, factor: int) -> dict[str, float]:
     grid = ["--grid", f"r=0.8:1.6:{40 * factor}", "--grid", "K=60:140:25"]
-    numbers, answer = _run(folder, "sweep", str(SCENARIO), "--objective", "present-value", *grid)
+    numbers, answer = _run(folder, tree, "sweep", str(SCENARIO), "--objective", "present-value", *grid)
     return {
         "size": len(answer["rows"]),
         **numbers,
@@ -71,12 +77,12 @@ def _sweep(folder: Path, factor: int) -> dict[str, float]:
     }
 
 
-def measure(factors: tuple[int, ...] = (1, 10)) -> dict[str, list[dict[str, float]]]:
-    """Return, for `risk` and `sweep`, the size, seconds, cpu_seconds, peak_mb and failures at each factor."""
-    with tempfile.TemporaryDirectory() as folder:
-        cases = {"risk": _risk, "sweep": _sweep}
-        return {name: [case(Path(folder), factor) for factor in factors] for name, case in cases.items()}
-
-
-if __name__ == "__main__":
-    print(json.dumps(measure((1,) if "--usual" in sys.argv else (1, 10)), indent=2))
+def measure() -> dict[str, list[dict[str, Any]]]:
+    """Return, for `risk` and `sweep`, the usual size with the release's figures, then the larger size."""
+    found = {}
+    with release.checked_out() as tree, tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        for command, case, factor in (("risk", _risk, 10), ("sweep", _sweep, 4)):
+            usual = {**case(folder, ROOT, 1), "released": case(folder, tree, 1)}
+            found[command] = [usual, case(folder, ROOT, factor)]
+    return found

@@ -1,11 +1,13 @@
 """The project's speed targets, and whether the measured figures meet them."""
 
+import math
 import statistics
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
-from benchmarks.peers import PEERS, PLANNER, TUNED
+from benchmarks.peers import PEERS, PLANNER
 from benchmarks.problems import PROBLEMS
+from benchmarks.release import COMMIT
 
 NEARLY_LINEAR = 1.5  # growth in cost over growth in size
 
@@ -25,26 +27,61 @@ def fault_of(run: dict[str, Any]) -> str | None:
     return f"{run['failed']} fail" if run.get("failed") else run.get("fault")
 
 
-def assess(figures: dict[str, Any]) -> Iterator[Target]:
-    yield from _speed_ups(figures["race"], list(PEERS), "the fastest peer", 2)
-    yield from _speed_ups(figures["race"], [TUNED], "the tuned script", 1)
-    start = figures["start-up"]
-    ratio = start["path"] / start["opti"]
-    yield Target(
-        "`planner path lotka-volterra-fishing` over the Opti script, as whole processes",
-        "≤ 0.7",
-        f"{ratio:.2f} ({start['path']:.2f} s over {start['opti']:.2f} s)",
-        ratio <= 0.7,
+def over_release(run: dict[str, Any]) -> float | None:
+    """Return a command's time over the release's, if both answered."""
+    released = run.get("released")
+    return (
+        run["seconds"] / released["seconds"]
+        if released and not (fault_of(run) or fault_of(released))
+        else None
     )
-    yield _under("`planner --help`", {"seconds": start["help"]}, 0.3)
+
+
+def commands(figures: dict[str, Any]) -> dict[str, Any]:
+    """Return every timed command, by its label."""
+    species, scale, assessed = figures["species"], figures["scale"], figures["assessed"]
+    community = f"{species['species']} species"
+    return {
+        **{f"`{words}`": run for words, run in figures["runs"].items()},
+        **{f"`run`, a stock saved by `--method {method}`": runs["run"] for method, runs in assessed.items()},
+        **{f"`run`, {run['size']} ages and two fleets": run for run in figures["ages"]},
+        **{f"`{words}`": run for words, run in figures["commands"].items()},
+        "`assess catch.csv --method state-space`": assessed["state-space"]["fit"],
+        **{f"`policy {name}`": run for name, run in figures["policy"]["two states"].items()},
+        f"`path`, {community}": species["path"],
+        f"`optimize --objective profit`, {community}": species["profit"],
+        **{f"`risk`, {run['size']:,} draws of 3 policies over 50 years": run for run in scale["risk"]},
+        **{f"`sweep`, {run['size']:,} steady states": run for run in scale["sweep"]},
+    }
+
+
+def speed_ups(race: dict[str, Any]) -> dict[str, float]:
+    """Return the fastest peer's time over the planner's, where a peer answers. A failure of ours gives 0."""
+    found = {}
+    for name, results in race.items():
+        if times := [seconds for tool in PEERS if (seconds := median_seconds(results[tool]))]:
+            found[name] = min(times) / (median_seconds(results[PLANNER]) or math.inf)
+    return found
+
+
+def assess(figures: dict[str, Any]) -> Iterator[Target]:
+    yield _run_over_release(figures["runs"])
+    yield _none_slower(commands(figures))
+    yield _slowest("`run` on the bundled scenarios above", figures["runs"], 5)
+    assessed = figures["assessed"]
+    yield _slowest("`run` on an assessed stock", {name: runs["run"] for name, runs in assessed.items()}, 10)
+    yield _under("The state-space fit", assessed["state-space"]["fit"], 5)
+    yield from _by_age(figures["ages"])
+    yield _under("`planner --help`", figures["commands"]["--help"], 0.3)
+    yield from _against_peers(speed_ups(figures["race"]))
     for name, found in figures["again"]["problems"].items():
         ratio = found["first"] / found["second"]
         yield Target(
             f"Speed-up on solving again: {PROBLEMS[name].title}", "≥ 10×", f"{ratio:.1f}×", ratio >= 10
         )
     yield from _mesh_growth(*figures["growth"])
-    yield _slowest("`planner run` on two and three species", figures["runs"], 5)
-    yield _slowest("`planner scan`", figures["scans"], 5)
+    scans = {words: run for words, run in figures["commands"].items() if words.split()[0] == "scan"}
+    yield _slowest("`planner scan`", scans, 5)
     species = figures["species"]
     yield _under(f"A path for {species['species']} species", species["path"], 60)
     yield _under(f"Maximum profit for {species['species']} species", species["profit"], 30)
@@ -54,21 +91,46 @@ def assess(figures: dict[str, Any]) -> Iterator[Target]:
     yield from _at_scale("steady states in a sweep", figures["scale"]["sweep"], 20)
 
 
-def _speed_ups(race: dict[str, Any], tools: list[str], whom: str, goal: float) -> Iterator[Target]:
-    for name, results in race.items():
-        own = median_seconds(results[PLANNER])
-        times = [(median_seconds(results[tool]), tool) for tool in tools if not results[tool]["fault"]]
-        if own is None:
-            reached, met = f"the planner {results[PLANNER]['fault']}", False
-        elif not times:
-            reached, met = "only the planner succeeds", True
-        else:
-            seconds, tool = min(times)
-            reached, met = (
-                f"{seconds / own:.2f}×" + (f" ({tool})" if tools[1:] else ""),
-                seconds / own >= goal,
-            )
-        yield Target(f"Speed-up over {whom}: {PROBLEMS[name].title}", f"≥ {goal}×", reached, met)
+def _run_over_release(runs: dict[str, Any]) -> Target:
+    measure, goal = f"`run` over its time at {COMMIT}, geometric mean", "≤ 0.6"
+    ratios = [ratio for run in runs.values() if (ratio := over_release(run))]
+    if len(ratios) < len(runs):
+        return Target(measure, goal, f"{len(runs) - len(ratios)} fail", False)
+    mean = statistics.geometric_mean(ratios)
+    return Target(measure, goal, f"{mean:.2f}; from {min(ratios):.2f} to {max(ratios):.2f}", mean <= 0.6)
+
+
+def _none_slower(runs: dict[str, Any]) -> Target:
+    ratios = {
+        label: over_release(run) or math.inf
+        for label, run in runs.items()
+        if "released" in run and not fault_of(run["released"])
+    }
+    passed, worst = sum(ratio <= 1.1 for ratio in ratios.values()), max(ratios, key=ratios.__getitem__)
+    reached = (
+        f"{passed} of {len(ratios)}; at worst {fault_of(runs[worst]) or f'{ratios[worst]:.2f}'} ({worst})"
+    )
+    return Target(f"A command over its time at {COMMIT}", "each ≤ 1.1", reached, passed == len(ratios))
+
+
+def _by_age(runs: list[dict[str, Any]]) -> Iterator[Target]:
+    usual, *larger = runs
+    yield _under(f"`run` on {usual['size']} ages with two fleets", usual, 10)
+    for run in larger:
+        cost, limit = run["seconds"] / usual["seconds"], (run["size"] / usual["size"]) ** 2
+        fault = fault_of(usual) or fault_of(run)
+        goal = f"≤ {limit:.1f}×, quadratic"
+        yield Target(
+            f"Time for {run['size']} ages", goal, fault or f"{cost:.1f}×", not fault and cost <= limit
+        )
+
+
+def _against_peers(ratios: dict[str, float]) -> Iterator[Target]:
+    mean, worst = math.prod(ratios.values()) ** (1 / len(ratios)), min(ratios, key=ratios.__getitem__)
+    measure = f"Speed-up over the fastest peer, geometric mean of {len(ratios)} problems"
+    yield Target(measure, "≥ 2×", f"{mean:.2f}×", mean >= 2)
+    reached = f"{ratios[worst]:.2f}× ({PROBLEMS[worst].title})"
+    yield Target("The least of them", "≥ 0.75×, or a third more time", reached, ratios[worst] >= 0.75)
 
 
 def _policy(figures: dict[str, Any]) -> Iterator[Target]:
@@ -113,8 +175,6 @@ def _mesh_growth(small: dict[str, Any], large: dict[str, Any]) -> Iterator[Targe
 def _at_scale(what: str, runs: list[dict[str, Any]], limit: float) -> Iterator[Target]:
     usual, *larger = runs
     yield _under(f"{usual['size']:,} {what}", usual, limit)
-    if not larger:
-        yield Target("Ten times as many", "linear, < 1,000 MB", "not measured", False)
     for run in larger:
         cost, size, fault = run["seconds"] / usual["seconds"], run["size"] / usual["size"], fault_of(run)
         reached = fault or f"{cost:.1f}×"

@@ -17,7 +17,7 @@ from typing import Any, NamedTuple
 from benchmarks.problems import PROBLEMS, Piece
 from benchmarks.processes import ROOT
 
-TIMEOUT = 10  # seconds for one solve
+TIMEOUT = 8  # seconds for one solve
 
 
 class Failure(Exception):
@@ -38,13 +38,15 @@ class Worker:
         self._command = [python, "-m", "benchmarks.worker", module]
         self._process: subprocess.Popen | None = None
 
-    def solve(self, problem: str, intervals: int | None, options: dict[str, Any]) -> Run:
+    def solve(
+        self, problem: str, intervals: int | None, options: dict[str, Any], timeout: float = TIMEOUT
+    ) -> Run:
         process = self._process or self._start()
         started = time.perf_counter()
         print(json.dumps([problem, intervals, options]), file=process.stdin, flush=True)
-        if not select.select([process.stdout], [], [], TIMEOUT)[0]:
+        if not select.select([process.stdout], [], [], timeout)[0]:
             self.close()
-            raise Failure(f"takes over {TIMEOUT} s", TIMEOUT)
+            raise Failure(f"takes over {timeout} s", timeout)
         if not (line := process.stdout.readline()):
             self.close()
             raise Failure("crashes", time.perf_counter() - started)

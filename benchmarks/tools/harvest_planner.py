@@ -5,5 +5,6 @@ from benchmarks.problems import Problem, Schedule, steps
 
 
 def solve(problem: Problem, intervals: None = None) -> Schedule:
-    path = planner.load(problem.scenario).path(horizon=None if problem.rest else problem.horizon)
+    fishery = planner.loads(problem.text) if problem.text else planner.load(problem.scenario)
+    path = fishery.path(horizon=None if problem.rest else problem.horizon)
     return Schedule(steps(path.t, list(path.controls.values())))
