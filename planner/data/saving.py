@@ -44,6 +44,7 @@ def assessed_scenario_text(result: Assessment, price: float, cost: float, discou
         "title": f"Stock assessed from {name}",
         "source": f"{model} fitted to {name}, {first_year}–{last_year}",
         "time_unit": "year",
+        "time": result.time,
         "parameters": {key: significant(value, 7) for key, (_, value) in estimates.items()}
         | {"p": price, "c": cost},
         "definitions": {"r": "MSY/K*n^(n/(n - 1))"} if shape == "pella" else {},
@@ -55,7 +56,7 @@ def assessed_scenario_text(result: Assessment, price: float, cost: float, discou
             fleet: {
                 "catch": {"B": catch},
                 "cost": f"c*{fleet}",
-                "max": significant(max(2 * result.fmsy, 1.1 * history.f.max()) / q, 3),
+                "max": significant(_highest_f(result) / q, 3),
                 "current": significant(history.f[-1] / q, 7),
                 "label": label,
             }
@@ -70,6 +71,13 @@ def assessed_scenario_text(result: Assessment, price: float, cost: float, discou
     uncertainty = spreads(list(uncertain), matrix, [True] * len(uncertain))
     scenario = replace(scenario_from_document(document), uncertainty=uncertainty)
     return _annotated(scenario, _remarks(result, fleet), result.warnings)
+
+
+def _highest_f(result: Assessment) -> float:
+    past = result.history.f.max()
+    wanted = max(2 * result.fmsy, 1.1 * past)
+    # In yearly steps F is the share of the stock that is caught.
+    return float(min(wanted, max(1, past)) if result.time == "discrete" else wanted)
 
 
 def _require_sound(result: Assessment) -> None:
@@ -152,7 +160,8 @@ def _remarks(result: Assessment, fleet: str) -> list[str]:
         f"Written by `planner assess` ({', '.join(assumed)}).",
         f"Time 0 is the start of {year}, and B_now the biomass then.",
         f"p is the price per unit of catch, and c the yearly cost per unit of {fleet}.",
-        "The fleet's max is the larger of twice its level at MSY and a tenth above its highest past level.",
+        "The fleet's max is the larger of twice its level at MSY and a tenth above its highest past level"
+        f"{', short of catching the whole stock' * (result.time == 'discrete')}.",
         f"[management] sets a catch limit once a year, from {year}. observation_error is the log sd of the "
         "indices about the fit, and observation_correlation how much of one year's error the next repeats. "
         "To keep each limit within 20% of the one before, add max_change = 0.2. If decisions rest on data a "

@@ -49,3 +49,13 @@ def test_a_pella_scenario_has_the_fitted_msy(tmp_path, fixed, uncertain):
     best = planner.load(tmp_path / "s.toml").optimize("msy", prove=False)
     assert (best.yield_, best.stocks["B"]) == pytest.approx((result.msy, result.bmsy), rel=1e-4)
     assert list(file["uncertainty"]) == [*uncertain.split(), "B_now"]
+
+
+def test_a_discrete_fit_is_saved_in_yearly_steps(tmp_path):
+    truth = fishery(time="discrete")
+    _, file = saved(tmp_path, truth.table, time="discrete")
+    levels = [truth.biomass[-1]]
+    for _ in range(3):
+        levels.append(truth.stock.year(levels[-1], truth.f[-1], np.zeros(1))[0])
+    course = planner.load(tmp_path / "s.toml").simulate(until=3)
+    assert file["time"] == "discrete" and course.stocks["B"] == pytest.approx(levels, rel=1e-5)

@@ -39,7 +39,7 @@ _BY_NAME = {
 _ECONOMICS = {
     "price": (1.0, "revenue per unit of catch"),
     "cost": (0.0, "yearly cost per unit of effort, or of F if no effort is used"),
-    "discount_rate": (0.05, "continuous yearly rate"),
+    "discount_rate": (0.05, "yearly rate, which is continuous unless --time is discrete"),
 }
 
 
