@@ -17,6 +17,7 @@ from planner.results import Array
 
 # A stock in logarithms counts as no smaller than this, or the second derivatives of its rate would overflow.
 LEAST_SHARE = 1e-60
+STEEP_POWER = 4  # a steep control is this power of its unknown, so that its powers down to 0.25 have a slope
 
 
 class Tail(StrEnum):
@@ -93,6 +94,16 @@ class Problem:
         prices = (self.worth / self.stock_scale * 0.731, np.zeros(self.limited.count))  # no terms cancel
         slopes = np.abs(hamiltonian_slopes(model).over(*at, model.parameters, *prices)[2].diagonal(0, 1, 2))
         return np.asarray((slopes[1] > 1.5 * slopes[0]) & (model.lower == 0))
+
+    def encode_controls(self, controls: Array) -> Array:
+        """Return the unknowns that stand for the controls: scaled, or for a steep one a root of that."""
+        scaled = controls / self.control_scale
+        return (
+            np.where(self.steep, np.abs(scaled) ** (1 / STEEP_POWER), scaled) if self.steep.any() else scaled
+        )
+
+    def decode_controls(self, unknowns: Array) -> Array:
+        return np.asarray(np.where(self.steep, unknowns**STEEP_POWER, unknowns) * self.control_scale)
 
     def off_zero(self, controls: Array, share: float) -> Array:
         """Return the controls with each steep one at no less than that share of its scale."""

@@ -68,6 +68,7 @@ def test_a_cake_is_eaten_at_twice_the_discount_rate():
 def test_a_stock_that_grows_slower_than_money_declines(floor, tail):
     path = case("slow-stock", **{"x.minimum": floor}).path()
     assert (path.tail, replayed_value(path)) == (tail, pytest.approx(9.24688, rel=1e-5))
+    assert path.checks["fresh_solve"].passed
 
 
 @pytest.mark.parametrize(

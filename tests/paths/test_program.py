@@ -21,6 +21,7 @@ def test_the_program_gives_ipopt_the_derivatives_of_its_own_functions(name, firs
     layout = Window(problem, path, first, 10).layout
     form = Form(
         tuple(problem.logarithmic.tolist()),
+        steep=tuple(problem.steep.tolist()),
         damped=True,
         lifting=True,
         vanishing=True,

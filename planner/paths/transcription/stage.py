@@ -7,7 +7,7 @@ import casadi
 
 from planner.model.equations import Equations, column
 from planner.paths.limited import Limited
-from planner.paths.problem import LEAST_SHARE
+from planner.paths.problem import LEAST_SHARE, STEEP_POWER
 
 END_PENALTY = 100.0  # on the squared distance from the steady state at the end of an endless path
 _LEAST_RISE = 1e-3  # in typical rates
@@ -19,6 +19,7 @@ class Form(NamedTuple):
     """Which terms a stage has, beyond the model's own."""
 
     logarithmic: tuple[bool, ...]
+    steep: tuple[bool, ...]
     damped: bool
     lifting: bool
     vanishing: bool  # whether a stock in logarithms is to be gone at the end
@@ -127,7 +128,10 @@ def _terms(
     def decode(states: casadi.SX) -> casadi.SX:
         return c.size * where_logarithmic(casadi.fmax(casadi.exp(states), LEAST_SHARE), states)
 
-    x, u, t = decode(at.states), at.controls * c.control_scale, c.start + at.time * c.time_scale
+    shares = column(
+        [v**STEEP_POWER if steep else v for v, steep in zip(at.controls.elements(), form.steep, strict=True)]
+    )
+    x, u, t = decode(at.states), shares * c.control_scale, c.start + at.time * c.time_scale
     earlier = [decode(at.past[k * n : (k + 1) * n]) for k in range(len(equations.delays))]
     past = casadi.horzcat(*earlier) if earlier else equations.past
     rates, _, profit = equations.flows.function(x, past, u, t, c.parameters)

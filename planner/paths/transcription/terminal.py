@@ -28,7 +28,7 @@ def usual_terminal(problem: Problem, whole: Trajectory, last: int) -> Terminal:
     steady = problem.rest_adjoints
     if last < len(whole.steps):
         # Along a floor that no control could leave, costates are arbitrary and can be vast.
-        most = 10 * problem.money / (problem.model.discount_rate or 1e-300)
+        most = 10 * np.maximum(problem.money / (problem.model.discount_rate or 1e-300), np.abs(steady))
         return Terminal(
             problem.rest_states, steady + np.clip(whole.adjoints.values[last, 0] - steady, -most, most), 0
         )

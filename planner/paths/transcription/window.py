@@ -11,7 +11,7 @@ from planner.model.numeric import Numeric
 from planner.model.scales import TRACE
 from planner.paths.decisions import decision_of
 from planner.paths.hamiltonian import discounted_past, slopes_along, slopes_at_rest
-from planner.paths.problem import Problem, Tail, Trajectory
+from planner.paths.problem import STEEP_POWER, Problem, Tail, Trajectory
 from planner.paths.radau import DEGREE, DERIVATIVE, RADAU, STAGES, WEIGHTS, Piecewise, times_within
 from planner.paths.transcription.constraint_rows import IMPOSED, ROOM, ConstraintRows, per_multiplier
 from planner.paths.transcription.layout import Layout, sparse
@@ -22,9 +22,6 @@ from planner.paths.transcription.terminal import Terminal, usual_terminal
 from planner.results import Array
 
 TIME_PRICE = 1000.0  # the price of rebuilding later, against a typical flow of money
-# Shares of its scale, for a control with an endless slope at zero while a stock is rebuilt: the least that
-# it may be at first, and below what it then counts as closed.
-_LEAST_STEEP, _PRESSED = 1e-6, 1e-4
 SMOOTHING = 4e-6  # on changes of a control: too slight to cost value, but it settles ties against chatter
 # Likewise on a node's move, against drift where the value hardly depends on it. Many switches need more.
 INERTIA, INERTIA_OF_MANY = 1e-8, 2e-6
@@ -121,6 +118,7 @@ class Window:
         problem, equations = self.problem, self.model.equations
         form = Form(
             logarithmic=tuple(problem.logarithmic.tolist()),
+            steep=tuple(problem.steep.tolist()),
             damped=any(problem.damping) or self.terminal.tracks,
             lifting=lifting,
             vanishing=self.ends and bool(problem.vanishing.any()) and not self.terminal.tracks,
@@ -146,14 +144,13 @@ class Window:
     def _pack(self, states: Array | float, controls: Array, shifts: Array | float) -> Array:
         z = np.empty(self.layout.size)
         z[self.layout.stocks] = states
-        z[self.layout.controls] = controls / self.problem.control_scale
+        z[self.layout.controls] = self.problem.encode_controls(controls)
         z[self.layout.shifts] = shifts / self.time_scale
         return z
 
     def _bounds(self, start: Array, lift: Array | None) -> tuple[Array, Array]:
         problem, model, mesh, layout = self.problem, self.model, self.mesh, self.layout
-        least = model.lower if lift is None else problem.off_zero(model.lower, _LEAST_STEEP)
-        lower = self._pack(problem.lowest_state, least, self.moving.earliest)
+        lower = self._pack(problem.lowest_state, model.lower, self.moving.earliest)
         upper = self._pack(np.inf, model.upper, self.moving.latest)
         floored = (model.minimum > 0) & (True if lift is None else ~lift)
         if floored.any():
@@ -164,13 +161,8 @@ class Window:
             lower[layout.points[1:]] = np.where(applies, floors, problem.lowest_state)
         pinned = np.concatenate([layout.points[0], layout.controls[mesh.pinned]])
         lower[pinned] = upper[pinned] = start[pinned]
-        # A steep control that rebuilding has pressed to zero stays there, or its slope would stall IPOPT.
-        shut = np.arange(len(mesh.steps))[:, None] < mesh.floor_from.max()
-        shut = shut & problem.steep & (mesh.controls < _PRESSED * problem.control_scale)
-        closed = layout.controls[shut]
         if problem.change_limit:
-            closed = np.append(closed, layout.controls[problem.change_limit.closed(mesh.nodes)])
-        if closed.size:
+            closed = layout.controls[problem.change_limit.closed(mesh.nodes)]
             idle = self._pack(0.0, problem.off_zero(0 * mesh.controls, TRACE), 0.0)
             lower[closed] = upper[closed] = idle[closed]
         return lower, upper
@@ -228,7 +220,9 @@ class Window:
             decay=-self.decay * self.time_scale,
             base_loss=at_rest / problem.money,
             prices=-gains / problem.money,
-            rest=np.append(problem.rest_states, (turnpike.u if turnpike else 0.0) / problem.control_scale),
+            rest=np.append(
+                problem.rest_states, problem.encode_controls(turnpike.u if turnpike else 0 * model.current)
+            ),
             damping=np.append(weights[0] * present, np.full(len(model.lower), weights[1])),
             low_floor=np.where(False if lift is None else lift, model.minimum, 0.0),
             vanishing=problem.vanishing,
@@ -253,7 +247,9 @@ class Window:
             self.model, times, stocks, self.whole.stocks, mesh.controls, costates, mesh.multipliers
         ).by_control
         on_bounds, steps = np.zeros(layout.size), mesh.steps[:, None]
-        np.add.at(on_bounds, layout.controls, (weight * switching).sum(1) * steps * problem.control_scale)
+        root = STEEP_POWER * problem.encode_controls(mesh.controls) ** (STEEP_POWER - 1)
+        unit = np.where(problem.steep, root, 1.0) * problem.control_scale
+        np.add.at(on_bounds, layout.controls, (weight * switching).sum(1) * steps * unit)
         pressed = (IMPOSED / (IMPOSED @ WEIGHTS))[:, None] * (mesh.floor_price * steps)[:, None]
         on_bounds[layout.stocks[:, 1:]] = -weight * pressed
         on_rows = (
@@ -275,7 +271,7 @@ class Window:
         return replace(
             mesh,
             stocks=replace(mesh.stocks, nodes=nodes, values=problem.decode(z[layout.stocks])),
-            controls=z[layout.controls] * problem.control_scale,
+            controls=problem.decode_controls(z[layout.controls]),
             adjoints=Piecewise(nodes, adjoints),
             floor_price=pressure / weight[:, 1:].sum(1) / np.diff(nodes)[:, None],
             multipliers=self.rows.by_interval(on_rows[self.defects :]) / per_multiplier(problem, nodes),

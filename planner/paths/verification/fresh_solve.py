@@ -44,6 +44,8 @@ def fresh_gain(audit: Audit) -> float | None:
         ]
     )
     terminal = usual_terminal(problem, path, last)._replace(later_value=None)
+    if last < len(path.steps):  # the costates price only a small change in what is left
+        terminal = terminal._replace(states=problem.encode(path.stocks.values[last, 0]), penalty=1.0)
     longest = min(longest_step(model), problem.cycle / 16, long_time(model, 1))
     guess = lengthened(
         model, path.part(0, first), path.nodes[last], longest, min(longest, long_time(model, 0.3))
@@ -67,7 +69,7 @@ def fresh_gain(audit: Audit) -> float | None:
 def _value(audit: Audit, first: int, last: int, terminal: Terminal) -> float:
     problem, path = audit.problem, audit.trajectory
     gap = problem.encode(path.stocks.values[last - 1, -1]) - terminal.states
-    left = terminal.adjoints @ gap - terminal.penalty * problem.worth * (gap**2 @ problem.present)
+    left = terminal.adjoints @ gap - terminal.penalty * problem.worth * (gap**2 @ ~problem.vanishing)
     return float(
         audit.collocation_values[first:last].sum() + audit.model.time.discount(path.nodes[last]) * left
     )
