@@ -158,6 +158,12 @@ def test_no_plan_on_a_grid_earns_more(rate, initial, cost, discount):
     assert best - 1e-6 <= fishery.path().present_value <= 1.05 * best
 
 
+def test_a_start_that_overflows_never_reaches_the_solver():
+    growth, profit = "x*exp(1.16*(1 - x)) - x", "Y + 0.29*Y^2"
+    path = logistic(0.89, growth=growth, profit=profit, economics="discount_rate = 0.6").path()
+    assert path.present_value == pytest.approx(1.5803, rel=2e-3)  # by dynamic programming on 500 levels
+
+
 def test_a_low_stock_is_rebuilt_in_the_fewest_steps():
     path = logistic(stock="minimum = 0.6").path()
     assert path.rebuilt == {"x": 4}  # unfished: 0.2, 0.28, 0.381, 0.499, 0.624

@@ -60,16 +60,9 @@ def periodic_starts(
     ]
     best = sorted(best, key=lambda i: -values[i])[:count]
     # Where the simulation fails, as under a quota, the flat start's states serve.
-    x = simulated(problem, before, controls[best])[0]
-    return [
-        (
-            values[i],
-            joined(
-                problem, before, own if np.isfinite(values[i]) else flat.x[before.steps + 1 :], controls[i]
-            ),
-        )
-        for i, own in zip(best, x, strict=True)
-    ]
+    x, whole = simulated(problem, before, controls[best], limited=False)
+    x[~np.isfinite(whole + values[best])] = flat.x[before.steps + 1 :]
+    return [(values[i], joined(problem, before, own, controls[i])) for i, own in zip(best, x, strict=True)]
 
 
 def shifted_starts(problem: StepProblem, course: Course, first: int, count: int) -> list[Course]:

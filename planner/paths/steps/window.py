@@ -85,6 +85,8 @@ class Window:
         numbers: list[Any] = [self.first, self.model.parameters, self.scales / weights, self._costs()]
         numbers += [prices / weights, stiffness / weights**2, centre * weights, mixing.nonzeros()]
         bounds = [side * weights for side in self.bounds()]
+        if not np.isfinite(np.hstack([self.start, *numbers])).all():  # IPOPT would crash
+            raise SolveError("the states or the profit are not finite along the way")
         for attempt in dict.fromkeys((options, "cold", "careful")):
             problem.time_limit.check()
             solver = self._solver(mixing.sparsity(), attempt)
