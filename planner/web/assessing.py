@@ -30,7 +30,9 @@ def assess(files: Sequence[Mapping[str, str]], options: Mapping[str, str]) -> di
     fit = result.to_dict()
     catch = "Catch" + (f" ({fit['unit']})" if fit["unit"] else "")
     columns = [("Year", fit["history"]["years"]), (catch, fit["history"]["catch"])]
-    columns += [(f"Index: {index['name']}", index["observed"]) for index in fit["indices"]]
+    columns += [(index["name"], index["observed"]) for index in fit["indices"]]
+    if fit["ran_away"]:  # the assessment's own warnings give the reason
+        refusal = "No advice can rest on this fit. Follow the warnings above, and assess again."
     return {"read": fit["read"], "columns": columns, "html": html, "scenario": scenario, "refusal": refusal}
 
 

@@ -43,7 +43,9 @@ class Planning:
         scenario = self._opened(text)
         if self._near is None:
             return None
-        self._near = scenario.fishery.with_values(values).preview(self._near)
+        fishery = scenario.fishery.with_values(values)
+        # With nothing to optimise, the whole answer is quick.
+        self._near = fishery.preview(self._near) if self._near.advice else fishery.run()
         return {**displayed(self._near.to_dict(), scenario.stated), "html": self._near._repr_html_()}
 
     def advise(self, text: str, values: Values) -> dict[str, Any]:

@@ -41,6 +41,8 @@ class Adjustable:
         for name, value in self.fishery.parameters.items():
             found.setdefault(name, _slider(name, "parameters", self._use_of(name), value, symbol=name))
             self._places.setdefault(name, ("parameters", name))
+        if not (self.stated.get("fleets") or self.stated.get("controls")):  # nothing is decided or earned
+            found = {name: s for name, s in found.items() if s["symbol"] or s["group"] == "today"}
         ordered = sorted(found.values(), key=lambda slider: GROUPS.index(slider["group"]))
         self.sliders, self.left_out = ordered[:MAX_SLIDERS], len(ordered[MAX_SLIDERS:])
         for slider in self.sliders:

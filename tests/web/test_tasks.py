@@ -48,6 +48,7 @@ def test_the_written_scenario_holds_every_slider_and_keeps_its_comments(name):
 )
 def test_sliders_work_however_the_text_is_laid_out(text):
     moved = {"price_x": 3, "x.minimum": 0.25, "discount_rate": 0.1}
+    text += '\n[fleets.E]\ncatch = { x = "E*x" }\n'
     assert values_of(Adjustable(Adjustable(text).text_with(moved))).items() >= moved.items()
 
 

@@ -9,7 +9,8 @@ export function element(tag, attributes = {}, ...children) {
   return made;
 }
 
-export const capitalised = (text) => (/^[a-z]{2}/.test(text) ? text[0].toUpperCase() + text.slice(1) : text);
+// A symbol, a key or a file's name keeps its case.
+export const capitalised = (text) => (/^[a-z]{2,}( |$)/.test(text) ? text[0].toUpperCase() + text.slice(1) : text);
 
 export function number(value, digits = 3) {
   const size = Math.abs(value);

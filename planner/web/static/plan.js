@@ -81,7 +81,7 @@ async function confirm() {
   if (shown?.version !== mine) stand("outdated", "Solving…");
   const reply = await work("advise", question());
   if (mine !== version) return;
-  if (!reply.answer) return stopped(reply, "These values have no answer. The message says why.");
+  if (!reply.answer) return stopped(reply, "These values have no answer.");
   const estimate = shown?.version === mine ? sentenceOf(shown) : null;
   shown = { ...reply.answer, version: mine, confirmed: true };
   report(null);

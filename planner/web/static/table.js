@@ -1,7 +1,7 @@
 // A catch table: how it was read, its assessment, and the way on to the advice.
 
 import { showCharts } from "./chart.js";
-import { $, download, element, number, parsed, showProblem, showReport } from "./dom.js";
+import { $, capitalised, download, element, number, parsed, showProblem, showReport } from "./dom.js";
 import { work } from "./progress.js";
 
 let files = [];
@@ -33,7 +33,7 @@ function withFields(message) {
 function showRead({ read, columns }) {
   const [[, years], ...series] = columns;
   const cell = (value) => element("td", {}, value === null ? "no value" : number(value, 7));
-  const head = element("tr", {}, ...columns.map(([title]) => element("th", { scope: "col" }, title)));
+  const head = element("tr", {}, ...columns.map(([title]) => element("th", { scope: "col" }, capitalised(title))));
   const rows = years.map((year, i) =>
     element("tr", {}, element("th", { scope: "row" }, `${year}`), ...series.map(([, values]) => cell(values[i]))),
   );
