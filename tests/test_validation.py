@@ -1,3 +1,5 @@
+import json
+import statistics
 import subprocess
 import sys
 from pathlib import Path
@@ -37,3 +39,9 @@ def test_the_page_is_what_the_planner_gives_today(tmp_path):
 def test_the_page_corrects_a_misprint(printed, recomputed):
     differing = PAGE.read_text(encoding="utf-8").split("## Published results that differ")[1]
     assert f"| {printed} | {recomputed:g} |" in differing
+
+
+def test_the_stored_real_risk_is_not_clearly_above_the_stated_one():
+    for setup in json.loads((ROOT / "benchmarks" / "validation" / "chain.json").read_text(encoding="utf-8")):
+        excess = [trial["risk"][1] - trial["risk"][0] for trial in setup["trials"] if trial["meets_limit"]]
+        assert statistics.mean(excess) <= 2 * statistics.stdev(excess) / len(excess) ** 0.5

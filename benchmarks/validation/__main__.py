@@ -6,7 +6,7 @@ from pathlib import Path
 
 from benchmarks.markdown import fill, table
 from benchmarks.processes import ROOT
-from benchmarks.validation import corrected, reproduced, simulated
+from benchmarks.validation import chain, corrected, reproduced, simulated
 from benchmarks.validation.row import Example
 
 HEADER = ("Source", "Scenario or table", "Quantity", "Published", "Planner")
@@ -31,6 +31,7 @@ def _page(same: list[Example], different: list[Example]) -> str:
         total=len(rows),
         reproduced=_table(same, "Agrees"),
         corrected=_table(different, "Why"),
+        chain=chain.summary(),
         **simulated.page_values(),
     )
 
