@@ -12,6 +12,7 @@ from hypothesis import strategies as st
 
 import planner
 from planner.paths.optimal import optimal_path
+from planner.paths.shortlist import shortlist
 from planner.paths.steps.checks import MAXIMUM_PRINCIPLE, REQUIRED, Rows
 from planner.report.views.plan_words import plan_sentences
 
@@ -242,6 +243,22 @@ def test_a_plan_by_age_replays_and_prices_the_whole_stock():
         optimal_path(model.with_initial(x * share), settle=True).present_value for share in (0.99, 1.01)
     )
     assert path.target.shadow_prices["cod"] == pytest.approx(BETA * (more - less) / (0.02 * x[0]), rel=1e-4)
+
+
+def test_ages_that_no_fish_reaches_leave_the_golden_rule_alone():
+    def best(count):
+        weight, maturity, selectivity = (
+            np.pad(by_age, (0, count - 8), "edge").tolist() for by_age in (WEIGHT, MATURITY, SELECTIVITY)
+        )
+        text = cod(
+            weight=weight,
+            maturity=maturity,
+            mortality=0.5,
+            fleet=f"selectivity = {{ cod = {selectivity} }}\nmax = 2",
+        )
+        return shortlist(planner.loads(text)._model)[0]
+
+    assert best(60).u == pytest.approx(best(8).u, rel=1e-8)
 
 
 def test_the_checks_catch_a_wrong_path():

@@ -7,7 +7,8 @@ With H the Hamiltonian of hamiltonian.py, they are
 and each price or multiplier is zero unless its limit binds. Those pairs enter through the
 Fischer–Burmeister function (Fischer 1992, Optimization 24), which is zero exactly where both arguments
 are non-negative and one is zero. Stocks are solved for in logarithms and their costates as the value of
-the whole stock, so that a nearly extinct stock is as easy as any other.
+the whole stock, so that a nearly extinct stock is as easy as any other. Numbers by age are not, since
+an age that no fish reaches still needs its price.
 """
 
 import math
@@ -18,7 +19,7 @@ import numpy as np
 
 from planner.model.equations import column
 from planner.model.model import Model
-from planner.model.numeric import Numeric
+from planner.model.numeric import Numeric, finite
 from planner.model.scales import TRACE, Scales
 from planner.numerics.newton import Settings, solve
 from planner.paths.hamiltonian import discounted_past, hamiltonian_slopes, slopes_at_rest
@@ -48,7 +49,8 @@ def solve_stationary(
 ) -> list[Rest]:
     """Solve from each row of the arguments. A stock that starts at zero is held there."""
     scales, count = scales or model.scales, x.shape[1]
-    absent, population, sizes = model.absent(x), model.population, limited_scales(model)
+    population, sizes = model.population & model.named, limited_scales(model)
+    absent = population & (x == 0)
     size = np.where(absent | ~population, scales.stock, x)
     worth = scales.money / scales.rate
     states = np.where(population, np.log(size / scales.stock), x / size)
@@ -81,6 +83,10 @@ def solve_stationary(
     levels = np.where(absent, 0.0, np.where(population, size, size * states * (np.abs(states) > _SOLVED)))
     levels = np.where(levels < model.minimum * (1 + 1e-9), model.minimum, levels)
     controls = model.onto_bounds(controls * scales.control, 1e-9 * scales.control)
+    if solved.any():
+        levels[solved] = np.where(
+            model.named, levels[solved], finite(model.with_steady_ages(levels[solved], controls[solved]))
+        )
     prices = prices * (np.abs(prices) > _SOLVED) * scales.money / sizes
     return [
         Rest(levels[i], controls[i], values[i] * worth / size[i], prices[i]) for i in np.flatnonzero(solved)
@@ -100,7 +106,11 @@ def rest_prices(model: Model, rest: Rest) -> Array:
 
 
 def _conditions(model: Model) -> Numeric:
-    equations, quantities, population = model.equations, limited(model), model.population.astype(float)
+    equations, quantities, population = (
+        model.equations,
+        limited(model),
+        1.0 * (model.population & model.named),
+    )
     n, m, delays = equations.x.numel(), equations.u.numel(), len(equations.delays)
     states, values, absent, stock, floor, drained = (casadi.SX.sym("a", n) for _ in range(6))
     controls, control, lower, upper = (casadi.SX.sym("b", m) for _ in range(4))

@@ -22,7 +22,8 @@ from planner.results import Array
 
 Solve = Callable[[Window, str], Course]
 
-AT_REST = 1e-6  # of each state's largest level: it is at rest, or its cycle closes
+AT_REST = 1e-6  # of each state's largest level
+_CLOSED = 3e-6  # likewise, for a cycle: its last step is joined to its first, within the limit of step_error
 NEAR = 0.03  # likewise. From here on, motion about a turnpike is close to linear.
 LEFT_OUT = 4e-7  # the share of the value that a path which never settles may leave out; 1e-6 is promised
 _READ = 0.7  # the share of a window that is read, at most
@@ -210,13 +211,13 @@ def _in_cycle(problem: StepProblem, course: Course, trusted: int, limit: Rest | 
     """A period of one decision in which nothing moves is a rest that Pontryagin's equations missed."""
     model, read = problem.model, course.until(trusted)
     periods, misses = mismatches(problem, read, problem.last_event)
-    if model.equations.seasonal or not (misses < AT_REST / 2).any():
+    if model.equations.seasonal or not (misses < _CLOSED).any():
         return None
-    period, sizes = int(periods[np.argmax(misses < AT_REST / 2)]), state_sizes(model, read.x)
+    period, sizes = int(periods[np.argmax(misses < _CLOSED)]), state_sizes(model, read.x)
     still = (np.ptp(read.x[-2 * period :], axis=0) / sizes).max() < 100 * AT_REST
     if still and (limit or (np.ptp(read.x[int(0.8 * trusted) :], axis=0) / sizes).max() > AT_REST):
         return None  # it is creeping towards a steady state
-    open_ = apart(problem, read.x[period:], read.x[:-period], sizes) > AT_REST / 2
+    open_ = apart(problem, read.x[period:], read.x[:-period], sizes) > _CLOSED
     remembered = max(problem.memory, bool(problem.change_limit) * problem.interval)
     count = (
         problem.whole(max(np.flatnonzero(open_).max(initial=-1) + 1 + remembered, problem.last_event))

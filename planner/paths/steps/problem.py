@@ -103,7 +103,9 @@ class StepProblem(Problem):
     def window_steps(self) -> int:
         """The length beyond which a window's end does not matter, even to a floor or after a delay."""
         margin = max(self.memory + 10, self.trusted_steps / 2)
-        return max(self.steps_to(_IGNORED), self.trusted_steps + self.whole(margin))
+        # Under heavy discounting that is only a few steps, too few for the stocks to forget the end.
+        steps = max(self.steps_to(_IGNORED), min(self.steps_to(_IGNORED / 1e3), self.whole(100)))
+        return max(steps, self.trusted_steps + self.whole(margin))
 
     @cached_property
     def stock_scale(self) -> Array:
