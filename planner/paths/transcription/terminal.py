@@ -11,6 +11,7 @@ from planner.paths.transcription.stage import END_PENALTY
 from planner.results import Array
 
 EXACT = 1e7  # a penalty that leaves the last states within a tenth of the tolerance for rest
+_LOOSE = 0.3  # one that lets the costates move a cycle to its best orbit, yet keeps the end in phase
 
 
 class Terminal(NamedTuple):
@@ -37,9 +38,7 @@ def usual_terminal(problem: Problem, whole: Trajectory, last: int) -> Terminal:
     return Terminal(problem.rest_states, steady * problem.endless, END_PENALTY * bool(problem.rest))
 
 
-def periodic_terminal(
-    problem: Problem, path: Trajectory, start: float, penalty: float = END_PENALTY
-) -> Terminal:
+def periodic_terminal(problem: Problem, path: Trajectory, start: float, penalty: float = _LOOSE) -> Terminal:
     """Value the end as the path itself values its states at the time `start`, one cycle earlier.
 
     A cycle of period P that earns J is worth V = J / (1 − exp(−δP)). Solving with P free for a given V, and
