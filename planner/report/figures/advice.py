@@ -164,6 +164,7 @@ def draw_overview(axes: Sequence[Any], drawn: Overview) -> None:
     shades = {name: colour(k) for k, name in enumerate(shared)}
     for ax, panel in zip(axes, drawn.panels, strict=True):
         _draw_panel(ax, model, panel, start or 0, shades)
+        ax.locator_params(axis="x", integer=model.time.discrete)
         if start is None:
             ax.set_xlabel(literal(f"Time ({model.scenario.time_unit})"))
         else:

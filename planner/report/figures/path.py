@@ -18,7 +18,7 @@ _FEWEST_STEPS = 10
 def draw_path(axes: Sequence[Any], path: OptimalPath) -> None:
     model, end = path.model, shown_until(path)
     (t, rows), discrete = shown_rows(path), model.time.discrete
-    marker = "." if discrete and end <= _MOST_POINTS else None
+    marker = "." if discrete and end <= _MOST_POINTS else ""
     panels = (("Stock", path.stocks), ("Control", path.controls), ("Costate", path.costates))
     for ax, (title, series) in zip(axes, panels, strict=True):
         sizes = np.array([np.abs(values[path.t <= end]).max() for values in series.values()])

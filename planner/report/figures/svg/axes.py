@@ -37,6 +37,7 @@ class Axis(_Subset):
     fixed: list[float | None] = field(default_factory=lambda: [None, None])
     formatter: Callable[[float, None], str] | None = None
     levels: Sequence[float] | None = None
+    integer: bool = False  # whether ticks stand at whole numbers only
 
     def include(self, values: Any) -> Array:
         values = np.atleast_1d(np.asarray(values, float))
@@ -64,6 +65,8 @@ class Axis(_Subset):
 
     def ticks(self, most: int) -> dict[float, str]:
         labels = ticks(*self.limits(), most) if self.levels is None else {v: f"{v:g}" for v in self.levels}
+        if self.integer:
+            labels = {level: f"{level:g}" for level in labels if level == round(level)}
         return {level: self.formatter(level, None) for level in labels} if self.formatter else labels
 
 
@@ -221,6 +224,9 @@ class Axes(_Subset):
         if labels:
             raise Unsupported("labelled ticks")
         self.xaxis.levels = levels
+
+    def locator_params(self, axis: str, integer: bool) -> None:
+        (self.xaxis if axis == "x" else self.yaxis).integer = integer
 
     def get_xlim(self) -> tuple[float, float]:
         return self.xaxis.limits()
