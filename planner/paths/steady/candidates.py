@@ -15,6 +15,7 @@ from planner.results import Array
 
 ENUMERATED_STOCKS = 5  # up to this many, every combination of survivors is tried
 _AGED_STARTS = 6  # besides the optima of the form without ages
+_AGED_WORK = 200  # starts times states: each start costs the cube of its states
 
 
 def find_candidates(model: Model, effort: int = 1) -> list[Rest]:
@@ -148,7 +149,8 @@ def _starts_by_age(model: Model, effort: int) -> tuple[Array, Array, Array]:
     form = model.steady_form
     levels, u, _ = _starts(form, effort)
     found = distinct(form, solve_stationary(form, *_starts(form, effort)))
-    spread = slice(0, len(u), max(len(u) // (_AGED_STARTS * effort), 1) // 2 * 2 or 1)
+    count = effort * int(np.clip(_AGED_WORK // len(model.initial), 2, _AGED_STARTS))
+    spread = slice(0, len(u), max(len(u) // count, 1) // 2 * 2 or 1)
     levels, u = (
         np.vstack([*(r.x for r in found), levels[spread]]),
         np.vstack([*(r.u for r in found), u[spread]]),

@@ -98,7 +98,9 @@ def finished(
             turnpikes = [limit, *turnpikes]
             problem = replace(problem, turnpike=limit, damping=(0.0, 0.0))
             before = np.inf
-        elif ended := _at_rest(problem, course, trusted, limit) or _in_cycle(problem, course, trusted, limit):
+        elif ended := _at_rest(problem, course, _exact_until(problem, course, first), limit) or _in_cycle(
+            problem, course, trusted, limit
+        ):
             return ended
         elif count := _steps_that_count(problem, course, trusted):
             turnpike = problem.turnpike
@@ -119,7 +121,9 @@ def finished(
             return steered
         else:
             raise _unsettled(trusted)
-        course = solve(Window(problem, lengthened(problem, read, first + length), first), "warm")
+        cycling = not limit and problem.turnpike and mismatches(problem, read)[1].min(initial=np.inf) < NEAR
+        guess = lengthened(problem, read, first + length)
+        course = solve(Window(problem, guess, first), "hot" if cycling else "warm")
 
 
 def _to_horizon(problem: StepProblem, course: Course, first: int, solve: Solve) -> Ending:
@@ -130,6 +134,14 @@ def _to_horizon(problem: StepProblem, course: Course, first: int, solve: Solve) 
             course = lengthened(problem, course.until(first), steps)
         course = solve(Window(problem, course, first), "warm")
     return Ending(problem, course, first, first)
+
+
+def _exact_until(problem: StepProblem, course: Course, first: int) -> int:
+    """Once a path is all but at the turnpike, the window's end is priced rightly and disturbs little."""
+    trusted, turnpike = trusted_until(problem, course, first), problem.turnpike
+    if not turnpike or distances(problem, course, turnpike)[trusted] > 100 * AT_REST:
+        return trusted
+    return max(trusted, min(first + problem.trusted_steps, (trusted + 3 * course.steps) // 4))
 
 
 def _unsettled(step: int) -> NoAnswerError:

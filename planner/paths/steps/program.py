@@ -45,6 +45,7 @@ def _from_barrier(barrier: float, push: float) -> dict[str, Any]:
 OPTIONS: dict[str, dict[str, Any]] = {
     "cold": _from_barrier(1e-2, 1e-3),
     "warm": _from_barrier(1e-6, 1e-4),  # a larger barrier would smooth away the pulses of the guess
+    "hot": _from_barrier(1e-10, 1e-8),  # likewise for the late turns of a cycle, which weigh very little
     "careful": {
         "tol": 1e-10,
         "acceptable_tol": 1e-8,

@@ -23,6 +23,7 @@ from planner.paths.transcription.layout import sparse
 from planner.paths.transcription.window import SolveError
 from planner.results import Array
 
+_ATTEMPTS = ("hot", "warm", "cold", "careful")
 _END_PENALTY = 5.0  # in typical values, for a distance of one scale
 _INERTIA = 1e-5  # on the controls' distance from the guess, where misses alone are charged
 _INFLOW = 30.0  # the charge for keeping a stock from going negative, against that for any other miss
@@ -87,7 +88,7 @@ class Window:
         bounds = [side * weights for side in self.bounds()]
         if not np.isfinite(np.hstack([self.start, *numbers])).all():  # IPOPT would crash
             raise SolveError("the states or the profit are not finite along the way")
-        for attempt in dict.fromkeys((options, "cold", "careful")):
+        for attempt in _ATTEMPTS[_ATTEMPTS.index(options) :]:
             problem.time_limit.check()
             solver = self._solver(mixing.sparsity(), attempt)
             z, _, _, on_bounds, on_rows, _ = solver(
@@ -98,7 +99,7 @@ class Window:
             if status["success"] or status["return_status"] == "Search_Direction_Becomes_Too_Small":
                 return Solved(z[:, 0] / weights, on_rows[:, 0], on_bounds[:, 0] * weights)
             if not persist or (
-                status["return_status"] == "Infeasible_Problem_Detected" and attempt != "warm"
+                status["return_status"] == "Infeasible_Problem_Detected" and attempt == "cold"
             ):
                 break
         raise SolveError(f"IPOPT stopped with '{status['return_status'].replace('_', ' ').lower()}'")
