@@ -12,7 +12,8 @@ import numpy as np
 from planner.errors import NoAnswerError
 from planner.model.constraints import TOLERANCE, Constraint, Kind
 from planner.model.model import Model
-from planner.paths.guess import first_guess
+from planner.paths.guess import first_guess, unfished_guess
+from planner.paths.mesh import subdivided
 from planner.paths.problem import ChangeLimit, Problem
 from planner.paths.transcription.collocation import solve
 from planner.paths.transcription.window import SolveError
@@ -81,8 +82,10 @@ def find_conflict(problem: Problem, horizon: float) -> ConflictError | None:
     if limit:
         limit = ChangeLimit(*(np.pad(part, (0, len(model.constraints))) for part in limit))
     relaxed = Problem(elastic, None, change_limit=limit, time_limit=problem.time_limit)
+    guess = first_guess(relaxed, horizon)
+    guess = unfished_guess(relaxed, subdivided(guess, np.full(len(guess.steps), 2)))
     try:
-        audit = Audit(relaxed, solve(relaxed, first_guess(relaxed, horizon), "cold"))
+        audit = Audit(relaxed, solve(relaxed, guess, "cold"))
     except SolveError:
         return None
     reliefs = np.abs(audit.trajectory.controls[:, count:]).max(0)

@@ -76,9 +76,13 @@ def present_value_optimum(model: Model, backend: str = "casadi") -> PresentValue
             f"{model.scenario.origin}: time t enters the model, so it has no steady state. "
             "Use `planner path`, or replace the seasonal terms by their means."
         )
-    rests, others, notices = shortlist(model), [], []
+    rests, notices = shortlist(model), []
+    others: list[tuple[Rest, float]] = []
     try:
-        (best, _), *others = (rank_in_steps if model.time.discrete else rank)(model, rests)
+        if len(rests) == 1 and not model.discount_rate:  # no approach can outweigh the profit at rest
+            best = rests[0]
+        else:
+            (best, _), *others = (rank_in_steps if model.time.discrete else rank)(model, rests)
     except NoAnswerError as error:
         if not rests:
             raise (error if isinstance(error, ConflictError) else no_steady_state(model)) from None
