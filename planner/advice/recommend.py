@@ -11,6 +11,7 @@ from planner.advice.aims import harvested, landed
 from planner.advice.catch_advice import CatchAdvice, Status, catch_advice, stock_status
 from planner.advice.comparison.compare import Comparison, compare_policies
 from planner.advice.comparison.path_course import path_arrays
+from planner.advice.fishing_down import fishing_down_notices
 from planner.advice.policies.feedback import Feedback
 from planner.advice.pulses import Pulses, best_pulses, may_pulse
 from planner.advice.reasons import reason
@@ -213,7 +214,9 @@ def _safety(plan: Plan, equilibria: Equilibria | None) -> Safety:
 
 
 def _warnings(plan: Plan, advice: Advice) -> tuple[Notice, ...]:
-    notices = [*plan.notices, *(advice.robust.warnings if advice.robust else ())]
+    msy, by_rule = advice.optima.get("msy"), bool(advice.robust)
+    notices = [*fishing_down_notices(plan, advice.advice, advice.status, msy, by_rule), *plan.notices]
+    notices += advice.robust.warnings if advice.robust else ()
     if plan.path:
         notices += without_stability(plan.path.warnings)
         if advice.pulses and advice.pulses.gain:  # the sheet has the better account

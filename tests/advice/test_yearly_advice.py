@@ -82,3 +82,25 @@ def test_a_stock_by_age_gets_the_steady_plan_and_what_pulses_add(monkeypatch):
     monkeypatch.setattr(pulses, "starts_allowed", lambda _: 1)  # as for a model too large to optimise again
     regular = pulses.best_pulses(Plan(advice.path.model, {}, path=advice.path))
     assert not regular.optimised and 0 < regular.gain < advice.pulses.gain
+
+
+def fishing_down(text):
+    advice = planner.loads(text).run()
+    return advice, [notice.message for notice in advice.warnings if notice.code == "fishing-down"]
+
+
+def test_a_first_catch_far_above_msy_is_called_a_fishing_down():
+    advice, (message,) = fishing_down(ESCAPEMENT)  # 505.9 against an MSY of 1000(√2 − 1)² = 171.6
+    assert "2.9 times MSY" in message and "falls by 34%" in message
+    assert "one-off" in message and "gradual plan" in message
+    assert words(advice).index(message) < words(advice).index("Status")
+    assert not fishing_down(ESCAPEMENT.replace("initial = 1000", "initial = 670"))[1]
+
+
+def test_a_high_catch_that_the_limit_on_change_forces_is_not_blamed_on_the_optimum():
+    text = ESCAPEMENT.replace('max = "x"', 'max = "x"\ncurrent = 340').replace(
+        "initial = 1000", "initial = 670"
+    )
+    text += "[management]\nmax_change = 0.2"
+    (message,) = fishing_down(text)[1]
+    assert "no deeper cut" in message and "one-off" not in message

@@ -29,23 +29,30 @@ _POORLY_KNOWN = 10.0  # the ratio of the ends of a 95% range
 MOST_LINES = 5  # of instructions
 # Whoever signs the page must know of these. Their messages hold no command and no TOML.
 _ON_THE_PAGE = ("extinction", "floor-dropped", "above-fmsy", "unstable", "near-threshold")
+_AT_THE_TOP = "fishing-down"  # qualifies the first sentence
 
 
 def blocks(advice: Advice) -> list[Block]:
     shown: list[Block] = [Paragraph(first_sentence(advice), lead=True), *_why(advice), *_doubt(advice)]
+    shown += [Bullets([note.message], warning=True) for note in advice.warnings if note.code == _AT_THE_TOP]
     shown += [Heading("Status"), status_table(advice), *_figure(advice)]
     if advice.advice:
         title = "Catch options" if harvested(advice.model).any() else "Options"
         when = period(advice.model, advice.advice.interval)
         shown += [Heading(f"{title} {when}"), option_table(advice, advice.advice)]
     shown += _later(advice)
-    cautions = [notice.message for notice in advice.warnings if on_the_page(advice, notice)]
+    cautions = [notice.message for notice in _cautions(advice)]
     return [*shown, Bullets(cautions, warning=True), *_basis(advice)]
 
 
 def on_the_page(advice: Advice, notice: Notice) -> bool:
+    return notice.code == _AT_THE_TOP or notice in _cautions(advice)
+
+
+def _cautions(advice: Advice) -> list[Notice]:
     """The page has room for two warnings."""
-    return notice in [other for other in advice.warnings if other.code in _ON_THE_PAGE][:2]
+    room = 2 - any(notice.code == _AT_THE_TOP for notice in advice.warnings)
+    return [notice for notice in advice.warnings if notice.code in _ON_THE_PAGE][:room]
 
 
 def holds_all_instructions(advice: Advice) -> bool:
