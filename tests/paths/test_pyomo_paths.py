@@ -16,7 +16,8 @@ HORIZONS = {"seasonal": 20, "predator-prey-one-fleet": 10, "whaling-capital": 0.
 def test_both_backends_agree(name):
     fishery, horizon = planner.load(name), HORIZONS.get(name)
     first, second = (fishery.path(horizon=horizon, backend=backend) for backend in ("casadi", "pyomo"))
-    assert replayed_value(second) == pytest.approx(first.present_value, rel=1e-5)
+    value = second.present_value if MODELS[name].time.discrete else replayed_value(second)
+    assert value == pytest.approx(first.present_value, rel=1e-5)
     assert all(check.passed for check in second.checks.values())
     for stock, costates in first.costates.items():
         assert second.costates[stock][0] == pytest.approx(costates[0], rel=1e-2, abs=1e-6)
