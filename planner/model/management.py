@@ -26,6 +26,7 @@ RANGES = {
     "lag": (0, 1e9),
     "implementation_error": (0, 3),
 }
+_YEAR = {"year", "years", "yr", "y", "a"}
 
 
 @dataclass(frozen=True)
@@ -74,6 +75,17 @@ def _refuse_calendar_years(scenario: Scenario, first_year: int) -> None:
                     f"{time.place}: is {value:g}, but times count from 0 at the start of {first_year}. "
                     f"For the start of {value:g}, write {value - first_year:g}."
                 )
+
+
+def calendar_start(model: "Model") -> int | None:
+    """Return the year that starts at t = 0, if time is counted in years."""
+    return model.management.first_year if model.scenario.time_unit.lower() in _YEAR else None
+
+
+def dated(model: "Model", t: float) -> str | None:
+    """Return, for example, "the start of 1991", if a calendar year starts at `t`."""
+    start = calendar_start(model)
+    return f"the start of {start + round(t)}" if start is not None and abs(t - round(t)) < 1e-9 else None
 
 
 def sets_catch(model: "Model", sets: str) -> Array:

@@ -5,14 +5,20 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
+from planner.dynamics.rules import constant_rule
+from planner.dynamics.simulation.simulate import simulate
+from planner.dynamics.steady.unfished import idle_controls
+from planner.errors import NoAnswerError
 from planner.model.constraints import Kind
+from planner.model.management import dated
 from planner.model.model import Model
 from planner.paths.cycles import Cycle
+from planner.paths.decisions import may_cut_freely
 from planner.paths.problem import Problem, Tail
 from planner.paths.search import Search
 from planner.paths.verification.audit import Audit
 from planner.paths.verification.checks import PONTRYAGIN, Check
-from planner.results import Array, Notice
+from planner.results import Array, Notice, significant
 
 
 def path_notices(audit: Audit, checks: Mapping[str, Check], found: Search, end: float) -> Iterator[Notice]:
@@ -28,12 +34,31 @@ def path_notices(audit: Audit, checks: Mapping[str, Check], found: Search, end: 
 
 def rebuilding_notice(model: Model, stock: int, lowest: float, time: float) -> Notice:
     name, floor, start = model.label(model.stock_names[stock]), model.minimum[stock], model.initial[stock]
-    fall = f"starts at {start:.4g}" if start < floor else f"falls at first, to {lowest:.4g}"
-    return Notice(
-        "below-minimum",
-        f"The stock '{name}' {fall}, below its floor of {floor:.4g}. It is rebuilt as fast as possible, "
-        f"by t = {time:.3g}, and the floor applies from then on.",
-    )
+    fall = f"starts at {_level(start)}" if start < floor else f"falls at first, to {_level(lowest)}"
+    text = f"The stock '{name}' {fall}, below its floor of {_level(floor)}."
+    when = dated(model, time) or f"t = {time:.3g}"
+    limited = model.management.max_change and not may_cut_freely(model, model.initial)
+    if limited and _closure_keeps_floor(model, stock, time):
+        text += " The limit on change causes this: closing the fishery at once would keep it above."
+    if not model.time.discrete:
+        pace = f"as fast as possible, by {when}"
+    elif limited:  # in steps, cuts are free only from a start below a floor
+        pace = f"by {when}, the earliest step with every cut held to the limit, even below the floor"
+    else:
+        pace = f"by {when}, the earliest step at which it can be (the plan may fish it before then)"
+    return Notice("below-minimum", f"{text} It is rebuilt {pace}, and the floor applies from then on.")
+
+
+def _level(amount: float) -> str:
+    return f"{significant(amount, 4):,.12g}"
+
+
+def _closure_keeps_floor(model: Model, stock: int, until: float) -> bool:
+    try:
+        course = simulate(model, until, constant_rule(model, idle_controls(model)))
+    except NoAnswerError:
+        return False
+    return bool(np.min(course.stocks[model.stock_names[stock]]) >= model.minimum[stock])
 
 
 def horizon_notices(model: Model, horizon: float, end: float, x: Array, u: Array) -> Iterator[Notice]:

@@ -1,14 +1,8 @@
 """Times as a manager names them: by calendar year where the scenario has one."""
 
+from planner.model.management import calendar_start, dated
 from planner.model.model import Model
 from planner.report.words import duration, number
-
-_YEAR = {"year", "years", "yr", "y", "a"}
-
-
-def calendar_start(model: Model) -> int | None:
-    """Return the year that starts at t = 0, if time is counted in years."""
-    return model.management.first_year if model.scenario.time_unit.lower() in _YEAR else None
 
 
 def period(model: Model, length: float) -> str:
@@ -23,7 +17,4 @@ def period(model: Model, length: float) -> str:
 
 def moment(model: Model, t: float) -> str:
     """Name an instant: "the start of 1991" or "t = 2.5"."""
-    start = calendar_start(model)
-    if start is not None and abs(t - round(t)) < 1e-9:
-        return f"the start of {start + round(t)}"
-    return f"t = {number(t, 3)}"
+    return dated(model, t) or f"t = {number(t, 3)}"

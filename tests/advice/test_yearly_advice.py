@@ -104,3 +104,21 @@ def test_a_high_catch_that_the_limit_on_change_forces_is_not_blamed_on_the_optim
     text += "[management]\nmax_change = 0.2"
     (message,) = fishing_down(text)[1]
     assert "no deeper cut" in message and "one-off" not in message
+
+
+def test_a_dip_that_the_limit_on_change_forces_is_told_with_its_cause_and_its_end():
+    text = COD.replace("price = 1", "price = 1\ninitial = 4300") + "current = 0.6\n"
+    advice = planner.loads(text + "[management]\nfirst_year = 2027\nmax_change = 0.25").run()
+    (message,) = (notice.message for notice in advice.warnings if notice.code == "below-minimum")
+    back = f"the start of {2027 + round(advice.path.rebuilt['cod'])}"
+    assert "floor of 4,201" in message and "The limit on change causes this" in message
+    assert f"by {back}, the earliest step with every cut held to the limit" in message
+    assert words(advice).index(message) < words(advice).index("is not tested for risk")
+    assert f"or more from {back} on" in words(advice)
+
+
+def test_a_low_stock_is_not_said_to_be_rebuilt_as_fast_as_possible_while_it_is_fished():
+    low = ESCAPEMENT.replace("initial = 1000", "initial = 500\nminimum = 550")
+    path = planner.loads(low).path(horizon=3)
+    (message,) = (notice.message for notice in path.warnings if notice.code == "below-minimum")
+    assert "by t = 1, the earliest step at which it can be" in message and "as fast as" not in message

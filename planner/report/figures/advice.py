@@ -9,8 +9,8 @@ from planner.advice.aims import landed
 from planner.advice.comparison.course import Series
 from planner.advice.comparison.path_course import path_course
 from planner.advice.recommend import Advice
+from planner.model.management import calendar_start
 from planner.model.model import Model
-from planner.report.calendar import calendar_start
 from planner.report.figures.path import shown_until
 from planner.report.figures.style import GREY, INK, colour, far_apart, literal
 from planner.report.labels import opening, unit_of

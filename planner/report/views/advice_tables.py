@@ -10,12 +10,13 @@ from planner.advice.catch_advice import CatchAdvice, CatchOption
 from planner.advice.comparison.path_course import path_arrays
 from planner.advice.recommend import Advice
 from planner.advice.recommend_plan import PRECAUTIONARY_SHARE
+from planner.model.management import calendar_start
 from planner.model.model import Model
 from planner.optima.static import Optimum
 from planner.paths.optimal import OptimalPath
 from planner.paths.problem import Tail
 from planner.report.blocks import Cell, Figures, Table
-from planner.report.calendar import calendar_start, moment
+from planner.report.calendar import moment
 from planner.report.labels import opening, titled, unit_of
 from planner.report.words import duration, listing, number, percent, roughly, rounded, without_speck
 from planner.results import Array

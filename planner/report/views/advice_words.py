@@ -15,6 +15,7 @@ from planner.model.constraints import Kind
 from planner.model.model import Model
 from planner.paths.optimal import OptimalPath
 from planner.paths.problem import Tail
+from planner.report.calendar import moment
 from planner.report.labels import levels_text, opening, unit_of
 from planner.report.views.advice_policies import policy_outcome
 from planner.report.views.optimal_path import value_sentence
@@ -207,11 +208,14 @@ def _precaution(advice: Advice) -> Iterator[str]:
     model, precaution = advice.model, advice.precaution
     if precaution is None:
         return
+    rebuilt = advice.path.rebuilt if advice.path else {}
     floors = listing(
-        f"{model.label(name)} at {number(level, 3)} or more" for name, level in precaution.floors.items()
+        f"{model.label(name)} at {number(level, 3)} or more"
+        + (f" from {moment(model, rebuilt[name])} on" if name in rebuilt else "")
+        for name, level in precaution.floors.items()
     )
     if len(precaution.floors) > MOST_NAMED:
-        floors = f"{len(precaution.floors)} stocks at or above a floor"
+        floors = f"{len(precaution.floors)} stocks at or above a floor{', once rebuilt' * bool(rebuilt)}"
     yield (
         f"As a precaution the plan keeps {floors}: {percent(PRECAUTIONARY_SHARE)} of the unfished level, "
         f"since the scenario sets no minimum. {_cost_of_precaution(advice, precaution)}"
