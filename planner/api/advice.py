@@ -96,7 +96,7 @@ class AdviceMethods(Loaded):
         Long work takes `workers`, `scheduler`, `progress` and `resume`.
         """
         from planner.advice.sweeps.sweep import sweep
-        from planner.execution.journal import keeping_journals
+        from planner.execution.complete import keeping_journals
 
         def save(result: "Sweep") -> None:
             if csv is not None and result.rows:

@@ -75,7 +75,7 @@ def main(words: Sequence[str] | None = None) -> int:
         words = sys.argv[1:]
     try:
         command, arguments = parse(words)
-        from planner.execution.journal import keeping_journals
+        from planner.execution.complete import keeping_journals
 
         with keeping_journals():
             with _chatter_to_stderr():

@@ -7,35 +7,19 @@ import json
 import os
 import time
 import zlib
-from collections.abc import Iterator
-from contextvars import ContextVar
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from planner.execution.complete import COMPLETE
 from planner.execution.job import Job, versions
 from planner.results import plain
 from planner.scenario.schema import Scenario
 
 QUIET_SECONDS = 0.5  # a job that ends sooner never touches the disk
 KEEP_DAYS = 30
-
-_COMPLETE: ContextVar["dict[Path, Journal] | None"] = ContextVar("complete journals", default=None)
-
-
-@contextlib.contextmanager
-def keeping_journals() -> Iterator[None]:
-    """Keep the journals of complete jobs until this block has succeeded, and so has written their results."""
-    complete: dict[Path, Journal] = {}
-    token = _COMPLETE.set(complete)
-    try:
-        yield
-    finally:
-        _COMPLETE.reset(token)
-    for journal in complete.values():
-        journal.discard()
 
 
 def scenario_identity(scenario: Scenario) -> Any:
@@ -62,7 +46,7 @@ class Journal:
     def read(self) -> dict[int, Any]:
         """Return the saved results. A line that was cut short or damaged is left out."""
         results: dict[int, Any] = {}
-        if self.path in (_COMPLETE.get() or {}):
+        if self.path in (COMPLETE.get() or {}):
             return results  # this run's own, so there is nothing to resume
         with contextlib.suppress(OSError), open(self.path, "rb") as file:
             for line in file:
@@ -93,7 +77,7 @@ class Journal:
     def discard(self) -> None:
         """Remove this journal, and those of jobs that were abandoned long ago."""
         self._unsaved = []
-        if (complete := _COMPLETE.get()) is not None:
+        if (complete := COMPLETE.get()) is not None:
             complete[self.path] = self
             return
         with contextlib.suppress(OSError):

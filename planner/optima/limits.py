@@ -54,13 +54,16 @@ def relation_limit(
     )
 
 
-def limits_of(search: GlobalSearch, best: FeasiblePoint, totals: bool) -> list[Limit]:
-    """List the limits. `totals` also repeats the search without each floor, constraint and stability."""
+def limits_of(search: GlobalSearch, best: FeasiblePoint, totals: bool, proved: bool = False) -> list[Limit]:
+    """List the limits. `totals` also repeats the search without each floor, constraint and stability.
+
+    `proved` says that no steady state, stable or not, beats the best.
+    """
     # The scenario's constraints may repeat a bound or each other, and then neither gains by giving way.
     prices = best.prices(alone=bool(search.problem.constraints))
     limits = [*_floors(search, best, prices, totals), *_control_bounds(search, prices)]
     if not search.problem.allow_unstable:
-        limits.append(_stability(search, best, totals))
+        limits.append(_stability(search, best, totals, proved))
     return [
         *_relations(search, best, prices, totals),
         *(limit for limit in limits if limit.binding or limit.cost),
@@ -115,7 +118,7 @@ def _control_bounds(search: GlobalSearch, prices: Prices) -> list[Limit]:
     return limits
 
 
-def _stability(search: GlobalSearch, best: FeasiblePoint, totals: bool) -> Limit:
+def _stability(search: GlobalSearch, best: FeasiblePoint, totals: bool, proved: bool) -> Limit:
     problem, piece = search.problem, best.piece
     # Absent stocks' rows and the roots move with the margin; the constraints and the kinks do not.
     by_margin = np.concatenate([-np.ones(problem.count), np.zeros(len(problem.constraints)), 0 * piece.sides])
@@ -123,6 +126,8 @@ def _stability(search: GlobalSearch, best: FeasiblePoint, totals: bool) -> Limit
         by_margin = np.concatenate([by_margin, piece.roots.rows(best.z, piece.paired).by_margin])
     price = 0.0 - float((best.prices().rows * best.tight) @ by_margin)
     binding = bool((best.tight & (by_margin != 0)).any())
+    if proved and not (binding or search.refused):
+        return Limit("stability", "", problem.model.stability_margin, binding, price, 0.0)
     cost = _gain(search.relaxed(problem.original, allow_unstable=True), best) if totals else None
     if totals and cost is None:
         cost = math.inf

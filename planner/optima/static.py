@@ -57,7 +57,7 @@ def best_steady_state(
     if prove and not (search.best and search.best.runaways.any()):
         proof = prove_best(search, time_limit or default_time_limit(search.problem.count))
     best = _verified_best(search)
-    limits = limits_of(search, best, totals=prove)
+    limits = limits_of(search, best, totals=prove, proved=proof.global_)
     point = point_at(model, best.z, best.present)
     stability_cost = next((limit.cost for limit in limits if limit.kind == "stability"), 0.0)
     violation = require_constraints(model, best.z, model.relations)

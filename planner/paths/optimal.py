@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -21,7 +22,6 @@ from planner.paths.search import Search
 from planner.paths.shortlist import shortlist
 from planner.paths.starts import SearchOptions
 from planner.paths.steady.optimum import PresentValueOptimum, describe_rest
-from planner.paths.steps.search import StepSearch
 from planner.paths.time_limit import TimeLimit
 from planner.paths.verification.audit import Audit
 from planner.paths.verification.checks import Check, check_path, require_passed
@@ -29,6 +29,9 @@ from planner.paths.verification.fresh_solve import fresh_gain
 from planner.paths.warm_start import search_near
 from planner.results import INTERNAL, Array, Result
 from planner.scenario.arguments import require_between
+
+if TYPE_CHECKING:
+    from planner.paths.steps.search import StepSearch
 
 MAX_HORIZON = 1e5  # in the model's typical times
 
@@ -58,7 +61,7 @@ class OptimalPath(Result):
     free_value: float | None  # with [management]: the present value if controls could vary freely
     backend: str
     model: Model = field(metadata=INTERNAL, repr=False)
-    solution: Search | StepSearch = field(metadata=INTERNAL, repr=False)
+    solution: "Search | StepSearch" = field(metadata=INTERNAL, repr=False)
     ages: Mapping[str, Array] = field(default_factory=dict, kw_only=True)  # the numbers, by row and age
 
 

@@ -1,10 +1,11 @@
 """What a view is made of. Blocks hold plain text; each renderer escapes it for its own medium."""
 
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
-from planner.report.typeset.equations import Equation
-from planner.report.typeset.symbols import Symbol
+if TYPE_CHECKING:
+    from planner.report.typeset.equations import Equation
+    from planner.report.typeset.symbols import Symbol
 
 
 class Figures(str):
@@ -51,8 +52,8 @@ class Figure(NamedTuple):
 
 
 class Equations(NamedTuple):
-    equations: Sequence[Equation]
-    symbols: Mapping[str, Symbol]  # how to set each name
+    equations: Sequence["Equation"]
+    symbols: Mapping[str, "Symbol"]  # how to set each name
 
 
 class Contents(NamedTuple):

@@ -7,7 +7,6 @@ import unicodedata
 from collections.abc import Iterable
 
 from planner.report.blocks import Block, Bullets, Equations, Heading, Paragraph, Table
-from planner.report.typeset.text import equation_lines
 from planner.report.words import cell_text, printable
 
 _SPELLED = {
@@ -38,6 +37,8 @@ def render_text(blocks: Iterable[Block]) -> str:
         elif isinstance(block, Table):
             parts.append(_table(block) + (f"\n{_wrap(block.note, width)}" if block.note else ""))
         elif isinstance(block, Equations) and block.equations:
+            from planner.report.typeset.text import equation_lines
+
             lines = (line for equation in block.equations for line in equation_lines(equation))
             parts.append("\n".join(f"    {_showable(line)}" for line in lines))
     return "\n\n".join(parts)

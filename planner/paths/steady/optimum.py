@@ -18,7 +18,6 @@ from planner.paths.search import rank
 from planner.paths.shortlist import no_steady_state, shortlist
 from planner.paths.steady.rest_check import rest_residual
 from planner.paths.steady.stationary import Rest, floor_prices, rest_prices
-from planner.paths.steps.managed import rank_in_steps
 from planner.results import Array, Notice, Record
 
 _VERIFIED = 1e-7  # what central differences can confirm
@@ -82,7 +81,7 @@ def present_value_optimum(model: Model, backend: str = "casadi") -> PresentValue
         if len(rests) == 1 and not model.discount_rate:  # no approach can outweigh the profit at rest
             best = rests[0]
         else:
-            (best, _), *others = (rank_in_steps if model.time.discrete else rank)(model, rests)
+            (best, _), *others = _ranked(model, rests)
     except NoAnswerError as error:
         if not rests:
             raise (error if isinstance(error, ConflictError) else no_steady_state(model)) from None
@@ -93,6 +92,14 @@ def present_value_optimum(model: Model, backend: str = "casadi") -> PresentValue
 
         best = solve_rest(model, best)
     return describe_rest(model, best, others, notices, better_cycle(Problem(model, best)))
+
+
+def _ranked(model: Model, rests: list[Rest]) -> list[tuple[Rest, float]]:
+    if model.time.discrete:
+        from planner.paths.steps.managed import rank_in_steps
+
+        return rank_in_steps(model, rests)
+    return rank(model, rests)
 
 
 def describe_rest(
