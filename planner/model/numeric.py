@@ -10,7 +10,7 @@ import numpy as np
 from planner.results import Array
 
 _MOST_KEPT_COUNTS = 32
-_MOST_KEPT_NUMBERS = 50_000
+_BLOCK_NUMBERS = 20_000  # CasADi takes longer to map a function than to run it, so more go in blocks
 
 
 def finite(values: Array) -> Array:
@@ -60,12 +60,12 @@ class Numeric:
             [function.nnz_in(i) for i in range(function.n_in())],
             [math.prod(s) for s in self._shapes],
         )
+        self._block = max(1, _BLOCK_NUMBERS // max(1, sum(map(sum, self._sizes))))
         self._kept: dict[int, _Buffers] = {}
 
     def _buffers(self, count: int) -> _Buffers:
         buffers = self._kept.pop(count, None) or _Buffers(self.function, count, self._sizes)
-        if count == 1 or count * sum(map(sum, self._sizes)) <= _MOST_KEPT_NUMBERS:
-            self._kept[count] = buffers
+        self._kept[count] = buffers
         if len(self._kept) > _MOST_KEPT_COUNTS:
             del self._kept[next(iter(self._kept))]
         return buffers
@@ -87,12 +87,31 @@ class Numeric:
         Each output comes back flattened (column-major) along the last axis.
         """
         shape = np.broadcast_shapes(*(np.shape(argument)[:-1] for argument in arguments))
+        if math.prod(shape) > self._block:
+            return self._in_blocks(shape, arguments)
         with self._lock:
             buffers = self._buffers(math.prod(shape))
             for array, argument in zip(buffers.inputs, arguments, strict=True):
                 array.reshape(*shape, array.shape[1])[:] = argument
             _run(buffers.evaluate)
             return [array.reshape(*shape, array.shape[1]).copy() for array in buffers.outputs]
+
+    def _in_blocks(self, shape: tuple[int, ...], arguments: tuple[Any, ...]) -> list[Array]:
+        count, block = math.prod(shape), self._block
+        inputs = [
+            np.broadcast_to(argument, (*shape, size)).reshape(count, size)
+            for argument, size in zip(arguments, self._sizes[0], strict=True)
+        ]
+        outputs = [np.empty((count, size)) for size in self._sizes[1]]
+        with self._lock:
+            buffers = self._buffers(block)
+            for first in (*range(0, count - block, block), count - block):  # the last two may overlap
+                for array, whole in zip(buffers.inputs, inputs, strict=True):
+                    array[:] = whole[first : first + block]
+                _run(buffers.evaluate)
+                for array, whole in zip(buffers.outputs, outputs, strict=True):
+                    whole[first : first + block] = array
+        return [whole.reshape(*shape, whole.shape[1]) for whole in outputs]
 
     def columns(self, *arguments: Any) -> list[Array]:
         """Like `over`, for arguments and outputs with one column per evaluation."""

@@ -68,8 +68,9 @@ def solve_stationary(
     conditions = model.equations.kept(("stationary conditions", limited(model)), lambda: _conditions(model))
 
     def system(points: Array, rows: Array) -> tuple[Array, Array]:
-        padded = np.arange(4 ** math.ceil(math.log(len(rows), 4))) % len(rows)  # few sizes, few buffers
-        padded = padded[: len(start)]
+        # Few sizes need few buffers.
+        size = min(4 ** math.ceil(math.log(len(rows), 4)), 64 * math.ceil(len(rows) / 64), len(start))
+        padded = np.arange(size) % len(rows)
         residual, jacobian = conditions.over(points[padded], absent[rows[padded]], numbers)
         return residual[: len(rows)], jacobian[: len(rows)].reshape(*points.shape, -1).transpose(0, 2, 1)
 
