@@ -7,7 +7,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from planner.bellman.global_search import best_course, is_quick
 from planner.errors import NoAnswerError
 from planner.model.model import Model
 from planner.paths.cycles import better_cycle
@@ -58,14 +57,18 @@ class Starts:
         for audit in list(self.sketches):
             self.sketches += self.staying(audit)
         rugged = len(self.sketches) > 1 or any(audit.gains.sum() > _RUGGED for audit in self.sketches)
-        if (options.global_start or rugged) and is_quick(model) and not problems[0].starts_low.any():
+        if (options.global_start or rugged) and not problems[0].starts_low.any():
             for audit in self._tried(partial(self._from_best_rule, problems, horizon)):
                 self._add(audit)
         self.sketches.sort(key=lambda audit: -worth(audit))
 
     def _from_best_rule(self, problems: list[Problem], horizon: float | None) -> Audit | None:
         """Start from the course that dynamic programming finds, if no sketch is worth as much."""
+        from planner.bellman.global_search import best_course, is_quick  # most paths never get here
+
         model = self.model
+        if not is_quick(model):
+            return None
         course = best_course(model, None if horizon == model.horizon else horizon)
         if not course or (self.pulses_pay and not course.rests):
             return None

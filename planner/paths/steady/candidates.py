@@ -19,7 +19,10 @@ _AGED_WORK = 200  # starts times states: each start costs the cube of its states
 
 
 def find_candidates(model: Model, effort: int = 1) -> list[Rest]:
-    """Return the distinct solutions of Pontryagin's conditions at rest, most profitable first."""
+    """Return the distinct solutions of Pontryagin's conditions at rest, most profitable first.
+
+    An `effort` above 1 multiplies the starts, and spends them all on states in which no stock is absent.
+    """
     starts = _starts_by_age(model, effort) if model.ages else _starts(model, effort)
     return distinct(model, solve_stationary(model, *starts))
 
@@ -107,7 +110,7 @@ def _starts(model: Model, effort: int) -> tuple[Array, Array, Array]:
     """Return stocks, controls and costates, one start in each row."""
     n, m, scales = len(model.stock_names), len(model.fleet_names), model.scales
     optional = [(True, False) if floor == 0 else (True,) for floor in model.minimum]
-    faces = list(itertools.product(*optional)) if n <= ENUMERATED_STOCKS else [(True,) * n]
+    faces = list(itertools.product(*optional)) if n <= ENUMERATED_STOCKS and effort == 1 else [(True,) * n]
     counts = [effort * (min(20 * n + 4 * m, 64) if all(face) else 2 + 12 * sum(face)) for face in faces]
     present = np.repeat(faces, counts, axis=0)
 
