@@ -19,7 +19,7 @@ REFERENCE_TIMEOUT = 120  # seconds
 PATIENCE = 12  # seconds for one climb of the ladder
 SLOW = 0.25  # seconds for a solve, from which a climb skips the meshes that are clearly too coarse
 ROUNDS = 7
-ENOUGH = 2.0  # seconds of timed solves, after which a tool takes no further turn on a problem
+ENOUGH = 1.5  # seconds of timed solves, after which a tool takes no further turn on a problem
 
 
 class Tool(NamedTuple):

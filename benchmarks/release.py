@@ -14,7 +14,7 @@ from benchmarks.processes import ROOT, environment, time_command
 
 COMMIT = "4718b00"
 MOST_ROUNDS = 5
-ENOUGH = 2.0  # seconds spent on a command, after which no further round starts
+ENOUGH = 1.5  # seconds spent on a command, after which no further round starts
 
 
 @contextlib.contextmanager

@@ -82,7 +82,7 @@ def measure() -> dict[str, list[dict[str, Any]]]:
     found = {}
     with release.checked_out() as tree, tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        for command, case, factor in (("risk", _risk, 10), ("sweep", _sweep, 4)):
+        for command, case, factor in (("risk", _risk, 10), ("sweep", _sweep, 2)):
             usual = {**case(folder, ROOT, 1), "released": case(folder, tree, 1)}
             found[command] = [usual, case(folder, ROOT, factor)]
     return found
