@@ -47,7 +47,7 @@ def _excess(plan: Plan, first: CatchAdvice, status: Status, msy: Point, name: st
     if max(catch, pressure) < FAR_ABOVE:
         return ""
     whose = "MSY" if alone else "the MSY of all stocks" if shared else "the stock's part of MSY"
-    above = f", at {significant(pressure, 2):g} times Fmsy" * (pressure >= FAR_ABOVE)
+    above = f", at {significant(pressure, 2):g} times Fmsy" if pressure >= FAR_ABOVE else ""
     return f"{significant(catch, 2):g} times {whose}{above}"
 
 

@@ -122,3 +122,11 @@ def test_a_low_stock_is_not_said_to_be_rebuilt_as_fast_as_possible_while_it_is_f
     path = planner.loads(low).path(horizon=3)
     (message,) = (notice.message for notice in path.warnings if notice.code == "below-minimum")
     assert "by t = 1, the earliest step at which it can be" in message and "as fast as" not in message
+
+
+def test_one_of_two_stocks_is_fished_down_against_its_own_msy():
+    stock = '[stocks.{0}]\ngrowth = "0.5*{0}*(1 - {0}/100)"\ninitial = {1}\nprice = 1\n'
+    fleet = '[fleets.h{0}]\ncatch = {{ {0} = "h{0}*{0}" }}\nmax = 0.9\n'
+    text = "".join((stock + fleet).format(*each) for each in (("x", 100), ("y", 45)))
+    (message,) = fishing_down('time = "discrete"\n' + text)[1]  # 55 of 100, where MSY takes 12.5 of 50
+    assert "4.4 times the stock's part of MSY, at 2.2 times Fmsy" in message
