@@ -1,7 +1,7 @@
 """What to do in the first interval, the alternatives to it, and where the stocks stand today."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -18,7 +18,7 @@ from planner.dynamics.steady.point import Point
 from planner.dynamics.steady.unfished import idle_controls
 from planner.model.management import last_catch_rates, sets_catch
 from planner.model.model import Model
-from planner.results import Array, Interval, Record
+from planner.results import INTERNAL, Array, Interval, Record
 
 STATUS_DRAWS = 2000
 
@@ -44,6 +44,7 @@ class Status(Record):
     last_catch: Mapping[str, float]  # per unit time
     bmsy: Mapping[str, float]
     fmsy: Mapping[str, float]  # by fleet, the control that takes the same share of the stock as at MSY
+    msy: Point | None = field(default=None, metadata=INTERNAL, repr=False)
 
 
 def stock_status(plan: Plan, msy: Point | None) -> Status:
@@ -67,6 +68,7 @@ def stock_status(plan: Plan, msy: Point | None) -> Status:
         last_catch=model.by_stock(last_catch_rates(model).sum(0)),
         bmsy={name: msy.stocks[name] for name in model.scenario.stocks} if msy else {},
         fmsy=model.by_fleet(_fmsy_controls(model, msy)) if msy and fished else {},
+        msy=msy,
     )
 
 

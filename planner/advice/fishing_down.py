@@ -14,9 +14,10 @@ _AT_LIMIT = 1e-2  # a cut this near to `max_change` is the largest allowed
 
 
 def fishing_down_notices(
-    plan: Plan, first: CatchAdvice | None, status: Status, msy: Point | None, by_rule: bool
+    plan: Plan, first: CatchAdvice | None, status: Status, by_rule: bool
 ) -> list[Notice]:
     """Of several stocks that are fished down, tell of the one that falls most."""
+    msy = status.msy
     if not (first and msy and msy.yield_ > 0):
         return []
     model = plan.model

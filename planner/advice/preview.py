@@ -13,6 +13,7 @@ from planner.advice.policies.candidates import plan_candidate
 from planner.advice.policies.hockey_stick import HockeySticks
 from planner.advice.recommend import Advice
 from planner.advice.recommend_plan import Plan, within_floors
+from planner.advice.reference_msy import reference_msy
 from planner.advice.risk.conditions import assessed, real_conditions
 from planner.advice.risk.options import Decision, first_decision
 from planner.advice.risk.outcome import Fan, make_outcome
@@ -88,10 +89,10 @@ def _rescaled(plan: Plan, confirmed: Advice, robust: RobustAdvice) -> Array:
     That is MSY for a standard rule and for an assessed stock, whose rule Fmsy caps. Else it is the plan's.
     """
     assert robust.entrant.knobs is not None
-    if "msy" in confirmed.optima and (robust.name != TUNED or assessed(plan.model)):
-        states = [
-            (p.x, p.u) for p in (confirmed.optima["msy"], best_steady_state(plan.model, "msy", prove=False))
-        ]
+    if (msy := confirmed.status.msy) and (robust.name != TUNED or assessed(plan.model)):
+        moved = reference_msy(best_steady_state(plan.model, "msy", prove=False))
+        assert moved is not None
+        states = [(msy.x, msy.u), (moved.x, moved.u)]
     else:
         earlier = Plan(robust.model, {}, confirmed.recommendation, confirmed.path)
         states = [reference_state(plan_candidate(each)) for each in (earlier, plan)]

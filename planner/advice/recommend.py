@@ -16,6 +16,7 @@ from planner.advice.policies.feedback import Feedback
 from planner.advice.pulses import Pulses, best_pulses, may_pulse
 from planner.advice.reasons import reason
 from planner.advice.recommend_plan import Plan, recommended_plan, without_stability
+from planner.advice.reference_msy import reference_msy
 from planner.advice.risk.robust import RobustAdvice, advised_rule
 from planner.bellman.global_search import GlobalCheck, check_notices, global_check
 from planner.dynamics.safety.assessment import Safety, assess_safety
@@ -101,7 +102,7 @@ def recommend(model: Model, global_search: bool = False) -> Advice:
     equilibria = parts.attempt("equilibria", lambda: find_equilibria(model, u), steady)
     tested = plan.exists and _uncertain(model) and harvested(model).any()  # the rules are harvest rules
     robust = parts.attempt("robust", lambda: advised_rule(plan), tested)
-    status = stock_status(plan, optima.get("msy"))
+    status = stock_status(plan, reference_msy(optima.get("msy")))
     advice = Advice(
         format=RESULT_FORMAT,
         title=model.scenario.title,
@@ -214,8 +215,7 @@ def _safety(plan: Plan, equilibria: Equilibria | None) -> Safety:
 
 
 def _warnings(plan: Plan, advice: Advice) -> tuple[Notice, ...]:
-    msy, by_rule = advice.optima.get("msy"), bool(advice.robust)
-    notices = [*fishing_down_notices(plan, advice.advice, advice.status, msy, by_rule), *plan.notices]
+    notices = [*fishing_down_notices(plan, advice.advice, advice.status, bool(advice.robust)), *plan.notices]
     notices += advice.robust.warnings if advice.robust else ()
     if plan.path:
         notices += without_stability(plan.path.warnings)

@@ -203,3 +203,18 @@ def test_the_advice_is_printed_before_the_report_is_drawn(cli, monkeypatch):
     monkeypatch.setattr("planner.api.stored.store_advice", fail)
     status, out, err = cli("run", "schaefer")
     assert status == 2 and "catch nothing" in out and "Report:" not in out and "full" in err
+
+
+@pytest.mark.parametrize(("more", "floor"), [('[constraints]\nhigh = "x >= 600"', 200), ("", 600)])
+def test_bmsy_and_fmsy_are_the_stocks_own_whatever_limits_the_plan(more, floor):
+    advice = schaefer(more, floor=floor).run()
+    assert advice.optima["msy"].stocks["x"] == pytest.approx(600)
+    assert (advice.status.bmsy["x"], advice.status.fmsy["E"]) == pytest.approx((500, 25))
+    assert "1.8 × Bmsy" in page(advice) and "(MSY) is 125 per" in page(advice)
+
+
+def test_the_standard_rules_fish_at_the_stocks_own_fmsy():
+    robust = schaefer("[uncertainty]\nr = { log_sd = 0.05 }", floor=600).run().robust
+    assert robust.bmsy["x"] == pytest.approx(500)
+    assert robust.rules["ices"].sticks["E"].full == pytest.approx(25)
+    assert not robust.rules["ices"].meets_limit and robust.meets_limit

@@ -14,6 +14,7 @@ from planner.advice.ensemble.trials import Entrant, Sample, run_trials
 from planner.advice.policies.candidates import Candidate, Candidates, plan_candidate
 from planner.advice.policies.hockey_stick import HockeySticks, Stick
 from planner.advice.recommend_plan import Plan
+from planner.advice.reference_msy import reference_msy
 from planner.advice.risk.conditions import DEEPER_CUTS, assessed, real_conditions
 from planner.advice.risk.course import nominal_futures, settling
 from planner.advice.risk.options import Decision, first_decision
@@ -113,7 +114,7 @@ def robust_advice(
 class _Contest:
     def __init__(self, plan: Plan, limit: float, settings: Settings, execution: Execution) -> None:
         self.model, self.limit, self.settings, self.execution = plan.model, limit, settings, execution
-        self.optimal, self.msy = plan_candidate(plan), Candidates(plan.model).msy()
+        self.optimal, self.msy = plan_candidate(plan), reference_msy(Candidates(plan.model).msy())
         self.family = HockeySticks(self.model, *reference_state(self.optimal))
         self.planned = pressure(self.family, self.family.usual, self.msy) if self.msy else {}
         self.details = judging(self.model, settings, limit)

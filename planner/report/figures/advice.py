@@ -60,7 +60,7 @@ class Overview(NamedTuple):
 
 
 def overview(advice: Advice) -> Overview:
-    model, status, msy = advice.model, advice.status, advice.optima.get("msy")
+    model, status, msy = advice.model, advice.status, advice.status.msy
     curves = [*_past(model), *_future(advice)]
     at_msy = {**status.bmsy, "": msy.yield_} if msy and len(status.bmsy) == 1 else {}
     at_msy |= {

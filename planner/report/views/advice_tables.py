@@ -60,7 +60,7 @@ def status_table(advice: Advice) -> Table:
     stated = [name for name in model.fleet_names if _has_current(model, name)]
     states = sorted(model.scenario.named_states, key=lambda name: today[name] >= floors.get(name, -math.inf))
     names = [*states[:MOST_STATES], *stated[:MOST_CONTROLS]]
-    msy = advice.optima.get("msy")
+    msy = status.msy
     references = {
         "Floor": floors,
         "At MSY": {name: {**msy.stocks, **msy.controls}[name] for name in at_msy} if msy else {},
@@ -122,7 +122,7 @@ def _against_floor(risk: float) -> str:
 
 
 def _status_note(advice: Advice, with_msy: bool, left_out: int) -> str:
-    model, msy, notes = advice.model, advice.optima.get("msy"), []
+    model, msy, notes = advice.model, advice.status.msy, []
     if with_msy and msy:
         limited = isinstance(msy, Optimum) and any(limit.binding for limit in msy.constraints)
         name = next(iter(advice.status.bmsy))
