@@ -35,6 +35,12 @@ def harvested(model: Model) -> Array:
     return np.asarray(landed(model) & _caught(model, model.fishing))
 
 
+def culled(model: Model) -> Array:
+    """Mark the stocks that are caught only to be rid of them."""
+    caught = _caught(model, np.ones(len(model.fleet_names), bool))
+    return np.asarray(caught & model.population & ~model.protected & ~_priced(model))
+
+
 def _caught(model: Model, by: Array) -> Array:
     controls = [control for control, used in zip(model.scenario.controls.values(), by, strict=True) if used]
     return np.array([any(name in control.catch for control in controls) for name in model.stock_names])

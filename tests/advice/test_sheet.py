@@ -218,3 +218,12 @@ def test_the_standard_rules_fish_at_the_stocks_own_fmsy():
     assert robust.bmsy["x"] == pytest.approx(500)
     assert robust.rules["ices"].sticks["E"].full == pytest.approx(25)
     assert not robust.rules["ices"].meets_limit and robust.meets_limit
+
+
+def test_a_cull_is_no_part_of_the_yield():
+    pest = '[stocks.y]\ngrowth = "y*(1 - y/100)"\ninitial = 50\nprotect = false\n'
+    cull = '[fleets.C]\ncatch = { y = "C*y" }\ncost = "C"\nmin = 0.5\nmax = 0.6\n'
+    advice = schaefer(pest + cull).run()
+    catch = advice.recommendation.catch
+    assert catch["y"] == pytest.approx(25) and f"That yields {catch['x']:.0f} and" in page(advice)
+    assert "Yield and culls" in str(advice)

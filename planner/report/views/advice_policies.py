@@ -1,6 +1,6 @@
 """The table of policies in the report of the main job."""
 
-from planner.advice.aims import harvested, landed
+from planner.advice.aims import culled, harvested, landed
 from planner.advice.comparison.compare import Comparison
 from planner.advice.comparison.objections import Flaw
 from planner.advice.comparison.performance import Performance
@@ -34,6 +34,7 @@ def titles(model: Model) -> dict[str, str]:
     named = TITLES | (
         {} if harvested(model).any() or not model.fishing.all() else {"no_fishing": "No action"}
     )
+    named |= {"msy": "MSY with culls"} if culled(model).any() else {}
     return {name: title for name, title in named.items() if name not in model.scenario.policies}
 
 
@@ -52,7 +53,8 @@ def policy_table(advice: Advice, comparison: Comparison, full: bool) -> Table:
         [titles(model).get(name, name), _outcome(advice, name, row), *_numbers(model, row, measures, listed)]
         for name, row in policies.items()
     ]
-    header = ["Policy", "Outcome", *measures, *map(model.label, listed)]
+    renamed = {"Yield": "Yield and culls"} if culled(model).any() else {}
+    header = ["Policy", "Outcome", *(renamed.get(name, name) for name in measures), *map(model.label, listed)]
     highlight = list(policies).index("optimal") if "optimal" in policies else None
     return Table(header, rows, highlight, _note(comparison) if full else "")
 

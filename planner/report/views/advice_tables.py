@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from planner.advice.aims import harvested
+from planner.advice.aims import culled, harvested
 from planner.advice.catch_advice import CatchAdvice, CatchOption
 from planner.advice.comparison.path_course import path_arrays
 from planner.advice.recommend import Advice
@@ -176,11 +176,12 @@ def _option_titles(model: Model, first: CatchAdvice) -> dict[str, str]:
     last = "The latest catch rate"
     if start is not None and first.interval == 1 and (not history or history.years[-1] == start - 1):
         last = f"Catch of {start - 1}"
+    culls = " with culls" * bool(culled(model).any())
     return {
         "none": "No catch" if fishery else "No action" if model.fishing.all() else "No fishing",
         "last_catch": last,
         "current": "As today",
-        "fmsy": "Fmsy" if len(model.scenario.stocks) == 1 else "Fmsy of the total",
+        "fmsy": "Fmsy" if len(model.scenario.stocks) == 1 else f"Fmsy of the total{culls}",
         "rule": "The rule alone",
         "advice": "Advice",
         "optimum": "Economic optimum" if fishery else "Optimum",

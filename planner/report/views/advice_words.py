@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from planner.advice.aims import harvested, landed
+from planner.advice.aims import culled, harvested, landed
 from planner.advice.comparison.path_course import path_course
 from planner.advice.recommend import Advice, Precaution
 from planner.advice.recommend_plan import PRECAUTIONARY_SHARE
@@ -44,7 +44,8 @@ def headline(advice: Advice) -> str:
     if fishery and not target.u[model.fishing].any():
         return f"Do not fish in the long run: it does not pay within the floors. {goal}."
     money = _money(model, target.profit)
-    caught = f"yields {rounded(target.yield_)} and " if landed(model).any() else ""
+    kept = sum(target.catch[name] for name, cull in model.by_stock(culled(model)).items() if not cull)
+    caught = f"yields {rounded(kept)} and " if landed(model).any() else ""
     return f"{goal}. That {caught}{money} per {unit}, for ever."
 
 
@@ -52,7 +53,8 @@ def _unsettled(path: OptimalPath) -> str:
     model, unit = path.model, path.model.scenario.time_unit
     if path.repeats_from is not None:
         turn = path_course(model, path, None).lasting
-        caught = f"yields {rounded(turn.catch)} and " if landed(model).any() else ""
+        culls = ", culls included," * bool(culled(model).any())
+        caught = f"yields {rounded(turn.catch)}{culls} and " if landed(model).any() else ""
         period = duration(path.t[-1] - path.repeats_from, unit)
         return (
             f"The best plan never comes to rest, but repeats every {period}. "
