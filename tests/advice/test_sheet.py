@@ -16,6 +16,7 @@ from planner.report.blocks import Contents
 from planner.report.html import render_page
 from planner.report.terminal import render_text
 from planner.report.views import advice_sheet, view
+from planner.report.views.advice_policies import policy_table
 
 # A depleted stock as `assess --save` writes one. The numbers are made up.
 ASSESSED = """
@@ -227,3 +228,12 @@ def test_a_cull_is_no_part_of_the_yield():
     catch = advice.recommendation.catch
     assert catch["y"] == pytest.approx(25) and f"That yields {catch['x']:.0f} and" in page(advice)
     assert "Yield and culls" in str(advice)
+
+
+def test_open_access_is_shown_to_earn_nothing(assessed):
+    policies = assessed.comparison.policies
+    speck = replace(policies["optimal"], profit=1e-6 * policies["optimal"].profit)
+    comparison = replace(assessed.comparison, policies={**policies, "open_access": speck})
+    table = policy_table(assessed, comparison, full=False)
+    profits = {row[0]: row[table.header.index("Profit")] for row in table.rows}
+    assert profits["Open access"] == 0 < profits["Optimal"]

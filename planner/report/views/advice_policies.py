@@ -1,5 +1,7 @@
 """The table of policies in the report of the main job."""
 
+from dataclasses import replace
+
 from planner.advice.aims import culled, harvested, landed
 from planner.advice.comparison.compare import Comparison
 from planner.advice.comparison.objections import Flaw
@@ -27,6 +29,7 @@ _FLAWS = {
     Flaw.RISK: "is too risky",
 }
 _MOST_LEVELS = 6
+_NO_PROFIT = 1e-5  # of the best profit: what the simulation's error leaves of none, as under open access
 
 
 def titles(model: Model) -> dict[str, str]:
@@ -49,6 +52,12 @@ def policy_table(advice: Advice, comparison: Comparison, full: bool) -> Table:
     listed = [*model.fleet_names, *model.scenario.named_states]
     if not full or len(listed) > _MOST_LEVELS:
         listed = []
+    least = _NO_PROFIT * max((row.profit or 0.0 for row in policies.values()), default=0.0)
+    policies |= {
+        name: replace(row, profit=0.0)
+        for name, row in policies.items()
+        if row.profit and abs(row.profit) < least
+    }
     rows: list[list[Cell]] = [
         [titles(model).get(name, name), _outcome(advice, name, row), *_numbers(model, row, measures, listed)]
         for name, row in policies.items()
