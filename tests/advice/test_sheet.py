@@ -212,6 +212,7 @@ def test_bmsy_and_fmsy_are_the_stocks_own_whatever_limits_the_plan(more, floor):
     assert advice.optima["msy"].stocks["x"] == pytest.approx(600)
     assert (advice.status.bmsy["x"], advice.status.fmsy["E"]) == pytest.approx((500, 25))
     assert "1.8 × Bmsy" in page(advice) and "(MSY) is 125 per" in page(advice)
+    assert "MSY within the limits" in str(advice)
 
 
 def test_the_standard_rules_fish_at_the_stocks_own_fmsy():

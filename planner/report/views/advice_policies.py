@@ -58,8 +58,11 @@ def policy_table(advice: Advice, comparison: Comparison, full: bool) -> Table:
         for name, row in policies.items()
         if row.profit and abs(row.profit) < least
     }
+    named = titles(model)
+    if "msy" in named and advice.status.msy is not advice.optima.get("msy"):
+        named["msy"] += " within the limits"
     rows: list[list[Cell]] = [
-        [titles(model).get(name, name), _outcome(advice, name, row), *_numbers(model, row, measures, listed)]
+        [named.get(name, name), _outcome(advice, name, row), *_numbers(model, row, measures, listed)]
         for name, row in policies.items()
     ]
     renamed = {"Yield": "Yield and culls"} if culled(model).any() else {}

@@ -51,9 +51,8 @@ def on_the_page(advice: Advice, notice: Notice) -> bool:
 
 def _cautions(advice: Advice) -> list[Notice]:
     """The page has room for two warnings."""
-    room = 2 - any(notice.code == _AT_THE_TOP for notice in advice.warnings)
     codes = _ON_THE_PAGE if advice.robust else (*_ON_THE_PAGE, "below-minimum")  # a rule tells its own risk
-    return [notice for notice in advice.warnings if notice.code in codes][:room]
+    return [notice for notice in advice.warnings if notice.code in codes][:2]
 
 
 def holds_all_instructions(advice: Advice) -> bool:
