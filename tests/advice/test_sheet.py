@@ -238,3 +238,9 @@ def test_open_access_is_shown_to_earn_nothing(assessed):
     table = policy_table(assessed, comparison, full=False)
     profits = {row[0]: row[table.header.index("Profit")] for row in table.rows}
     assert profits["Open access"] == 0 < profits["Optimal"]
+
+
+def test_an_assessed_effort_is_not_passed_off_as_the_one_in_the_data(assessed):
+    text = ASSESSED.replace('"F*B"', '"q*F*B"').replace("K = 200", "K = 200\nq = 1")
+    effort = replace(assessed, model=planner.loads(text)._model)
+    assert "in 2024, as fitted" in page(effort) and "as fitted" not in page(assessed)

@@ -84,6 +84,7 @@ def status_table(advice: Advice) -> Table:
         verdicts = [_against(today[name], level, title) for title, level in compared if level is not None]
         if name in floors:
             verdicts.append(_against_floor(status.risk[name]))
+        when += ", as fitted" * (name in stated and _is_fitted_effort(model, name))
         label, unit = opening(model, name, with_unit=False), unit_of(model, name)
         now = Figures(_level(advice, name, today[name]))
         return [
@@ -106,6 +107,13 @@ def status_table(advice: Advice) -> Table:
 def _has_current(model: Model, name: str) -> bool:
     """A control whose level today is not given has no status."""
     return f"{model.scenario.controls[name].table}.{name}.current" not in model.scenario.omitted
+
+
+def _is_fitted_effort(model: Model, name: str) -> bool:
+    """An assessment's effort is its fishing mortality over catchability, not the effort in the data."""
+    scenario, history = model.scenario, model.scenario.history
+    scaled = any(catch.names & set(scenario.parameters) for catch in scenario.controls[name].catch.values())
+    return bool(history and history.stocks and name in history.controls and scaled)
 
 
 def _against(level: float, reference: float, title: str) -> str:
