@@ -13,6 +13,7 @@ from planner.results import Array
 
 _LINE = Basis(np.array([0.0, 1.0]))
 _CLEARANCE = 5e-8  # above the replay's own error
+_ROUNDING = 1e-7  # of its scale: what the solver leaves in a state that stays at zero
 _TRACE = 1e-12  # of a stock's largest level
 _VISIBLE = 1e-3  # rows are added until straight lines between them stray less than this
 
@@ -32,7 +33,8 @@ class Rows:
             np.abs(x - model.minimum) < 3e-8 * np.where(model.minimum > 0, model.minimum, 0), model.minimum, x
         )
         self.x, self.u = np.where(model.population, np.maximum(x, 0), x), path.controls[self.source]
-        self.x[0] = model.initial
+        unused = (model.initial == 0) & (np.abs(x).max(0) < _ROUNDING * audit.problem.stock_scale)
+        self.x[:, unused], self.x[0] = 0.0, model.initial
         self.costates = self._costates(audit, count)
         if rest := ending.rest:
             self.x[-1], self.u[-1], self.costates[-1] = rest.x, rest.u, rest.costates

@@ -19,7 +19,7 @@ def schaefer(tables, stock="price = 2", fleet=FLEET, **values):
 
 @pytest.mark.parametrize(
     ("name", "value", "within"),
-    [("three-gears", -1.82875, 1e-4), ("landing-tax", 3312.09, 1e-5), ("pesticide", -1.49727, 1e-5)],
+    [("three-gears", -1.82875, 1e-4), ("landing-tax", 3312.09, 1e-5), ("pesticide", -1.49727, 1e-5), ("whaling-capital", 1174358000, 1e-5)],
 )
 def test_published_and_recomputed_values(name, value, within):
     assert replayed_value(planner.load(name).path()) == pytest.approx(value, rel=within)
@@ -88,6 +88,11 @@ def test_constraints_in_conflict_are_named(tables, named):
         schaefer(f"[constraints]\n{tables}").path()
     assert all(name in str(refusal.value) for name in named)
     assert "'d'" not in str(refusal.value)
+
+
+def test_a_state_that_is_never_used_stays_at_zero():
+    path = planner.load("whaling-capital").path(horizon=0.2)
+    assert (path.present_value, path.stocks["K"].max()) == (0, 0)
 
 
 def test_a_seasonal_inflow_can_rebuild_an_empty_stock():
