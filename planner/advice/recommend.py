@@ -32,7 +32,7 @@ from planner.optima.open_access.equilibrium import open_access
 from planner.optima.reference_points import reference_points
 from planner.optima.static import best_steady_state
 from planner.paths.optimal import OptimalPath, optimal_path
-from planner.paths.shortlist import shortlist
+from planner.paths.search.shortlist import shortlist
 from planner.paths.time_limit import TimeLimit
 from planner.results import INTERNAL, Notice, Record, Result
 

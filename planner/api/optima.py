@@ -74,8 +74,8 @@ class OptimaMethods(Loaded):
             require_positive("horizon", horizon)
         if problem == "path":
             from planner.paths.optimal import optimal_path
-            from planner.paths.pyomo_path import pyomo_path_model
-            from planner.paths.search import Search
+            from planner.paths.pyomo_backend.path import pyomo_path_model
+            from planner.paths.search.best import Search
             from planner.paths.steps.pyomo_steps import pyomo_steps_model
 
             found = optimal_path(self._model, horizon).solution

@@ -20,7 +20,7 @@ from planner.derivation.symbolic import require_free_names
 from planner.dynamics.steady.equilibria import find_equilibria
 from planner.errors import InputError, NoAnswerError
 from planner.model.model import Model
-from planner.paths.shortlist import shortlist
+from planner.paths.search.shortlist import shortlist
 from planner.paths.steady.optimum import present_value_optimum
 from planner.results import Notice
 from planner.scenario.notation import MAX_WRITTEN_DEPTH

@@ -328,8 +328,8 @@ class Model:
     @cached_property
     def possible(self) -> Array:
         """Mark all stocks but those that start at zero and cannot leave it. Rounding must not seed those."""
-        absent = self.population & (self.initial == 0)
-        return np.asarray(~(absent & self.at_zero.absorbing) if absent.any() else ~absent)
+        absent = self.absent(self.initial)
+        return ~self.at_zero.staying_absent(absent) if absent.any() else ~absent
 
     def absent(self, x: Array) -> Array:
         """Mark the stocks that are at zero."""

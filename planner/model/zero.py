@@ -64,6 +64,22 @@ class AtZero:
         wild = ~(np.abs(profit) < 1e5 * usual) & np.isfinite(self._flows(0.7)[2])
         return np.asarray(np.isfinite(rates).all((0, 1, 3)) & ~wild.any((0, 1, 3)))
 
+    def staying_absent(self, absent: Array) -> Array:
+        """Of the stocks that are absent, mark those that nothing brings in, not even each other."""
+        equations = self.equations
+        while absent.any():
+            gone = np.flatnonzero(absent).tolist()
+            symbols = casadi.vertcat(equations.x[gone], casadi.vec(equations.past[gone, :]))
+            growth = casadi.substitute(equations.growth, symbols, casadi.SX.zeros(symbols.numel()))
+            growth = casadi.substitute(growth, equations.p, casadi.SX(self.parameters))
+            grows = np.array([not item.is_zero() for item in casadi.densify(growth).elements()])
+            # A negative catch, such as stocking, brings a stock in too.
+            grows |= (self._own(self._flows(0.0)[1]) < 0).any((0, 1))
+            if not (absent & grows).any():
+                break
+            absent = absent & ~grows
+        return absent
+
     def _vanishes(self, with_past: bool, with_numbers: bool) -> Array:
         equations, marks = self.equations, np.zeros(len(self.population), bool)
         for i in np.flatnonzero(self.population).tolist():

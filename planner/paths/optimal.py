@@ -9,24 +9,24 @@ import numpy as np
 from planner.dynamics.steady.notices import extinction_notices
 from planner.errors import NoAnswerError, require_choice
 from planner.model.model import Model
-from planner.paths.arcs import Arc, find_arcs
-from planner.paths.binding import PathConstraint, path_constraints
+from planner.paths.description.arcs import Arc, find_arcs
+from planner.paths.description.binding import PathConstraint, path_constraints
 from planner.paths.long_run.ending import Ending, ending
-from planner.paths.managed import free_value, search_managed
+from planner.paths.search.managed import free_value, search_managed
 from planner.paths.mesh import at_decision, seasonal_span
-from planner.paths.notices import path_notices
+from planner.paths.description.notices import path_notices
 from planner.paths.problem import Tail
-from planner.paths.rebuild import without_time_price
-from planner.paths.rows import Rows
-from planner.paths.search import Search
-from planner.paths.shortlist import shortlist
-from planner.paths.starts import SearchOptions
+from planner.paths.search.rebuild import without_time_price
+from planner.paths.description.rows import Rows
+from planner.paths.search.best import Search
+from planner.paths.search.shortlist import shortlist
+from planner.paths.search.starts import SearchOptions
 from planner.paths.steady.optimum import PresentValueOptimum, describe_rest
 from planner.paths.time_limit import TimeLimit
 from planner.paths.verification.audit import Audit
 from planner.paths.verification.checks import Check, check_path, require_passed
 from planner.paths.verification.fresh_solve import fresh_gain
-from planner.paths.warm_start import search_near
+from planner.paths.search.warm_start import search_near
 from planner.results import INTERNAL, Array, Result
 from planner.scenario.arguments import require_between
 
@@ -103,7 +103,7 @@ def optimal_path(
     limit.lift()  # what is left to do is short, and an answer in hand is not to be lost
     audit = found.refined
     if backend == "pyomo":
-        from planner.paths.pyomo_path import solve_again
+        from planner.paths.pyomo_backend.path import solve_again
 
         audit = solve_again(audit)
     elif audit.trajectory.floor_from.any() and not model.management.interval:

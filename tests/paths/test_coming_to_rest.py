@@ -8,7 +8,7 @@ from replaying import codes, logistic, replayed_value
 
 import planner
 from planner.errors import NoAnswerError
-from planner.paths import starts
+from planner.paths.search import starts
 
 FOUR_STOCKS_ONE_FLEET = """
 [stocks]

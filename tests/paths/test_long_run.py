@@ -11,8 +11,8 @@ import planner
 from planner.paths.mesh import lengthened
 from planner.paths.problem import Problem, Tail
 from planner.paths.refinement import refine
-from planner.paths.shortlist import shortlist
-from planner.paths.sketch import sketch
+from planner.paths.search.shortlist import shortlist
+from planner.paths.search.sketch import sketch
 from planner.paths.time_limit import TimeLimit
 from planner.paths.transcription.collocation import solve
 from planner.paths.verification.audit import Audit

@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 
 import planner
 from planner.paths.optimal import optimal_path
-from planner.paths.shortlist import shortlist
+from planner.paths.search.shortlist import shortlist
 from planner.paths.steps.checks import MAXIMUM_PRINCIPLE, REQUIRED, Rows
 from planner.report.views.plan_words import plan_sentences
 

@@ -6,7 +6,7 @@ import pytest
 
 import planner
 from planner.paths.long_run.ending import ending
-from planner.paths.rows import Rows
+from planner.paths.description.rows import Rows
 from planner.paths.steady.optimum import describe_rest
 from planner.paths.steady.stationary import Rest
 from planner.paths.verification.audit import Audit

@@ -8,7 +8,7 @@ from planner.paths.long_run.reading import has_arrived, intervals_that_count, st
 from planner.paths.long_run.rest import brought_to_rest, intervals_until_rest, miss
 from planner.paths.mesh import at_decision
 from planner.paths.problem import Tail
-from planner.paths.rivals import worth
+from planner.paths.search.rivals import worth
 from planner.paths.steady.stationary import Rest
 from planner.paths.transcription.terminal import cycle_value
 from planner.paths.verification.audit import Audit

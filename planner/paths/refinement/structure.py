@@ -4,7 +4,7 @@ import numpy as np
 
 from planner.paths.refinement.splitting import GAIN, LOOSE
 from planner.paths.refinement.switches import Switch, crowded, find_switches
-from planner.paths.rivals import worth
+from planner.paths.search.rivals import worth
 from planner.paths.verification.audit import Audit
 from planner.results import Array
 

@@ -10,12 +10,12 @@ from planner.dynamics.steady.point import make_point
 from planner.errors import NoAnswerError, require_choice
 from planner.model.model import Model
 from planner.optima.reference_points import ReferencedPoint
-from planner.paths.conflict import ConflictError
-from planner.paths.cycles import Cycle, better_cycle
+from planner.paths.search.conflict import ConflictError
+from planner.paths.steady.second_order import Cycle, better_cycle
 from planner.paths.hamiltonian import slopes_at_rest
 from planner.paths.problem import Problem
-from planner.paths.search import rank
-from planner.paths.shortlist import no_steady_state, shortlist
+from planner.paths.search.best import rank
+from planner.paths.search.shortlist import no_steady_state, shortlist
 from planner.paths.steady.rest_check import rest_residual
 from planner.paths.steady.stationary import Rest, floor_prices, rest_prices
 from planner.results import Array, Notice, Record
@@ -88,7 +88,7 @@ def present_value_optimum(model: Model, backend: str = "casadi") -> PresentValue
         best = rests[0]
         notices.append(Notice("unreached", f"This steady state earns most of those found, but {error}"))
     if backend == "pyomo":
-        from planner.paths.pyomo_steady import solve_rest
+        from planner.paths.pyomo_backend.steady import solve_rest
 
         best = solve_rest(model, best)
     return describe_rest(model, best, others, notices, better_cycle(Problem(model, best)))

@@ -197,7 +197,7 @@ def _residuals(ending: Ending) -> dict[str, float]:
     miss = ((1 + model.discount_rate) * costates[:-1] - costates[1:] - by_state[1:]) * units[1:-1] / stake[1:]
     empty = model.population & (course.x[1:-1] < 1e-6 * units[1:-1])  # there the floor at zero has a price
     found = {
-        "costate_residual": np.where(empty | ~problem.possible, 0, np.abs(miss))[: count - 1].max(initial=0)
+        "costate_residual": np.where(empty | ~problem.model.possible, 0, np.abs(miss))[: count - 1].max(initial=0)
     }
 
     if problem.turnpike:
@@ -223,6 +223,6 @@ def _residuals(ending: Ending) -> dict[str, float]:
         wanted = finite(model.salvage_slopes(x[-1], steps)) + (on_states if quantities else 0)
         wanted[problem.floored] += course.multipliers[-1, quantities:]
         miss = ((1 + model.discount_rate) * costates[-1] - wanted) * units[-1] / stake[-1]
-        left = problem.possible & (~model.population | (course.x[-1] > 1e-6 * state_sizes(model, x)))
+        left = problem.model.possible & (~model.population | (course.x[-1] > 1e-6 * state_sizes(model, x)))
         found["transversality_residual"] = np.abs(miss[left]).max(initial=0)
     return found

@@ -10,7 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from planner.model.constraints import Kind
-from planner.paths.conflict import ConflictError
+from planner.paths.search.conflict import ConflictError
 from planner.paths.decisions import may_cut_freely
 from planner.paths.steps.guesses import approach, lengthened
 from planner.paths.steps.limits import CHANGE

@@ -2,8 +2,8 @@
 
 from planner.errors import NoAnswerError
 from planner.model.model import Model
-from planner.paths.managed import best_closure, without_change_prices, without_management
-from planner.paths.starts import SearchOptions
+from planner.paths.search.managed import best_closure, without_change_prices, without_management
+from planner.paths.search.starts import SearchOptions
 from planner.paths.steady.stationary import Rest
 from planner.paths.steps.search import StepSearch, search
 from planner.results import Array

@@ -10,8 +10,8 @@ from planner.model.model import Model
 from planner.paths.mesh import seasonal_span
 from planner.paths.optimal import OptimalPath
 from planner.paths.problem import Tail
-from planner.paths.shortlist import shortlist
-from planner.paths.starts import SearchOptions
+from planner.paths.search.shortlist import shortlist
+from planner.paths.search.starts import SearchOptions
 from planner.paths.steady.optimum import describe_rest, stock_prices
 from planner.paths.steps.checks import MAXIMUM_PRINCIPLE, REQUIRED, Rows
 from planner.paths.steps.description import find_arcs, path_constraints, path_notices

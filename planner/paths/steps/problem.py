@@ -121,22 +121,6 @@ class StepProblem(Problem):
     def singular_at_zero(self) -> bool:
         return bool(self.steep.any() or self.undefined_below[self.model.named].any())
 
-    @cached_property
-    def possible(self) -> Array:
-        """Mark all but the stocks that start at zero and have no growth there, which rounding would seed."""
-        model, equations = self.model, self.model.equations
-        absent = model.absent(model.initial)
-        while absent.any():
-            gone = np.flatnonzero(absent).tolist()
-            symbols = casadi.vertcat(equations.x[gone], casadi.vec(equations.past[gone, :]))
-            growth = casadi.substitute(equations.growth, symbols, casadi.SX.zeros(symbols.numel()))
-            growth = casadi.substitute(growth, equations.p, casadi.SX(model.parameters))
-            grows = np.array([not item.is_zero() for item in casadi.densify(growth).elements()])
-            if not (absent & grows).any():
-                break
-            absent &= ~grows
-        return ~absent
-
     def guessed(self, x: Array, u: Array) -> Course:
         """Return a course without prices."""
         return Course(x, u, np.zeros(x[1:].shape), np.zeros((len(x), self.limited.count + len(self.floored))))

@@ -12,7 +12,7 @@ from planner.backends.pyomo_bridge import PYOMO, solve_pyomo
 from planner.errors import NoAnswerError
 from planner.model.flows import state_flows
 from planner.model.management import sets_catch
-from planner.paths.pyomo_dae import stated_limit
+from planner.paths.pyomo_backend.dae import stated_limit
 from planner.paths.steps.draft import first_steps
 from planner.paths.steps.guesses import lengthened
 from planner.paths.steps.limits import ROOM
@@ -130,7 +130,7 @@ def _add_step(m: Any, window: Window, t: int) -> list[Any]:
         gap = (m.stock[name, t] + flows.rates[i]) / scales[i] - m.scaled_stock[name, t + 1]
         if not pyo.is_fixed(gap):
             m.dynamics[name, t] = (
-                gap == -float(window.inflow[i]) if window.problem.possible[i] else gap >= -ROOM
+                gap == -float(window.inflow[i]) if window.problem.model.possible[i] else gap >= -ROOM
             )
             m.scaling_factor[m.dynamics[name, t]] = 1.0
     return [sum(catch) for catch in flows.fleet_catch]

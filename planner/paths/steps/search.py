@@ -8,11 +8,11 @@ import numpy as np
 
 from planner.errors import NoAnswerError
 from planner.model.model import Model
-from planner.paths.conflict import ConflictError, require_possible_start
-from planner.paths.cycles import Cycle, better_cycle
-from planner.paths.rebuild import require_growth_from_zero
-from planner.paths.search import search_failure
-from planner.paths.starts import SearchOptions
+from planner.paths.search.conflict import ConflictError, require_possible_start
+from planner.paths.steady.second_order import Cycle, better_cycle
+from planner.paths.search.rebuild import require_growth_from_zero
+from planner.paths.search.best import search_failure
+from planner.paths.search.starts import SearchOptions
 from planner.paths.steady.candidates import same_state
 from planner.paths.steady.stationary import Rest
 from planner.paths.steps.draft import TIE, Draft, carried, first_steps

@@ -109,7 +109,7 @@ class Window:
         problem, model, guess, first = self.problem, self.model, self.guess, self.first
         levels, later = solved.z * self.scales, self.states[problem.memory + 1 :]
         money = -problem.worth / self.discount[:, None]
-        x = np.vstack([guess.x[: first + 1], levels[later] * problem.possible])
+        x = np.vstack([guess.x[: first + 1], levels[later] * problem.model.possible])
         empty = model.population & (x < 10 * ROOM * problem.stock_scale * (not problem.singular_at_zero))
         x[first + 1 :][(empty & (model.named | (x < 0)))[first + 1 :]] = 0
         u = np.vstack([guess.u[:first], np.clip(levels[self.controls], model.lower, model.upper)])
@@ -159,7 +159,7 @@ class Window:
             self._pack(np.inf, model.upper, np.inf) / self.scales,
         )
         lower[self.states] += self.inflow / 2 - ROOM * ~problem.undefined_below
-        held = np.r_[self.states[: problem.memory + 1].ravel(), self.states[:, ~problem.possible].ravel()]
+        held = np.r_[self.states[: problem.memory + 1].ravel(), self.states[:, ~problem.model.possible].ravel()]
         lower[held] = upper[held] = self.start[held]
         if problem.change_limit:
             closed = problem.change_limit.closed(np.arange(self.first, self.guess.steps + 1))
@@ -286,7 +286,7 @@ class Window:
 
     def ranges(self) -> tuple[Array, Array]:
         """A stock that cannot appear is held at zero, and its row only keeps the catch from it at zero."""
-        possible = self.problem.possible
+        possible = self.problem.model.possible
         lower, upper = np.where(possible, -self.inflow, -ROOM), np.where(possible, -self.inflow, np.inf)
         return np.r_[np.tile(lower, self.count), self.limits.lower], np.r_[
             np.tile(upper, self.count), self.limits.upper

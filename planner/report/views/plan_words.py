@@ -10,8 +10,8 @@ import numpy as np
 
 from planner.model.constraints import Kind
 from planner.model.model import Model
-from planner.paths.arcs import Arc
-from planner.paths.binding import PathConstraint
+from planner.paths.description.arcs import Arc
+from planner.paths.description.binding import PathConstraint
 from planner.paths.optimal import OptimalPath
 from planner.report.blocks import Cell, Table
 from planner.report.calendar import moment

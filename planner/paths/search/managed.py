@@ -10,8 +10,8 @@ from planner.errors import NoAnswerError
 from planner.model.model import Model
 from planner.paths.decisions import decision_starts, last_settings, may_cut_freely
 from planner.paths.problem import ChangeLimit
-from planner.paths.search import Search, search
-from planner.paths.starts import SearchOptions
+from planner.paths.search.best import Search, search
+from planner.paths.search.starts import SearchOptions
 from planner.paths.steady.stationary import Rest
 from planner.paths.verification.audit import Audit
 from planner.results import Array

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from planner.paths.conflict import ConflictError, find_conflict
+from planner.paths.search.conflict import ConflictError, find_conflict
 from planner.paths.mesh import at_decision, lengthened, merged, resampled
 from planner.paths.problem import Problem, Trajectory
 from planner.paths.radau import Piecewise, times_within

@@ -11,7 +11,7 @@ from planner.errors import NoAnswerError
 from planner.paths.long_run.rest import intervals_until_rest, miss
 from planner.paths.mesh import at_decision, divided
 from planner.paths.problem import LEAST_SHARE, Problem, Trajectory
-from planner.paths.pyomo_dae import constraint_rows, moved_nodes, state_path
+from planner.paths.pyomo_backend.dae import constraint_rows, moved_nodes, state_path
 from planner.paths.radau import DEGREE, DERIVATIVE, RADAU, WEIGHTS, Piecewise, by_interval
 from planner.paths.refinement.splitting import pieces_for_accuracy
 from planner.paths.transcription.collocation import snapped, windows

@@ -11,7 +11,7 @@ from planner.errors import NoAnswerError
 from planner.model.flows import state_flows
 from planner.model.model import Model
 from planner.paths.limited import held_at_rest, limited, limited_scales
-from planner.paths.pyomo_dae import stated_limit
+from planner.paths.pyomo_backend.dae import stated_limit
 from planner.paths.steady.stationary import Rest
 from planner.scenario.expression import TIME, evaluate
 

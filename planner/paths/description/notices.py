@@ -12,10 +12,10 @@ from planner.errors import NoAnswerError
 from planner.model.constraints import Kind
 from planner.model.management import dated
 from planner.model.model import Model
-from planner.paths.cycles import Cycle
+from planner.paths.steady.second_order import Cycle
 from planner.paths.decisions import may_cut_freely
 from planner.paths.problem import Problem, Tail
-from planner.paths.search import Search
+from planner.paths.search.best import Search
 from planner.paths.verification.audit import Audit
 from planner.paths.verification.checks import PONTRYAGIN, Check
 from planner.results import Array, Notice, significant

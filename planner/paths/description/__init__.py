@@ -1,0 +1,1 @@
+"""A solved path as it is reported: rows, arcs, binding constraints and warnings."""

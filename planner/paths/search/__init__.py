@@ -1,0 +1,1 @@
+"""Finding the best path: its starts, the choice among them, and why there may be none."""
