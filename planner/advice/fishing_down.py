@@ -30,8 +30,8 @@ def fishing_down_notices(
     for name in sorted(falls, key=falls.__getitem__, reverse=True):
         if excess := _excess(plan, first, status, msy, name):
             fall = f"{falls[name]:.0%}" if falls[name] < 0.995 else "over 99%"
-            fact = f"The advised catch is {excess}, and {model.label(name)} falls by {fall} as it is taken."
-            return [Notice("fishing-down", f"{fact} {_cause(plan, first, status, by_rule)}")]
+            fact = f"The advised catch is {excess}, and {model.label(name)} falls by {fall} meanwhile."
+            return [Notice("fishing-down", f"{fact} {_cause(plan, first, status, name, by_rule)}")]
     return []
 
 
@@ -48,11 +48,13 @@ def _excess(plan: Plan, first: CatchAdvice, status: Status, msy: Point, name: st
     if max(catch, pressure) < FAR_ABOVE:
         return ""
     whose = "MSY" if alone else "the MSY of all stocks" if shared else "the stock's part of MSY"
+    if catch < FAR_ABOVE:
+        return f"taken at {significant(pressure, 2):g} times Fmsy"
     above = f", at {significant(pressure, 2):g} times Fmsy" if pressure >= FAR_ABOVE else ""
     return f"{significant(catch, 2):g} times {whose}{above}"
 
 
-def _cause(plan: Plan, first: CatchAdvice, status: Status, by_rule: bool) -> str:
+def _cause(plan: Plan, first: CatchAdvice, status: Status, name: str, by_rule: bool) -> str:
     model, path = plan.model, plan.path
     if by_rule:
         return "This fishes the stock down, and cannot last: the rule lowers the catch as the stock falls."
@@ -66,6 +68,10 @@ def _cause(plan: Plan, first: CatchAdvice, status: Status, by_rule: bool) -> str
         kind = "The economic optimum fishes the stock down in pulses; this is not a yield for every year."
     elif (path and path.horizon) or not plan.target:
         kind = "The economic optimum fishes the stock down; this is not a yield that can last."
+    elif plan.target.stocks[name] >= model.by_stock(model.initial)[name]:
+        kind = "The economic optimum fishes the stock down only at first, and then lets it grow."
+    elif plan.target.catch[name] * first.interval >= first.catch[name]:
+        kind = "The economic optimum fishes the stock down, and keeps it lower than today."
     else:
         kind = "This is a one-off fishing down to the economic optimum, not a yield that can last."
     if share:
@@ -74,4 +80,4 @@ def _cause(plan: Plan, first: CatchAdvice, status: Status, by_rule: bool) -> str
         limit = "a limit on change from a stated level of fishing today"
     else:
         limit = "a limit on the change from one decision to the next"
-    return f"{kind} For a gradual plan, set a cap on fishing, or {limit}."
+    return f"{kind} For a gradual plan, cap fishing lower, or set {limit}."

@@ -12,6 +12,8 @@ from advice.fisheries import SCHAEFER, schaefer
 from replaying import codes
 
 import planner
+from planner.advice.fishing_down import fishing_down_notices
+from planner.advice.recommend_plan import Plan
 from planner.report.blocks import Contents
 from planner.report.html import render_page
 from planner.report.terminal import render_text
@@ -244,3 +246,12 @@ def test_an_assessed_effort_is_not_passed_off_as_the_one_in_the_data(assessed):
     text = ASSESSED.replace('"F*B"', '"q*F*B"').replace("K = 200", "K = 200\nq = 1")
     effort = replace(assessed, model=planner.loads(text)._model)
     assert "in 2024, as fitted" in page(effort) and "as fitted" not in page(assessed)
+
+
+def test_a_catch_below_the_lasting_one_is_not_called_a_yield_that_cannot_last(assessed):
+    target = assessed.recommendation  # above today's 62, with a catch of about 20
+    first = replace(assessed.advice, catch={"B": 19.0}, controls={"F": 0.4}, stocks={"B": 58.0})
+    plan = Plan(assessed.model, {}, target)
+    (notice,) = fishing_down_notices(plan, first, assessed.status, by_rule=False)
+    assert "taken at 2 times Fmsy" in notice.message and "lets it grow" in notice.message
+    assert "times MSY" not in notice.message and "can last" not in notice.message
