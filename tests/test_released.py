@@ -37,8 +37,9 @@ def keys(value, path=""):
     return {path}.union(*(keys(item, path) for item in value)) if isinstance(value, list) else {path}
 
 
-def test_released_names_still_exist():
-    assert set((RELEASED / "names.txt").read_text().splitlines()) <= public_names()
+@pytest.mark.parametrize("file", ["names.txt", "second/names.txt"])
+def test_released_names_still_exist(file):
+    assert set((RELEASED / file).read_text().splitlines()) <= public_names()
 
 
 def test_a_scenario_of_format_1_means_the_same():
@@ -50,11 +51,26 @@ def test_a_scenario_of_format_1_means_the_same():
     assert (path.horizon, path.costates["x"][-1]) == pytest.approx((10, 1.3), rel=1e-3)
 
 
-def test_a_result_of_format_1_opens_whole_and_its_keys_are_still_written():
-    file = RELEASED / "format-1" / "result.json"
+def test_scenarios_with_constraints_steps_ages_and_history_mean_the_same():
+    constraints, steps, ages, assessed = (
+        planner.load(RELEASED / "second" / f"{name}.toml")
+        for name in ("constraints", "steps", "ages", "assessed")
+    )
+    best, model = constraints.optimize("profit", prove=False), constraints._model
+    assert (best.controls["E"], best.stocks["K"], best.profit) == pytest.approx((15, 15, 150), rel=1e-6)
+    assert (model.management.first_year, model.management.lag, model.noise[0]) == (2027, 1, 0.05)
+    assert [item.kind for item in model.relations[:4]] == ["path", "path", "point", "total"]
+    assert steps.path().present_value == pytest.approx(5088.8683)
+    assert ages.optimize("msy", prove=False).controls["F"] == pytest.approx(0.189935, rel=1e-5)
+    assert assessed._model.scenario.history.years[-1] + 1 == assessed._model.management.first_year == 2025
+
+
+@pytest.mark.parametrize(("folder", "scenario"), [("format-1", "schaefer"), ("second", "catch-limit")])
+def test_a_result_of_format_1_opens_whole_and_its_keys_are_still_written(folder, scenario):
+    file = RELEASED / folder / "result.json"
     stored = planner.read_result(file)
     assert stored == json.loads(file.read_text())
-    assert keys(stored) <= keys(planner.load("schaefer").run().to_dict())
+    assert keys(stored) <= keys(planner.load(scenario).run().to_dict())
 
 
 @pytest.mark.parametrize(

@@ -19,7 +19,12 @@ def schaefer(tables, stock="price = 2", fleet=FLEET, **values):
 
 @pytest.mark.parametrize(
     ("name", "value", "within"),
-    [("three-gears", -1.82875, 1e-4), ("landing-tax", 3312.09, 1e-5), ("pesticide", -1.49727, 1e-5), ("whaling-capital", 1174358000, 1e-5)],
+    [
+        ("three-gears", -1.82875, 1e-4),
+        ("landing-tax", 3312.09, 1e-5),
+        ("pesticide", -1.49727, 1e-5),
+        ("whaling-capital", 1174358000, 1e-5),
+    ],
 )
 def test_published_and_recomputed_values(name, value, within):
     assert replayed_value(planner.load(name).path()) == pytest.approx(value, rel=within)

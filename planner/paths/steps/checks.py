@@ -197,7 +197,9 @@ def _residuals(ending: Ending) -> dict[str, float]:
     miss = ((1 + model.discount_rate) * costates[:-1] - costates[1:] - by_state[1:]) * units[1:-1] / stake[1:]
     empty = model.population & (course.x[1:-1] < 1e-6 * units[1:-1])  # there the floor at zero has a price
     found = {
-        "costate_residual": np.where(empty | ~problem.model.possible, 0, np.abs(miss))[: count - 1].max(initial=0)
+        "costate_residual": np.where(empty | ~problem.model.possible, 0, np.abs(miss))[: count - 1].max(
+            initial=0
+        )
     }
 
     if problem.turnpike:

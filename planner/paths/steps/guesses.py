@@ -18,7 +18,9 @@ def approach(problem: StepProblem, steps: int, before: Course | None = None) -> 
     goal = turnpike.x if turnpike else np.where(model.absent(start), problem.stock_scale / 2, start)
     left = np.exp(-np.clip(model.scales.rate, 0.01, 0.7) * np.arange(1, count + 1))[:, None]
     u = turnpike.u if turnpike else np.clip(problem.control_scale / 2, model.lower, model.upper)
-    return joined(problem, before, (goal + left * (start - goal)) * problem.model.possible, np.tile(u, (count, 1)))
+    return joined(
+        problem, before, (goal + left * (start - goal)) * problem.model.possible, np.tile(u, (count, 1))
+    )
 
 
 def joined(problem: StepProblem, before: Course, x: Array, u: Array) -> Course:

@@ -159,7 +159,9 @@ class Window:
             self._pack(np.inf, model.upper, np.inf) / self.scales,
         )
         lower[self.states] += self.inflow / 2 - ROOM * ~problem.undefined_below
-        held = np.r_[self.states[: problem.memory + 1].ravel(), self.states[:, ~problem.model.possible].ravel()]
+        held = np.r_[
+            self.states[: problem.memory + 1].ravel(), self.states[:, ~problem.model.possible].ravel()
+        ]
         lower[held] = upper[held] = self.start[held]
         if problem.change_limit:
             closed = problem.change_limit.closed(np.arange(self.first, self.guess.steps + 1))
