@@ -27,6 +27,11 @@ _CAUTIONS = {
     "poorly-determined": "the data determine these estimates poorly",
     "free-start-preferred": "the data do not support the unfished start that was assumed",
 }
+# As measured by benchmarks/validation/chain.py.
+_STATE_SPACE_CAUTION = (
+    "The risk may be understated: on 30 simulated stocks, the real risk after a state-space fit was about "
+    "three times the stated one."
+)
 _MOST_CORRELATION = 0.9  # a sample of a few dozen residuals cannot show more
 
 
@@ -70,7 +75,7 @@ def assessed_scenario_text(result: Assessment, price: float, cost: float, discou
     matrix = result.precision.covariance[np.ix_(*[list(uncertain.values())] * 2)]
     uncertainty = spreads(list(uncertain), matrix, [True] * len(uncertain))
     scenario = replace(scenario_from_document(document), uncertainty=uncertainty)
-    return _annotated(scenario, _remarks(result, fleet), result.warnings)
+    return _annotated(scenario, _remarks(result, fleet), result.warnings, _STATE_SPACE_CAUTION * state_space)
 
 
 def _highest_f(result: Assessment) -> float:
@@ -180,7 +185,7 @@ def fitted_scenario_text(result: Fit) -> str:
     return _annotated(result.scenario, [remark], result.warnings)
 
 
-def _annotated(scenario: Scenario, remarks: Sequence[str], warnings: Sequence[Notice]) -> str:
+def _annotated(scenario: Scenario, remarks: Sequence[str], warnings: Sequence[Notice], last: str = "") -> str:
     """Write the doubts about a fit into its scenario, and into the source line that reports show."""
     remarks = [*remarks, *(f"Warning: {notice.message}" for notice in warnings)]
     if capped := [name for name, s in scenario.uncertainty.items() if s.lognormal and s.sd == MAX_LOG_SD]:
@@ -190,4 +195,6 @@ def _annotated(scenario: Scenario, remarks: Sequence[str], warnings: Sequence[No
     if reasons := [reason for code, reason in _CAUTIONS.items() if any(n.code == code for n in warnings)]:
         caution = f"Caution: {', and '.join(reasons)}, so advice from them is tentative."
         scenario = replace(scenario, source=f"{scenario.source}. {caution}")
+    if last:
+        scenario = replace(scenario, source=f"{scenario.source.removesuffix('.')}. {last}")
     return scenario_text(scenario, [line for remark in remarks for line in textwrap.wrap(remark, 108)])

@@ -94,7 +94,8 @@ def test_a_series_without_contrast_is_flagged_in_the_saved_scenario_too(tmp_path
     table, _ = simulated(noise=0.15, pressure=np.linspace(0.2, 1.4, 15), seed=1)
     result = planner.assess(table, save=tmp_path / "s.toml")
     assert "poorly-determined" in codes(result) and not result.ran_away
-    assert "poorly" in read_scenario(tmp_path / "s.toml").source
+    source = read_scenario(tmp_path / "s.toml").source
+    assert "poorly" in source and "state-space" not in source
 
 
 def test_a_change_in_catchability_shows_in_the_checks():

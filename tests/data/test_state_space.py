@@ -126,6 +126,7 @@ def test_a_simulated_stock_is_recovered_reported_and_saved(tmp_path):
     saved = read_scenario(tmp_path / "s.toml")
     assert float(saved.noise["B"].text) == pytest.approx(result.parameters["process_sd"], rel=1e-2)
     assert saved.stocks["B"].unit == "tonnes"
+    assert saved.source.endswith("about three times the stated one.") and ".." not in saved.source
     today, capacity = saved.uncertainty["B_now"], saved.uncertainty["K"]
     variance = today.sd**2 + capacity.sd**2 - 2 * today.correlation["K"] * today.sd * capacity.sd
     low, high = result.intervals["b_over_bmsy"]
