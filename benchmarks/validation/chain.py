@@ -84,7 +84,7 @@ def trial(seed: int, method: str, process_sd: float) -> dict[str, Any] | None:
     advice = advised_rule(recommended_plan(planner.loads(assessed.scenario)._model))
     outcome, msy = advice.outcome, assessed.fishery.stock.msy
     stated = {
-        "risk": outcome.worst_risk,
+        "risk": outcome.risk_after_rebuilding["B"],  # of ever being below, as `follow` counts it
         "catch": outcome.catch["mean"] / msy,
         "variability": outcome.catch_variability,
     }

@@ -42,6 +42,7 @@ class Settings(Record):
     indexed: tuple[str, ...] = ()  # stocks seen through an index, so that the error of that estimate lasts
     first_cut: float | None = None  # the share that the first decision may cut, if more than max_change
     relative_floors: tuple[str, ...] = ()  # stocks whose floor moves with each draw's unfished level
+    yearly_risk: bool = False  # the limit is on the largest risk in one report step, not on that of ever
     whole_steps: bool = field(default=False, metadata=INTERNAL, repr=False)
     complete: bool = field(default=False, metadata=INTERNAL, repr=False)
 

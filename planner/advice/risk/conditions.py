@@ -17,6 +17,9 @@ def real_conditions(plan: Plan) -> tuple[Settings, dict[str, Any]]:
     model, assumed = plan.model, _assumed(plan.model)
     settings = Settings().completed(model, **assumed)
     floors, indexed = tuple(plan.precautionary), assessed(model)
+    # Under process noise the chance of ever being below a floor grows with the years simulated, even
+    # without fishing. So the largest yearly chance is limited, as by ICES.
+    settings = replace(settings, yearly_risk=bool(settings.noise))
     return replace(settings, starts_from_estimate=True, relative_floors=floors, indexed=indexed), assumed
 
 

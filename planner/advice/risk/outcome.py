@@ -49,6 +49,13 @@ class Outcome(Record):
     fan: Fan
     constraint_risk: Mapping[str, float]  # of ever breaking each; NaN if it falls due after the last year
     constraint_risk_interval: Mapping[str, Interval]
+    yearly_risk: Mapping[str, float] | None = None  # the largest after rebuilding, if the limit is on that
+    yearly_risk_interval: Mapping[str, Interval] | None = None
+
+    @property
+    def limited_risk(self) -> Mapping[str, float]:
+        """By stock, the risk to which the limit applies."""
+        return self.yearly_risk or self.risk_after_rebuilding
 
     @property
     def worst_risk(self) -> float:
@@ -58,8 +65,9 @@ class Outcome(Record):
     @property
     def worst(self) -> tuple[float, Interval]:
         """The same, with its interval."""
-        risks = [*self.risk_after_rebuilding.values(), *self.constraint_risk.values()]
-        intervals = [*self.risk_after_rebuilding_interval.values(), *self.constraint_risk_interval.values()]
+        risks = [*self.limited_risk.values(), *self.constraint_risk.values()]
+        by_stock = self.yearly_risk_interval or self.risk_after_rebuilding_interval
+        intervals = [*by_stock.values(), *self.constraint_risk_interval.values()]
         judged = (pair for pair in zip(risks, intervals, strict=True) if not math.isnan(pair[0]))
         return max(judged, default=(0.0, (0.0, 0.0)))
 
@@ -74,9 +82,11 @@ class Verdicts:
     def __call__(self, futures: Futures, draws: Draws) -> Summary:
         judged = self.times[:-1, None] >= self.deadlines * (1 - SAME_TIME)
         lowest = np.where(judged[..., None], futures.lowest, np.inf).min(0)
-        values = futures.value[~futures.failed]
+        values, by_year = futures.value[~futures.failed], below_floor(futures.lowest, draws.minimum).mean(-1)
         return {
             "judged": below_floor(lowest, draws.minimum).mean(-1),
+            "by_year": by_year * judged,
+            "while_rebuilding": by_year * ~judged,
             "broken": futures.broken.mean(-1),
             "value": values.sum() / np.float64(values.size),
             "failed": futures.failed.mean(),
@@ -112,6 +122,11 @@ class Details(Verdicts):
         }
 
 
+def limited_risk(summary: Summary, settings: Settings) -> Array:
+    """Return each stock's risk as it is limited. The worst year is known only once batches are averaged."""
+    return np.asarray(summary["by_year"].max(0) if settings.yearly_risk else summary["judged"])
+
+
 def catch_variability(catch: Array) -> Array:
     """Return Σ|ΔC| / ΣC along the first axis, which unlike a mean of ratios survives closures."""
     total = np.abs(catch).sum(0)
@@ -143,7 +158,8 @@ def make_outcome(model: Model, summary: Summary, settings: Settings, count: int)
         error = np.sqrt(summary[f"{key}_variance"] / max(1, count - 1))
         return {"mean": summary[key], "error": error, **named(summary[f"{key}_percentiles"])}
 
-    below = summary["below"]
+    below, yearly = summary["below"], settings.yearly_risk
+    summary = summary | {"limited": limited_risk(summary, settings)}
     broken = {item.name: share for item, share in zip(watched(model), summary["broken"], strict=True)}
     stock_fans = model.by_stock(named(fan) for fan in np.moveaxis(summary["level_fan"], 2, 0))
     return Outcome(
@@ -162,6 +178,8 @@ def make_outcome(model: Model, summary: Summary, settings: Settings, count: int)
         fan=Fan(report_times(settings), stock_fans, named(summary["catch_fan"])),
         constraint_risk=broken,
         constraint_risk_interval={name: wilson_interval(share, count) for name, share in broken.items()},
+        yearly_risk=by_population(model, summary["limited"]) if yearly else None,
+        yearly_risk_interval=intervals("limited") if yearly else None,
     )
 
 

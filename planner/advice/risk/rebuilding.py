@@ -1,10 +1,12 @@
-"""How long a stock that starts below its floor is given to get back above it."""
+"""What no policy can undo: a start below the floor, and the risk that remains without fishing."""
 
+import math
 from dataclasses import dataclass, replace
 
 import casadi
 import numpy as np
 
+from planner.advice.ensemble.breaches import watched
 from planner.advice.ensemble.draws import Draws, Sampler
 from planner.advice.ensemble.policy import Policy, state_rule
 from planner.advice.ensemble.run import Futures
@@ -23,6 +25,7 @@ from planner.scenario.expression import Expression
 
 SAMPLE = Sample(1000, purpose=1, stratified=True)
 GRACE = 2  # times as long as a closed fishery needs
+HIGHEST_LIMIT = 0.1  # a stock at more risk than this without fishing has nothing to spare
 
 
 def closure(model: Model, exempt: bool) -> Simulator:
@@ -35,10 +38,40 @@ def closure(model: Model, exempt: bool) -> Simulator:
 
 
 @dataclass(frozen=True)
-class _BelowLater:
+class _Below:
     def __call__(self, futures: Futures, draws: Draws) -> Summary:
         below = below_floor(futures.lowest, draws.minimum)
-        return {"share": np.logical_or.accumulate(below[::-1])[::-1].mean(-1)}
+        return {"then": below.mean(-1), "later": np.logical_or.accumulate(below[::-1])[::-1].mean(-1)}
+
+
+def _closed_risks(model: Model, settings: Settings) -> Array:
+    """Return each stock's risk under closure, if it were judged from each report time on."""
+    entrant, quietly = Entrant.of(closure(model, exempt=True), settings), Execution(workers=1, progress=False)
+    (shares,) = run_trials([entrant], SAMPLE, settings, _Below(), quietly, "rebuilding")
+    return np.maximum.accumulate(shares["then"][::-1])[::-1] if settings.yearly_risk else shares["later"]
+
+
+def _latest_deadline(settings: Settings) -> int:
+    """Return its place among the report times."""
+    return int(np.flatnonzero(report_times(settings) <= SETTLED_SHARE * settings.span)[-1])
+
+
+def unavoidable_risk(model: Model, settings: Settings) -> float:
+    """Return the yearly risk that lasts without fishing, or zero if the limit may not allow for it.
+
+    One limit serves all stocks and constraints, so it is raised no further than each of them needs.
+    """
+    floored = model.minimum[model.named] > 0
+    if not settings.yearly_risk or watched(model) or not floored.any():
+        return 0.0
+    return float(_closed_risks(model, settings)[_latest_deadline(settings), floored].min())
+
+
+def attainable_limit(limit: float, unavoidable: float) -> float:
+    """Raise a limit to twice the risk without fishing, in whole percent."""
+    if unavoidable >= HIGHEST_LIMIT:
+        return limit
+    return max(limit, min(math.ceil(round(200 * unavoidable, 6)) / 100, HIGHEST_LIMIT))
 
 
 def judging(model: Model, settings: Settings, limit: float) -> Details:
@@ -59,9 +92,7 @@ def _deadlines(model: Model, settings: Settings, limit: float) -> Array:
     deadlines, times = np.zeros(len(depleted)), report_times(settings)[:-1]
     if not depleted.any():
         return deadlines
-    entrant, quietly = Entrant.of(closure(model, exempt=True), settings), Execution(workers=1, progress=False)
-    shares = run_trials([entrant], SAMPLE, settings, _BelowLater(), quietly, "rebuilding")[0]["share"]
-    latest = times[times <= SETTLED_SHARE * settings.span][-1]
+    shares, latest = _closed_risks(model, settings), times[_latest_deadline(settings)]
     for i in np.flatnonzero(depleted):
         enough = shares[:, i] <= limit / 2
         soonest = times[enough.argmax()] if enough.any() else latest

@@ -10,7 +10,7 @@ import numpy as np
 from planner.advice.comparison.path_course import path_arrays
 from planner.advice.ensemble.settings import Settings
 from planner.advice.ensemble.simulator import Simulator
-from planner.advice.ensemble.trials import Entrant, Sample, run_trials
+from planner.advice.ensemble.trials import Entrant, Sample, Summary, run_trials
 from planner.advice.policies.candidates import Candidate, Candidates, plan_candidate
 from planner.advice.policies.hockey_stick import HockeySticks, Stick
 from planner.advice.recommend_plan import Plan
@@ -18,8 +18,22 @@ from planner.advice.reference_msy import reference_msy
 from planner.advice.risk.conditions import DEEPER_CUTS, assessed, real_conditions
 from planner.advice.risk.course import nominal_futures, settling
 from planner.advice.risk.options import Decision, first_decision
-from planner.advice.risk.outcome import Z95, Outcome, by_population, failure_notices, make_outcome
-from planner.advice.risk.rebuilding import closure, deadlines_by_stock, judging, rebuilding_notices
+from planner.advice.risk.outcome import (
+    Z95,
+    Outcome,
+    by_population,
+    failure_notices,
+    limited_risk,
+    make_outcome,
+)
+from planner.advice.risk.rebuilding import (
+    attainable_limit,
+    closure,
+    deadlines_by_stock,
+    judging,
+    rebuilding_notices,
+    unavoidable_risk,
+)
 from planner.advice.risk.rule_notices import rule_notices
 from planner.advice.risk.standard_rules import LABELS, PREFERRED, TUNED, pressure, standard_rules
 from planner.advice.risk.tuning import Tried, Tuner
@@ -65,7 +79,7 @@ class RobustAdvice(Result):
     bmsy: Mapping[str, float]
     f_ratio: Mapping[str, float]
     rebuild_by: Mapping[str, float]
-    risk: Mapping[str, float]  # on fresh draws, from `rebuild_by` on
+    risk: Mapping[str, float]  # on fresh draws, from `rebuild_by` on; see `settings.yearly_risk`
     closure_risk: Mapping[str, float]
     expected_value: float
     nominal_value: float
@@ -89,7 +103,11 @@ def advised_rule(plan: Plan) -> RobustAdvice:
     It fishes an assessed stock at Fmsy at most, and any other no harder than that or the plan itself.
     """
     settings, assumed = real_conditions(plan)
-    contest = _Contest(plan, DEFAULT_LIMIT, settings, Execution())
+    unavoidable = unavoidable_risk(plan.model, settings)
+    contest = _Contest(plan, attainable_limit(DEFAULT_LIMIT, unavoidable), settings, Execution())
+    if contest.limit > DEFAULT_LIMIT:
+        # Luck in the tuning draws moves the risk of closure and of every rule alike, so it is taken out.
+        contest.allowed += contest.closure_risk[plan.model.minimum[plan.model.named] > 0].min() - unavoidable
     for cut in DEEPER_CUTS if "max_change" in assumed else ():
         if contest.cuts_fast_enough():
             break
@@ -119,19 +137,28 @@ class _Contest:
         self.planned = pressure(self.family, self.family.usual, self.msy) if self.msy else {}
         self.details = judging(self.model, settings, limit)
         self.fresh = max(settings.draws, math.ceil(100 / limit))
-        self.final = Sample(max(500, math.ceil(50 / limit)), FINAL, stratified=True)
+        # A raised limit leaves fishing no more room than the usual one, so it needs as many draws.
+        room = min(limit, DEFAULT_LIMIT) if settings.yearly_risk else limit
+        self.few = Sample(max(100, math.ceil(8 / room)), SEARCH, stratified=True)
+        self.final = Sample(max(500, math.ceil(50 / room)), FINAL, stratified=True)
         error = math.sqrt(limit * (1 - limit) * (1 / self.final.count + 1 / self.fresh))
         self.allowed = limit - MARGIN * error
-        self.closure_risk = self._risks(closure(self.model, exempt=True))
+        self.closed = self._closure(self.final, exempt=True)
+        self.closure_risk = limited_risk(self.closed, settings)
 
-    def _risks(self, simulator: Simulator) -> Array:
+    def _closure(self, sample: Sample, exempt: bool) -> Summary:
+        simulator = closure(self.model, exempt)
         entrants, verdicts = [Entrant.of(simulator, self.settings)], self.details.verdicts()
-        (summary,) = run_trials(entrants, self.final, self.settings, verdicts, self.execution, "closure")
-        return summary["judged"]
+        (summary,) = run_trials(entrants, sample, self.settings, verdicts, self.execution, "closure")
+        return summary
 
     def cuts_fast_enough(self) -> bool:
         """Tell whether the limit on change leaves to rules half the risk that a closure at once does."""
-        slow = self._risks(closure(self.model, exempt=False))
+        summary = self._closure(self.final, exempt=False)
+        added = summary["while_rebuilding"] - self.closed["while_rebuilding"]
+        if self.settings.yearly_risk and added.max() > DEFAULT_LIMIT:  # a late deadline excuses no delay
+            return False
+        slow = limited_risk(summary, self.settings)
         return bool((slow <= np.maximum(self.closure_risk, (self.closure_risk + self.allowed) / 2)).all())
 
     def advice(self, assumed: Mapping[str, Any], most: float | None) -> RobustAdvice:
@@ -149,6 +176,9 @@ class _Contest:
         first = first_decision(model, policy, settings, knobs)
         asked = model.by_fleet(policy.rule(model.initial, 0, model.parameters, knobs).full().ravel())
         best = self.optimal.course(model, settings.span).score(model)
+        closed = self.closure_risk
+        if settings.yearly_risk:  # the sheet sets it beside the rule's, so both need the same draws
+            closed = limited_risk(self._closure(sample, exempt=True), settings)
         advice = RobustAdvice(
             meets_limit=chosen.meets_limit,
             limit=self.limit,
@@ -161,8 +191,8 @@ class _Contest:
             bmsy={stock: self.msy.stocks[stock] for stock in planned} if self.msy else {},
             f_ratio=chosen.f_ratio,
             rebuild_by=deadlines_by_stock(model, self.details.deadlines),
-            risk=chosen.outcome.risk_after_rebuilding,
-            closure_risk=by_population(model, self.closure_risk),
+            risk=chosen.outcome.limited_risk,
+            closure_risk=by_population(model, closed),
             expected_value=chosen.outcome.present_value["mean"],
             nominal_value=chosen.nominal_value,
             deterministic_value=best,
@@ -188,8 +218,7 @@ class _Contest:
     def _tune(self, most: float | None) -> tuple[TestedRule, Sample, int]:
         """Return the tuned rule, the fresh draws that confirmed it, and the number of rules tried."""
         tuner = Tuner(self.family, self.details.verdicts(), self.settings, self.execution, most)
-        few = Sample(max(100, math.ceil(8 / self.limit)), SEARCH, stratified=True)
-        tried = tuner.search(few, self.allowed)
+        tried = tuner.search(self.few, self.allowed)
         finalists = tuner.final(tried, self.final, self.allowed)
         for attempt, chosen in enumerate(_ever_safer(finalists, self.allowed, self.limit)):
             sample, knobs = Sample(self.fresh, CONFIRM + attempt), {TUNED: tuner.knobs(chosen.point)}

@@ -51,8 +51,8 @@ def _unmet(advice: "RobustAdvice") -> str:
     limited = advice.settings.max_change and not hopeless
     return (
         f"{lead}{', not even closing the fishery' * hopeless}. {advice.model.label(stock)} falls below its "
-        f"floor in {share} of the draws under the safest rule, and {100 * advice.closure_risk[stock]:.3g}% "
-        "under closure. "
+        f"floor in {share} of the draws{' at the worst time' * advice.settings.yearly_risk} under the safest "
+        f"rule, and {100 * advice.closure_risk[stock]:.3g}% under closure. "
         + (
             "Allow a deeper cut than max_change."
             if limited

@@ -12,7 +12,7 @@ from planner.advice.ensemble.tolerances import ROUGH_STEP_ERROR
 from planner.advice.ensemble.trials import Entrant, Sample, run_trials
 from planner.advice.policies.hockey_stick import HockeySticks
 from planner.advice.risk.course import nominal_futures, settling
-from planner.advice.risk.outcome import Verdicts
+from planner.advice.risk.outcome import Verdicts, limited_risk
 from planner.execution.job import Execution
 from planner.results import Array
 
@@ -34,6 +34,8 @@ BROOD, FINALISTS = 12, 8
 MAX_GENERATIONS, STALLS, RESTARTS = 20, 3, 3
 SHRINK = 0.55  # of the moves, after each generation that brings no clear gain
 CLEAR_GAIN = 0.005
+SHARES = (1.3, 1, 0.6, 0.3, 0)  # of the risk allowed: the best rule within each goes to the final
+YEARLY_SHARES = (2, 1.6, 1.3, 1, 0.6)  # on few draws, the worst of many years overstates the risk
 
 
 @dataclass(frozen=True, eq=False)
@@ -141,7 +143,8 @@ class Tuner:
 
         The best of many rules on a few draws was partly lucky, so stricter ones stand by.
         """
-        winners = [min(tried, key=lambda rule: rule.rank(share * allowed)) for share in (1.3, 1, 0.6, 0.3, 0)]
+        shares = YEARLY_SHARES if self.settings.yearly_risk else SHARES
+        winners = [min(tried, key=lambda rule: rule.rank(share * allowed)) for share in shares]
         points = [rule.point for rule in dict.fromkeys(winners)]
         caution = np.repeat([-1.0, 1.0, 0.0], self._sizes)
         steps = np.geomspace(0.02, 0.4, FINALISTS - len(points))
@@ -160,7 +163,8 @@ class Tuner:
         settled = np.ones(len(points), bool)
         if final or not self.settings.alters_decisions:  # else it costs as much again
             settled = settling(self.family.model, nominal_futures(entrant, self.settings))
+        risks = [np.append(limited_risk(s, self.settings), np.nan_to_num(s["broken"])) for s in summaries]
         return [
-            Tried(point, np.append(summary["judged"], np.nan_to_num(summary["broken"])), value, bool(calm))
-            for point, summary, value, calm in zip(points, summaries, values, settled, strict=True)
+            Tried(point, risk, value, bool(calm))
+            for point, risk, value, calm in zip(points, risks, values, settled, strict=True)
         ]

@@ -5,7 +5,14 @@ from planner.advice.risk.robust import RobustAdvice
 from planner.report.blocks import Block, Bullets, Cell, Figure, Paragraph, Table
 from planner.report.figures.risk import draw_rules, draw_sticks
 from planner.report.views.outcome import conditions, fan_figure, measure, risk_tables
-from planner.report.views.rule_words import cost_of_caution, finding, rule_sentences, tested_under, today
+from planner.report.views.rule_words import (
+    cost_of_caution,
+    finding,
+    one_step,
+    rule_sentences,
+    tested_under,
+    today,
+)
 from planner.report.words import chance, number, rounded
 from planner.scenario.writer import toml_value
 
@@ -60,6 +67,9 @@ def rule_table(advice: RobustAdvice) -> Table:
     ]
     header = ["Rule", f"Mean {measure(advice.model)}", "Risk", "Mean catch", "Catch variability"]
     note = f"On the same {advice.draws:,} draws. ± is a standard error, and risks have 95% intervals."
+    if advice.settings.yearly_risk:
+        later = ", after rebuilding" * bool(advice.rebuild_by)
+        note += f" A stock's risk is the highest in {one_step(advice)}{later}."
     return Table(header, rows, list(outcomes).index(advice.rules[advice.name].label), note)
 
 

@@ -3,7 +3,7 @@
 import math
 
 from planner.advice.policies.hockey_stick import Stick
-from planner.advice.risk.robust import RobustAdvice
+from planner.advice.risk.robust import DEFAULT_LIMIT, RobustAdvice
 from planner.advice.risk.standard_rules import TUNED
 from planner.report.calendar import moment
 from planner.report.views.outcome import measure
@@ -89,7 +89,23 @@ def finding(advice: RobustAdvice) -> str:
         closure = ", not even closure" if max(advice.closure_risk.values(), default=0) > advice.limit else ""
         verdict = f"No rule that was tried meets the risk limit of {limit}{closure}."
         return f"{verdict} Under the safest, {_risk(advice)}."
-    return f"{_choice(advice)} Under it, {_risk(advice)}; the limit is {limit}."
+    if advice.settings.yearly_risk and advice.limit > DEFAULT_LIMIT:
+        limit += f", raised from the usual {chance(DEFAULT_LIMIT)} because so much of it cannot be avoided"
+    return f"{_choice(advice)} Under it, {_risk(advice)}; the limit is {limit}.{_ever(advice)}"
+
+
+def one_step(advice: RobustAdvice) -> str:
+    """Name the period to which a yearly risk refers."""
+    step, unit = advice.settings.report_step, advice.model.scenario.time_unit
+    return f"any one {unit}" if step == 1 else f"any one period of {duration(step, unit)}"
+
+
+def _ever(advice: RobustAdvice) -> str:
+    """A yearly risk must not be taken for that of the whole period."""
+    ever = max(advice.outcome.risk_after_rebuilding.values(), default=0)
+    if not (advice.settings.yearly_risk and ever):
+        return ""
+    return f" The risk of being below the floor at least once in that time, {chance(ever)}, is not limited."
 
 
 def _risk(advice: RobustAdvice) -> str:
@@ -108,6 +124,11 @@ def _risk(advice: RobustAdvice) -> str:
         period = f"between {due}, when it is due to be rebuilt, and {moment(model, span)}"
     named = advice.risk[stock] or stock in advice.rebuild_by or len(advice.risk) == 1
     subject = model.label(stock) if named else "any stock"
+    if advice.settings.yearly_risk:
+        closed = advice.closure_risk[stock]
+        unfished = f" ({chance(closed)} with no fishing)" * (closed >= advice.limit / 10)
+        event = f"{subject} is below its floor in {one_step(advice)}"
+        return f"the highest risk that {event} {period} is {risk}{unfished}"
     return f"the risk that {subject} is ever below its floor {period} is {risk}"
 
 
