@@ -101,7 +101,8 @@ def _doubt(advice: Advice) -> list[Block]:
     if any(rule.meets_limit for name, rule in robust.rules.items() if name != TUNED):
         return []
     name = max(factors, key=factors.__getitem__)
-    closed = max(robust.closure_risk.values(), default=0)
+    # A yearly risk without fishing is given beside the rule's.
+    closed = 0 if robust.settings.yearly_risk else max(robust.closure_risk.values(), default=0)
     text = (
         f"Doubt drives this advice more than the state of the stock: {advice.model.label(name)} is known "
         f"only within a factor of {factors[name]:,.0f}"

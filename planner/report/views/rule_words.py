@@ -90,7 +90,7 @@ def finding(advice: RobustAdvice) -> str:
         verdict = f"No rule that was tried meets the risk limit of {limit}{closure}."
         return f"{verdict} Under the safest, {_risk(advice)}."
     if advice.settings.yearly_risk and advice.limit > DEFAULT_LIMIT:
-        limit += f", raised from the usual {chance(DEFAULT_LIMIT)} because so much of it cannot be avoided"
+        limit += f", raised from the usual {chance(DEFAULT_LIMIT)} to allow for that"
     return f"{_choice(advice)} Under it, {_risk(advice)}; the limit is {limit}.{_ever(advice)}"
 
 
@@ -105,7 +105,7 @@ def _ever(advice: RobustAdvice) -> str:
     ever = max(advice.outcome.risk_after_rebuilding.values(), default=0)
     if not (advice.settings.yearly_risk and ever):
         return ""
-    return f" The risk of being below the floor at least once in that time, {chance(ever)}, is not limited."
+    return f" The risk of being below at least once, {chance(ever)}, is not limited."
 
 
 def _risk(advice: RobustAdvice) -> str:
