@@ -18,9 +18,9 @@ from planner.dynamics.steady.unfished import idle_controls, unfished_levels
 from planner.errors import NoAnswerError
 from planner.model.model import Model
 from planner.optima.static import best_steady_state
-from planner.paths.search.conflict import ConflictError
 from planner.paths.optimal import OptimalPath, optimal_path
 from planner.paths.problem import Tail
+from planner.paths.search.conflict import ConflictError
 from planner.paths.steady.optimum import present_value_optimum
 from planner.results import Array, Notice
 from planner.scenario.expression import Expression

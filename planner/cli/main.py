@@ -48,7 +48,7 @@ def _answer(command: ModuleType, arguments: argparse.Namespace) -> tuple[Any, st
 def _tune_process() -> None:
     # The matrices are small, so BLAS threads only cost start-up time and fight with worker processes.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    gc.set_threshold(100_000)  # imports make many objects and next to no garbage
+    gc.set_threshold(300_000)  # imports make many objects and next to no garbage
     atexit.register(gc.freeze)  # spares Python's searches of every module for garbage as it shuts down
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")

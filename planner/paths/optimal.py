@@ -11,22 +11,22 @@ from planner.errors import NoAnswerError, require_choice
 from planner.model.model import Model
 from planner.paths.description.arcs import Arc, find_arcs
 from planner.paths.description.binding import PathConstraint, path_constraints
-from planner.paths.long_run.ending import Ending, ending
-from planner.paths.search.managed import free_value, search_managed
-from planner.paths.mesh import at_decision, seasonal_span
 from planner.paths.description.notices import path_notices
-from planner.paths.problem import Tail
-from planner.paths.search.rebuild import without_time_price
 from planner.paths.description.rows import Rows
+from planner.paths.long_run.ending import Ending, ending
+from planner.paths.mesh import at_decision, seasonal_span
+from planner.paths.problem import Tail
 from planner.paths.search.best import Search
+from planner.paths.search.managed import free_value, search_managed
+from planner.paths.search.rebuild import without_time_price
 from planner.paths.search.shortlist import shortlist
 from planner.paths.search.starts import SearchOptions
+from planner.paths.search.warm_start import search_near
 from planner.paths.steady.optimum import PresentValueOptimum, describe_rest
 from planner.paths.time_limit import TimeLimit
 from planner.paths.verification.audit import Audit
 from planner.paths.verification.checks import Check, check_path, require_passed
 from planner.paths.verification.fresh_solve import fresh_gain
-from planner.paths.search.warm_start import search_near
 from planner.results import INTERNAL, Array, Result
 from planner.scenario.arguments import require_between
 

@@ -5,8 +5,8 @@ from dataclasses import replace
 import pytest
 
 import planner
-from planner.paths.long_run.ending import ending
 from planner.paths.description.rows import Rows
+from planner.paths.long_run.ending import ending
 from planner.paths.steady.optimum import describe_rest
 from planner.paths.steady.stationary import Rest
 from planner.paths.verification.audit import Audit

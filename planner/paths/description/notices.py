@@ -5,17 +5,15 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from planner.dynamics.rules import constant_rule
-from planner.dynamics.simulation.simulate import simulate
 from planner.dynamics.steady.unfished import idle_controls
 from planner.errors import NoAnswerError
 from planner.model.constraints import Kind
 from planner.model.management import dated
 from planner.model.model import Model
-from planner.paths.steady.second_order import Cycle
 from planner.paths.decisions import may_cut_freely
 from planner.paths.problem import Problem, Tail
 from planner.paths.search.best import Search
+from planner.paths.steady.second_order import Cycle
 from planner.paths.verification.audit import Audit
 from planner.paths.verification.checks import PONTRYAGIN, Check
 from planner.results import Array, Notice, significant
@@ -54,6 +52,9 @@ def _level(amount: float) -> str:
 
 
 def _closure_keeps_floor(model: Model, stock: int, until: float) -> bool:
+    from planner.dynamics.rules import constant_rule
+    from planner.dynamics.simulation.simulate import simulate
+
     try:
         course = simulate(model, until, constant_rule(model, idle_controls(model)))
     except NoAnswerError:

@@ -9,7 +9,6 @@ import numpy as np
 
 from planner.errors import NoAnswerError
 from planner.model.model import Model
-from planner.paths.steady.second_order import better_cycle
 from planner.paths.long_run.cycle import as_cycle, mismatch, with_more_turns
 from planner.paths.long_run.reading import (
     NEAR,
@@ -33,6 +32,7 @@ from planner.paths.mesh import (
 )
 from planner.paths.problem import Problem, Tail, Trajectory
 from planner.paths.search.sketch import solve_coarsely
+from planner.paths.steady.second_order import better_cycle
 from planner.paths.steady.stationary import Rest
 from planner.paths.verification.audit import Audit
 

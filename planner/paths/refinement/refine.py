@@ -4,7 +4,6 @@ import numpy as np
 
 from planner.errors import NoAnswerError
 from planner.paths.mesh import most_intervals, subdivided
-from planner.paths.search.rebuild import explain_failure
 from planner.paths.refinement.convergence import convergence_test
 from planner.paths.refinement.remesh import with_arcs
 from planner.paths.refinement.splitting import (
@@ -13,6 +12,7 @@ from planner.paths.refinement.splitting import (
     resolving_delays,
 )
 from planner.paths.refinement.structure import SwitchingStructure
+from planner.paths.search.rebuild import explain_failure
 from planner.paths.search.rivals import worth
 from planner.paths.transcription.collocation import polish
 from planner.paths.transcription.window import SolveError

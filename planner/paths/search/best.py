@@ -6,18 +6,18 @@ import numpy as np
 
 from planner.errors import NoAnswerError
 from planner.model.model import Model
-from planner.paths.search.conflict import ConflictError
-from planner.paths.steady.second_order import Cycle, better_cycle
 from planner.paths.long_run.ending import Ending, ending
 from planner.paths.long_run.horizon import continued
 from planner.paths.refinement.refine import BeatenError, refine
+from planner.paths.search.conflict import ConflictError
 from planner.paths.search.rivals import worth
 from planner.paths.search.starts import SearchOptions, Starts, at_most
+from planner.paths.search.undefined import undefined_term
 from planner.paths.steady.candidates import same_state
+from planner.paths.steady.second_order import Cycle, better_cycle
 from planner.paths.steady.stationary import Rest
 from planner.paths.time_limit import OutOfTimeError
 from planner.paths.transcription.window import SolveError
-from planner.paths.search.undefined import undefined_term
 from planner.paths.verification.audit import Audit
 
 _TIE = 1e-5  # a later rival must be better by this share, which is what refinement leaves

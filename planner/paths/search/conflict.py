@@ -12,9 +12,9 @@ import numpy as np
 from planner.errors import NoAnswerError
 from planner.model.constraints import TOLERANCE, Constraint, Kind
 from planner.model.model import Model
-from planner.paths.search.guess import first_guess, unfished_guess
 from planner.paths.mesh import subdivided
 from planner.paths.problem import ChangeLimit, Problem
+from planner.paths.search.guess import first_guess, unfished_guess
 from planner.paths.transcription.collocation import solve
 from planner.paths.transcription.window import SolveError
 from planner.paths.verification.audit import Audit

@@ -4,11 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from planner.paths.search.conflict import ConflictError, find_conflict
 from planner.paths.mesh import at_decision, lengthened, merged, resampled
 from planner.paths.problem import Problem, Trajectory
 from planner.paths.radau import Piecewise, times_within
 from planner.paths.refinement.remesh import remeshed
+from planner.paths.search.conflict import ConflictError, find_conflict
 from planner.paths.transcription.collocation import solve
 from planner.paths.transcription.window import TIME_PRICE, SolveError
 from planner.results import Array

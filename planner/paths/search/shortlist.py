@@ -2,18 +2,18 @@
 
 from planner.errors import NoAnswerError
 from planner.model.model import Model
-from planner.paths.search.conflict import require_possible_start
-from planner.paths.search.guess import first_guess
 from planner.paths.mesh import long_time
 from planner.paths.problem import Problem
+from planner.paths.search.conflict import require_possible_start
+from planner.paths.search.guess import first_guess
 from planner.paths.search.rebuild import explain_failure, require_growth_from_zero
+from planner.paths.search.undefined import undefined_term
 from planner.paths.steady.candidates import (
     approachable,
     distinct,
     find_candidates,
 )
 from planner.paths.steady.stationary import Rest
-from planner.paths.search.undefined import undefined_term
 
 MAX_CANDIDATES = 8
 

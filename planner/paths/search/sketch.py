@@ -4,12 +4,12 @@ import numpy as np
 
 from planner.errors import NoAnswerError
 from planner.model.numeric import finite
-from planner.paths.search.conflict import require_possible_start
-from planner.paths.search.guess import first_guess, unfished_guess
 from planner.paths.mesh import most_intervals, subdivided
 from planner.paths.problem import Problem, Trajectory
-from planner.paths.search.rebuild import explain_failure, rebuilding_guess, require_growth_from_zero
 from planner.paths.refinement.splitting import LOOSE
+from planner.paths.search.conflict import require_possible_start
+from planner.paths.search.guess import first_guess, unfished_guess
+from planner.paths.search.rebuild import explain_failure, rebuilding_guess, require_growth_from_zero
 from planner.paths.transcription.collocation import solve
 from planner.paths.transcription.window import SolveError
 from planner.paths.verification.audit import Audit

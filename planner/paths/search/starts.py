@@ -9,14 +9,14 @@ import numpy as np
 
 from planner.errors import NoAnswerError
 from planner.model.model import Model
-from planner.paths.steady.second_order import better_cycle
-from planner.paths.search.guess import guess_from
 from planner.paths.long_run.horizon import shown_long_run, staying
 from planner.paths.long_run.reading import has_arrived, trusted_until
 from planner.paths.problem import ChangeLimit, Problem, Tail
+from planner.paths.search.guess import guess_from
 from planner.paths.search.rivals import quickest_to_rebuild, same_path, worth
 from planner.paths.search.sketch import sketch, solve_coarsely
 from planner.paths.steady.candidates import ENUMERATED_STOCKS
+from planner.paths.steady.second_order import better_cycle
 from planner.paths.steady.stationary import Rest
 from planner.paths.time_limit import TimeLimit
 from planner.paths.verification.audit import Audit

@@ -6,13 +6,13 @@ import numpy as np
 
 from planner.errors import NoAnswerError
 from planner.model.model import Model
-from planner.paths.steady.second_order import better_cycle
 from planner.paths.long_run.ending import ending
 from planner.paths.mesh import constraint_times
 from planner.paths.problem import Problem
 from planner.paths.refinement.refine import refine
 from planner.paths.search.best import Search
 from planner.paths.steady.candidates import approachable
+from planner.paths.steady.second_order import better_cycle
 from planner.paths.steady.stationary import solve_stationary
 from planner.paths.time_limit import TimeLimit
 from planner.paths.transcription.collocation import polish

@@ -10,13 +10,13 @@ from planner.dynamics.steady.point import make_point
 from planner.errors import NoAnswerError, require_choice
 from planner.model.model import Model
 from planner.optima.reference_points import ReferencedPoint
-from planner.paths.search.conflict import ConflictError
-from planner.paths.steady.second_order import Cycle, better_cycle
 from planner.paths.hamiltonian import slopes_at_rest
 from planner.paths.problem import Problem
 from planner.paths.search.best import rank
+from planner.paths.search.conflict import ConflictError
 from planner.paths.search.shortlist import no_steady_state, shortlist
 from planner.paths.steady.rest_check import rest_residual
+from planner.paths.steady.second_order import Cycle, better_cycle
 from planner.paths.steady.stationary import Rest, floor_prices, rest_prices
 from planner.results import Array, Notice, Record
 

@@ -10,13 +10,13 @@ from planner.model.constraints import Kind
 from planner.model.numeric import finite
 from planner.paths.description.arcs import Arc
 from planner.paths.description.binding import PathConstraint
-from planner.paths.hamiltonian import hamiltonian_slopes
 from planner.paths.description.notices import (
     check_notices,
     horizon_notices,
     long_run_notices,
     rebuilding_notice,
 )
+from planner.paths.hamiltonian import hamiltonian_slopes
 from planner.paths.problem import Tail
 from planner.paths.refinement.switches import runs
 from planner.paths.steady.stationary import rest_prices

@@ -10,8 +10,8 @@ from dataclasses import replace
 import numpy as np
 
 from planner.model.constraints import Kind
-from planner.paths.search.conflict import ConflictError
 from planner.paths.decisions import may_cut_freely
+from planner.paths.search.conflict import ConflictError
 from planner.paths.steps.guesses import approach, lengthened
 from planner.paths.steps.limits import CHANGE
 from planner.paths.steps.problem import Course, StepProblem

@@ -4,7 +4,6 @@ import math
 from dataclasses import dataclass
 from functools import cached_property
 
-import casadi
 import numpy as np
 
 from planner.model.model import Model

@@ -8,12 +8,12 @@ import numpy as np
 
 from planner.errors import NoAnswerError
 from planner.model.model import Model
-from planner.paths.search.conflict import ConflictError, require_possible_start
-from planner.paths.steady.second_order import Cycle, better_cycle
-from planner.paths.search.rebuild import require_growth_from_zero
 from planner.paths.search.best import search_failure
+from planner.paths.search.conflict import ConflictError, require_possible_start
+from planner.paths.search.rebuild import require_growth_from_zero
 from planner.paths.search.starts import SearchOptions
 from planner.paths.steady.candidates import same_state
+from planner.paths.steady.second_order import Cycle, better_cycle
 from planner.paths.steady.stationary import Rest
 from planner.paths.steps.draft import TIE, Draft, carried, first_steps
 from planner.paths.steps.feasibility import find_conflict, with_rebuilding

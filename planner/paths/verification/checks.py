@@ -6,9 +6,9 @@ import numpy as np
 
 from planner.errors import NoAnswerError
 from planner.model.model import Model
+from planner.paths.description.rows import Rows
 from planner.paths.long_run.ending import Ending
 from planner.paths.problem import Tail
-from planner.paths.description.rows import Rows
 from planner.paths.verification.audit import Audit
 from planner.paths.verification.feasibility import Feasibility
 from planner.paths.verification.residuals import (
