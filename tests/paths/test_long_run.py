@@ -137,3 +137,21 @@ def test_an_investment_with_no_bound_is_told_as_one_pulse():
     # Capital jumps to where its marginal product is the discount rate plus wear: 1.5/√K = 0.15.
     assert path.present_value == pytest.approx(20 / 0.05 - 99, rel=1e-4)
     assert "one pulse of 99" in str(path)
+
+
+def test_a_stock_is_mined_at_once_where_that_beats_its_steady_state():
+    fishery = planner.loads("""
+        [stocks]
+        x = { growth = "1.93*x*(x - 0.241)*(1 - x) - 0.219*x*y", initial = 0.623, price = 2.82 }
+        y = { growth = "0.86*y*(1 - y) - 0.212*x*y", initial = 0.429 }
+        [fleets.E]
+        catch = { x = "0.884*E*x^1.3" }
+        cost = "0.175*E"
+        max = 2.38
+        [economics]
+        discount_rate = 0.259
+    """)
+    path = fishery.path()
+    assert path.target.stocks["x"] == 0
+    assert replayed_value(path) == pytest.approx(fishery.path(horizon=60).present_value, rel=1e-5)
+    assert path.present_value > 0.91  # holding x at 0.557 is a local optimum, worth 0.753

@@ -4,7 +4,15 @@ import numpy as np
 
 from planner.errors import NoAnswerError
 from planner.model.numeric import finite
-from planner.paths.mesh import most_intervals, subdivided
+from planner.paths.mesh import (
+    at_decision,
+    constraint_times,
+    lengthened,
+    long_time,
+    longest_step,
+    most_intervals,
+    subdivided,
+)
 from planner.paths.problem import Problem, Trajectory
 from planner.paths.refinement.splitting import LOOSE
 from planner.paths.search.conflict import require_possible_start
@@ -15,6 +23,7 @@ from planner.paths.transcription.window import SolveError
 from planner.paths.verification.audit import Audit
 
 _ATTEMPTS = 3
+_PROMPT = 3.0  # typical times: enough to leave one basin for another
 _MISLEADING = 0.05  # a defect that shows the solution to be an artefact of the mesh
 
 
@@ -22,6 +31,24 @@ def sketch(problem: Problem, horizon: float | None) -> Audit:
     require_growth_from_zero(problem)
     require_possible_start(problem.model)
     return solve_coarsely(problem, first_guess(problem, horizon))
+
+
+def prompt_sketch(problem: Problem) -> Audit | None:
+    """Return a sketch that leaves for the turnpike at once, if such a plan is possible.
+
+    Discounting hides what an earlier departure would gain, so the solver does not find one by itself. A
+    short horizon forces it, and the path is then set free on the usual one.
+    """
+    model, guess = problem.model, first_guess(problem, None)
+    soon = at_decision(model, long_time(model, _PROMPT))
+    if problem.starts_low.any() or constraint_times(model).size:
+        return None
+    try:
+        early = solve(problem, guess.part(0, int(guess.nodes.searchsorted(soon * (1 - 1e-12)))), "sketch")
+        longer = lengthened(model, early, guess.nodes[-1], longest_step(model))
+        return Audit(problem, solve(problem, longer, "resume"))
+    except SolveError:
+        return None
 
 
 def solve_coarsely(problem: Problem, guess: Trajectory, since: float | None = None) -> Audit:

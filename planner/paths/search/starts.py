@@ -14,7 +14,7 @@ from planner.paths.long_run.reading import has_arrived, trusted_until
 from planner.paths.problem import ChangeLimit, Problem, Tail
 from planner.paths.search.guess import guess_from
 from planner.paths.search.rivals import quickest_to_rebuild, same_path, worth
-from planner.paths.search.sketch import sketch, solve_coarsely
+from planner.paths.search.sketch import prompt_sketch, sketch, solve_coarsely
 from planner.paths.steady.candidates import ENUMERATED_STOCKS
 from planner.paths.steady.second_order import better_cycle
 from planner.paths.steady.stationary import Rest
@@ -53,6 +53,9 @@ class Starts:
                 rough += self._tried(partial(sketch, problem, horizon))
         self.sketches: list[Audit] = []
         for audit in sorted(quickest_to_rebuild(rough), key=lambda a: (not _settled(a), -worth(a))):
+            if self._lingers(audit):
+                for prompt in self._tried(partial(prompt_sketch, audit.problem)):
+                    self._add(prompt)
             self._add(audit)
         for audit in list(self.sketches):
             self.sketches += self.staying(audit)
@@ -89,6 +92,15 @@ class Starts:
                 self._unvisited.remove(problem)
                 found += self._tried(partial(shown_long_run, stays[0]))
         return found
+
+    def _lingers(self, rough: Audit) -> bool:
+        """Tell whether a sketch follows another at first, and leaves for its own turnpike only late."""
+        half = rough.trajectory.nodes[-1] / 2
+        return (
+            bool(rough.problem.rest)
+            and not _settled(rough)
+            and any(same_path(rough, other, half) for other in self.sketches)
+        )
 
     def _add(self, rough: Audit) -> None:
         if not _settled(rough):
