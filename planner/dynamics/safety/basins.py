@@ -86,6 +86,12 @@ class _Judge:
     ) -> None:
         self._model, self._u, self._extent, self._deadline = model, u, extent, deadline
         self._stable = [point for point in points if point.stable]
+        self._levels = np.array([point.x for point in self._stable]).reshape(-1, 1, len(extent))
+        near = np.where(self._levels > 0, 0.1 * self._levels, 1e-3 * extent)
+        self._near = np.where(model.population, near, 0.02 * extent)
+        self._steady = [
+            Attractor("steady", self._names(absent(model, point.x)), point.stocks) for point in self._stable
+        ]
         self._flow = flow_of(model, 8, share=0.27, tolerance=1e-4)
         slowest = min((-point.mode.real for point in self._stable), default=np.inf)
         self._span = float(np.clip(7 / slowest, *(np.array([40, 3000]) / slow_rate(model))))
@@ -108,18 +114,15 @@ class _Judge:
 
     def _outcome(self, start: Array) -> Attractor:
         model, late = self._model, self._flow(start, self._u, self._span)
-        if (
-            late is not None
-            and self._stable
-            and not absent(model, late[-1]).any()
-            and not self._reached(late)
-        ):
+        if late is not None and (steady := self._reached(late)):
+            return steady
+        if late is not None and self._stable and not absent(model, late[-1]).any():
             # A slow approach looks like a cycle at first, and a deep trough like a collapse.
             late = self._flow(start, self._u, 6 * self._span)
         if late is None:
             return Attractor("unknown")
-        if point := self._reached(late):
-            return Attractor("steady", self._names(absent(model, point.x)), point.stocks)
+        if steady := self._reached(late):
+            return steady
         if np.any(np.abs(late[-1]) > 1e6 * self._extent):
             return Attractor("unbounded")
         falling = np.all(np.diff(late, axis=0) <= 0, axis=0)
@@ -129,13 +132,9 @@ class _Judge:
         lost &= model.population
         return Attractor("collapse", self._names(lost)) if lost.any() else Attractor("cycle")
 
-    def _reached(self, late: Array) -> Point | None:
-        for point in self._stable:
-            near = np.where(point.x > 0, 0.1 * point.x, 1e-3 * self._extent)
-            near = np.where(self._model.population, near, 0.02 * self._extent)
-            if np.all(np.abs(late[-4:] - point.x) <= near):
-                return point
-        return None
+    def _reached(self, late: Array) -> Attractor | None:
+        within = (np.abs(late[-4:] - self._levels) <= self._near).all((1, 2))
+        return self._steady[within.argmax()] if within.any() else None
 
     def _names(self, mask: Array) -> tuple[str, ...]:
         return tuple(name for name, chosen in zip(self._model.stock_names, mask, strict=True) if chosen)

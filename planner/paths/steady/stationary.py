@@ -69,7 +69,7 @@ def solve_stationary(
 
     def system(points: Array, rows: Array) -> tuple[Array, Array]:
         # Few sizes need few buffers.
-        size = min(4 ** math.ceil(math.log(len(rows), 4)), 64 * math.ceil(len(rows) / 64), len(start))
+        size = min(math.ceil(1.5 ** math.ceil(math.log(len(rows), 1.5))), len(start))
         padded = np.arange(size) % len(rows)
         residual, jacobian = conditions.over(points[padded], absent[rows[padded]], numbers)
         return residual[: len(rows)], jacobian[: len(rows)].reshape(*points.shape, -1).transpose(0, 2, 1)
