@@ -60,7 +60,7 @@ def follow(assessed: Assessed, advice: RobustAdvice, seed: int) -> dict[str, flo
     estimates, (stick,) = advice.model.scenario.parameters, advice.sticks.values()
     most, change = max(2 * stock.fmsy, 1.1 * assessed.fishery.f.max()), advice.settings.max_change
     biomass, limit = np.full(FUTURES, assessed.fishery.biomass[-1]), np.full(FUTURES, advice.first.catch["B"])
-    below, catches, sd = np.zeros(FUTURES, bool), [], stock.process_sd / math.sqrt(STEPS)
+    below, catches, sd = [], [], stock.process_sd / math.sqrt(STEPS)
     for year in range(round(advice.settings.span)):
         if year:
             seen = stock.q * biomass * random.lognormal(0, stock.observation_sd, FUTURES) / assessed.q
@@ -72,10 +72,11 @@ def follow(assessed: Assessed, advice: RobustAdvice, seed: int) -> dict[str, flo
         for _ in range(8):
             f = np.minimum(f * limit / (_year(biomass, f, stock.r, stock.K, shocks)[1] + 1e-300), most)
         biomass, catch, lowest = _year(biomass, f, stock.r, stock.K, shocks)
-        below |= (lowest < PRECAUTIONARY_SHARE * stock.K) & (year >= advice.rebuild_by.get("B", 0))
+        below.append((lowest < PRECAUTIONARY_SHARE * stock.K) & (year >= advice.rebuild_by.get("B", 0)))
         catches.append(catch)
     variability = np.abs(np.diff(catches, axis=0)).sum(0) / (np.sum(catches, 0) + 1e-300)
-    return {"risk": below.mean(), "catch": np.mean(catches) / stock.msy, "variability": variability.mean()}
+    risk = np.mean(below, 1).max() if advice.settings.yearly_risk else np.any(below, 0).mean()
+    return {"risk": risk, "catch": np.mean(catches) / stock.msy, "variability": variability.mean()}
 
 
 def trial(seed: int, method: str, process_sd: float) -> dict[str, Any] | None:
@@ -84,7 +85,7 @@ def trial(seed: int, method: str, process_sd: float) -> dict[str, Any] | None:
     advice = advised_rule(recommended_plan(planner.loads(assessed.scenario)._model))
     outcome, msy = advice.outcome, assessed.fishery.stock.msy
     stated = {
-        "risk": outcome.risk_after_rebuilding["B"],  # of ever being below, as `follow` counts it
+        "risk": outcome.limited_risk["B"],
         "catch": outcome.catch["mean"] / msy,
         "variability": outcome.catch_variability,
     }

@@ -249,7 +249,10 @@ class Model:
             return self
         scenario = steady_form(self.scenario)
         key = ("steady form", tuple(relation.name for relation in self.relations))
-        return Model(scenario, self.equations.kept(key, lambda: Equations(scenario)))
+        form = Model(scenario, self.equations.kept(key, lambda: Equations(scenario)))
+        # A catch per recruit levels off, so the form cannot tell by itself what a fleet can do.
+        form.scales = form._scales_up_to(np.clip(telling_controls(self.scenario), self.lower, self.upper))
+        return form
 
     def with_steady_ages(self, levels: Array, u: Array, p: Array | None = None) -> Array:
         """Return all states, from the named ones at rest under u. The last axis holds the states."""
@@ -269,15 +272,15 @@ class Model:
             x[..., stock.index] = x[..., stock.numbers] @ stock.spawning_weight
         return x
 
+    def _scales_up_to(self, upper: Array) -> Scales:
+        start, ranges = np.maximum(self.initial, self.minimum), Ranges(self.lower, upper, self.current)
+        return estimate_scales(self.equations, self.parameters, start, self.population, ranges)
+
     @cached_property
     def scales(self) -> Scales:
-        start, ranges = np.maximum(self.initial, self.minimum), Ranges(self.lower, self.upper, self.current)
         if not self.ages:
-            return estimate_scales(self.equations, self.parameters, start, self.population, ranges)
-        # Ages turn over every year, which says nothing of the stock's pace or of what a fleet can do.
-        ranges = ranges._replace(upper=np.clip(telling_controls(self.scenario), self.lower, self.upper))
-        equations, named = self.steady_form.equations, self.named
-        scales = estimate_scales(equations, self.parameters, start[named], self.population[named], ranges)
+            return self._scales_up_to(self.upper)
+        scales = self.steady_form.scales  # ages turn over every year, which says nothing of the stock's pace
         levels = np.maximum(finite(self.with_steady_ages(scales.stock, 0 * self.current)), self.initial)
         for stock in self.ages.values():
             # An age that few reach, or a stock without recruits, still needs a size.

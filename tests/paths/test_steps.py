@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pyomo.environ as pyo
 import pytest
-from age_models import MATURITY, SELECTIVITY, WEIGHT, cod
+from age_models import MATURITY, SELECTIVITY, WEIGHT, cod, per_recruit
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -259,6 +259,33 @@ def test_ages_that_no_fish_reaches_leave_the_golden_rule_alone():
         return shortlist(planner.loads(text)._model)[0]
 
     assert best(60).u == pytest.approx(best(8).u, rel=1e-8)
+
+
+def test_discounting_gives_a_long_lived_stock_to_the_gear_for_the_young():
+    """At the golden rule, one year of more trawling adds nothing, and one year of lining loses."""
+    life = np.arange(1, 101) / 100
+    weight, (maturity, *gears) = (
+        10 * (1 - np.exp(-4 * life)) ** 3,
+        1 / (1 + np.exp(-30 * (life - np.c_[[0.25, 0.15, 0.35]]))),
+    )
+    trawl, line = (f"selectivity = {{ cod = {gear.tolist()} }}\nmax = 2" for gear in gears)
+    fleets = f'{trawl}\ncost = "1000*F"\n[fleets.line]\n{line}\ncost = "1500*line"'
+    text = cod(weight=weight.tolist(), maturity=maturity.tolist(), mortality=0.04, fleet=fleets)
+    rest = shortlist(planner.loads(text)._model)[0]
+    held, unfished = rest.u, 1000 * per_recruit(np.full(100, 0.04))
+
+    def value(first):
+        numbers, total = rest.x[1:], 0.0
+        for t, u in enumerate([held + first, *[held] * 500]):
+            fishing, spawners = u @ gears, numbers @ (weight * maturity) / (unfished @ (weight * maturity))
+            caught = fishing / (0.04 + fishing) * -np.expm1(-0.04 - fishing)
+            total += BETA**t * (numbers * weight @ caught - u @ [1000, 1500])
+            alive = numbers * np.exp(-0.04 - fishing)
+            numbers = np.r_[3000 * spawners / (0.25 + 2.75 * spawners), alive[:-2], alive[-2:].sum()]
+        return total
+
+    by_trawl, by_line = ((value(step) - value(-step)) / 2e-5 for step in 1e-5 * np.eye(2))
+    assert held[0] > 0 == held[1] and abs(by_trawl) < 1e-3 and by_line < -1
 
 
 def test_the_checks_catch_a_wrong_path():

@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from planner.dynamics.steady.newton import solve_steady
 from planner.model.model import Model
 from planner.model.numeric import finite
 from planner.paths.hamiltonian import discounted_past, slopes_at_rest
@@ -147,16 +148,19 @@ def _where_defined(model: Model, x: Array, u: Array) -> Array:
 def _starts_by_age(model: Model, effort: int) -> tuple[Array, Array, Array]:
     """Start from the form without ages: it has the same steady states, but discounts no growing up.
 
+    Discounting favours the gear that takes the youngest fish, so each control is also tried alone.
     The costates solve their own equation there, which is linear.
     """
     form = model.steady_form
-    levels, u, _ = _starts(form, effort)
-    found = distinct(form, solve_stationary(form, *_starts(form, effort)))
+    levels, u, prices = _starts(form, effort)
+    found = distinct(form, solve_stationary(form, levels, u, prices))
+    alone = np.clip(np.diag(form.scales.control), form.lower, form.upper)
+    held, steady = solve_steady(form, np.tile(form.scales.stock, (len(alone), 1)), alone)
     count = effort * int(np.clip(_AGED_WORK // len(model.initial), 2, _AGED_STARTS))
     spread = slice(0, len(u), max(len(u) // count, 1) // 2 * 2 or 1)
     levels, u = (
-        np.vstack([*(r.x for r in found), levels[spread]]),
-        np.vstack([*(r.u for r in found), u[spread]]),
+        np.vstack([*(r.x for r in found), held[steady], levels[spread]]),
+        np.vstack([*(r.u for r in found), alone[steady], u[spread]]),
     )
     x = finite(model.with_steady_ages(levels, u))
     costates, unpriced = np.zeros(x.shape), (np.zeros(x.shape[1]), np.zeros(limited(model).count))

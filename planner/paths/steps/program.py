@@ -30,6 +30,11 @@ _COMMON = {
     "max_iter": 300,
     "barrier_tol_factor": 100.0,
 }
+# Ages and times form a grid. Eliminating it by least fill costs the cube of the ages in each step, and by
+# nested dissection their square (George 1973, SIAM Journal on Numerical Analysis 10). The matching pairs
+# each state with its row first, so that pivoting keeps that order.
+_DISSECTED = {"mumps_pivot_order": 5, "mumps_permuting_scaling": 7, "mumps_scaling": 77}
+_WIDE = 50  # the inputs of a step from which that is quicker
 
 
 def _from_barrier(barrier: float, push: float) -> dict[str, Any]:
@@ -174,4 +179,5 @@ def build_solver(
         "hess_lag": casadi.Function("hessian", [z, p, on_f, on_g], [hessian]),
         "no_nlp_grad": True,
     }
-    return ipopt_solver({"x": z, "p": p, "f": f, "g": g}, derivatives, **OPTIONS[options])
+    chosen = OPTIONS[options] | (_DISSECTED if width >= _WIDE else {})
+    return ipopt_solver({"x": z, "p": p, "f": f, "g": g}, derivatives, **chosen)
