@@ -10,6 +10,7 @@ from planner.bellman.refinement import VALUE, WORK, Refined, refinements
 from planner.bellman.simulation import Runs, simulate
 from planner.bellman.step import WORST, Step
 from planner.bellman.sweep import REACH
+from planner.bellman.terms import Terms
 from planner.dynamics.rules import Rule
 from planner.dynamics.steady.notices import extinction_notices
 from planner.errors import NoAnswerError
@@ -56,8 +57,8 @@ class Confirmed:
 
 def confirmed_solution(model: Model, work: float = WORK, tolerance: float | None = None) -> Confirmed:
     """With a `tolerance`, refinement ends as soon as the value is known to that share."""
-    step, solved = Step(model, simulating=True), None
-    for refined in refinements(model, work):
+    step, solved = Step(Terms(model), simulating=True), None
+    for refined in refinements(step.terms, work):
         if refined.converged(tolerance):
             solved = Confirmed(refined, simulate(refined.solution, step), step)
             kept = model.noise.any() or shortfalls(model, solved.runs).max(initial=0) <= TOLERANCE

@@ -47,7 +47,7 @@ class Domain:
             if earlier is not None and visits is not None:
                 old, mass = earlier.axes[i], np.maximum(earlier.marginals(visits)[i], 0)
                 by_cell = np.convolve(mass, [1, 3, 3, 1])[2:-2]
-                wanted = np.r_[0, np.cumsum(np.cbrt(by_cell * np.diff(earlier.coordinates[i]) ** 2))]
+                wanted = np.append(0, np.cumsum(np.cbrt(by_cell * np.diff(earlier.coordinates[i]) ** 2)))
                 share = (share + np.interp(fine, old, wanted / wanted[-1])) / 2
             axes.append(self._with_landmarks(i, np.interp(np.linspace(0, share[-1], count), share, fine)))
         multiplying = self.model.at_zero.proportional & (len(axes) > 1)  # one state has nodes to spare
@@ -59,7 +59,8 @@ class Domain:
     def _fine_levels(self, i: int) -> Array:
         start, top, unit = self._start(i), self.top[i], first_nodes(self.model)[i]
         levels = unit * np.sinh(np.linspace(np.arcsinh(start / unit), np.arcsinh(top / unit), 4000))
-        return np.unique(np.r_[start, levels[1:-1], top])
+        levels[0], levels[-1] = start, top
+        return levels
 
     def _even_share(self, i: int, levels: Array) -> Array:
         """Space nodes evenly in the reported range, and geometrically towards the edges and to extinction."""
@@ -71,7 +72,7 @@ class Domain:
 
     def _with_landmarks(self, i: int, nodes: Array) -> Array:
         """Put nodes on today's level, zero, floors and bounds, where the value may have a corner."""
-        marks = np.r_[self.model.initial[i], 0.0, self.model.minimum[i], _bounds(self.model)[:, i]]
+        marks = np.array([self.model.initial[i], 0.0, self.model.minimum[i], *_bounds(self.model)[:, i]])
         marks = marks[(marks >= self.bottom[i]) & (marks <= self.top[i])]
         crowded = np.abs(nodes[:, None] - marks).min(1) < 0.4 * np.gradient(nodes)
         crowded[[0, -1]] = False
@@ -97,15 +98,19 @@ def _bounds(model: Model) -> Array:
 def first_domain(model: Model) -> Domain:
     """Cover today's states and all that a moderate control can hold at rest, with a margin."""
     scale, today, (least, most) = model.scales.stock, model.initial, _bounds(model)
-    rising, falling = _drift(model, _PROBES) > 0, _drift(model, -_PROBES) < 0
-    one_sided = model.population | ((today >= 0) & ~(_drift(model, np.zeros(1))[..., 0] < 0).any(0))
+    one_sided = model.population
+    if not one_sided.all():
+        one_sided = one_sided | ((today >= 0) & ~(_drift(model, np.zeros(1))[..., 0] < 0).any(0))
 
-    def furthest(outward: Array) -> Array:
+    def furthest(sign: int) -> Array:
+        outward = sign * _drift(model, sign * _PROBES) > 0
         turns = np.asarray((outward[..., :-1] & ~outward[..., 1:]).any(0))
         return np.asarray(scale * np.where(turns.any(1), (turns * _PROBES[1:]).max(1), 2.0))
 
-    high = 1.15 * np.maximum.reduce([furthest(rising), today, model.minimum, least, scale / 2])
-    low = np.where(one_sided, 0, 1.15 * np.minimum.reduce([-furthest(falling), today, most, -scale / 2]))
+    high = 1.15 * np.maximum.reduce([furthest(1), today, model.minimum, least, scale / 2])
+    low = np.zeros_like(high)
+    if not one_sided.all():
+        low = np.where(one_sided, 0, 1.15 * np.minimum.reduce([-furthest(-1), today, most, -scale / 2]))
     margin = 1.5 * np.exp(np.minimum(4 * model.noise, 2))
     shown = np.minimum(np.maximum(low, least), today), np.maximum(np.minimum(high, most), today)
     if (shown[0] >= shown[1]).any():
@@ -116,10 +121,11 @@ def first_domain(model: Model) -> Domain:
 def _drift(model: Model, shares: Array) -> Array:
     """Return each state's own rate, by setting, state and level. A setting is the controls and the others."""
     scale, count = model.scales.stock, len(model.initial)
-    others = np.array([model.off_zero(model.initial), scale / 2, scale])
+    others = np.array([model.off_zero(model.initial), scale / 2, scale] if count > 1 else [scale])
     own = np.eye(count, dtype=bool)[:, None]
     levels = np.where(own, shares[:, None] * scale, others[:, None, None])
     controls = np.clip(_PUSHES[:, None] * model.scales.control, model.lower, model.upper)
+    controls = controls[np.r_[True, np.diff(controls, axis=0).any(1)]]  # a bound can make pushes alike
     past = np.tile(levels, len(model.delays))
     rates = model.equations.flows.over(levels, past, controls[:, None, None, None], [0.0], model.parameters)[
         0

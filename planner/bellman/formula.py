@@ -10,6 +10,7 @@ import numpy as np
 from planner.bellman.confirmation import confirmed_solution
 from planner.bellman.scope import require_solvable
 from planner.bellman.step import Step
+from planner.bellman.terms import Terms
 from planner.dynamics.rules import Rule
 from planner.model.equations import column
 from planner.model.model import Model
@@ -36,7 +37,7 @@ class TabulatedRule(Rule):
             _piecewise_linear(pieces, table, TOLERANCE * scale)
             for table, scale in zip(self.table, model.scales.control, strict=True)
         ]
-        return Step(model).allowed(equations.x, column(controls), equations.t)
+        return Step(Terms(model)).allowed(equations.x, column(controls), equations.t)
 
     def texts(self) -> dict[str, str]:
         return {}

@@ -1,14 +1,20 @@
 """A rectangular grid of states, and interpolation on it."""
 
-import itertools
 import math
 from collections.abc import Callable, Sequence
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from planner.results import Array
+
+
+class Cells(NamedTuple):
+    """Where points lie on a grid."""
+
+    first: Array  # the first node of each point's cell
+    steps: list[tuple[Array, int]]  # by axis: how far across the cell the point lies, and the axis's stride
 
 
 class Grid:
@@ -23,6 +29,7 @@ class Grid:
         self.size = math.prod(self.shape)
         self._rare = rare
         self.coordinates = [self._coordinate(i, axis) for i, axis in enumerate(axes)]
+        self._widths = [np.diff(axis) for axis in self.coordinates]
         self._counts = [np.arange(count, dtype=float) for count in self.shape]
         self._strides = [math.prod(self.shape[i + 1 :]) for i in range(len(axes))]
 
@@ -51,53 +58,51 @@ class Grid:
             for offset in (-distance, distance)
         ]
 
-    def _cells(self, points: Array) -> tuple[Array, list[Array]]:
-        """Return the first node of each point's cell, and how far across the cell it lies on each axis."""
-        first: Any = 0
-        shares = []
+    def cells(self, points: Array) -> Cells:
+        first: Any = None
+        steps = []
         for i, (axis, stride) in enumerate(zip(self.coordinates, self._strides, strict=True)):
             place = np.interp(self._coordinate(i, points[i]), axis, self._counts[i])
             cell = np.minimum(place.astype(np.intp), len(axis) - 2)
-            first = first + cell * stride
-            shares.append(place - cell)
-        return first, shares
+            first = first * len(axis) + cell if i else cell
+            steps.append((place - cell, stride))
+        return Cells(first, steps)
 
     def read(self, table: Array, points: Array) -> Array:
-        first, shares = self._cells(points)
-        return _blended(table, first, list(zip(shares, self._strides, strict=True)))
+        return _blended(table, *self.cells(points))
 
-    def surface(self, table: Array) -> Callable[[Array], Array]:
+    def surface(self, table: Array) -> Callable[[Cells], Array]:
         """Return a reader that subtracts s(1 − s)·h²V″/2 on each axis, at the share s of a cell of width h.
 
         V″ is the lesser of the second differences at the cell's ends, or 0 if their signs differ (minmod), so
         that a corner is not smeared. It is limited so that V stays monotone along each edge of a cell.
         """
         bends = [
-            _bends(axis, table.reshape(self.shape), i).ravel() for i, axis in enumerate(self.coordinates)
+            _bends(widths, table.reshape(self.shape), i).ravel() for i, widths in enumerate(self._widths)
         ]
 
-        def read(points: Array) -> Array:
-            first, shares = self._cells(points)
-            steps = list(zip(shares, self._strides, strict=True))
+        def read(cells: Cells) -> Array:
+            first, steps = cells
             total = _blended(table, first, steps)
-            for i, (share, bend) in enumerate(zip(shares, bends, strict=True)):
-                total -= share * (1 - share) * _blended(bend, first, steps[:i] + steps[i + 1 :])
+            for i, (share, _) in enumerate(steps):
+                total -= share * (1 - share) * _blended(bends[i], first, steps[:i] + steps[i + 1 :])
             return total
 
         return read
 
-    def reading(self, points: Array, chances: Array) -> Any:
-        """Return the sparse matrix that reads a table's mean over points by state, outcome and row."""
+    def reading(self, cells: Cells, chances: Array, factors: Array | float = 1.0) -> Any:
+        """Return the sparse matrix that reads a table's mean over the cells, times a factor for each row.
+
+        The cells are by outcome and row.
+        """
         from scipy import sparse
 
-        first, shares = self._cells(points)
-        columns, weights = [], []
-        for corner in itertools.product((0, 1), repeat=len(shares)):
-            factors = (share if far else 1 - share for far, share in zip(corner, shares, strict=True))
-            weights.append(math.prod(factors, start=chances[:, None]))
-            columns.append(first + np.dot(corner, self._strides))
-        entries, places = np.vstack(weights).T, np.vstack(columns).T
-        starts = np.arange(len(entries) + 1) * entries.shape[1]
+        columns, weights = [cells.first], [chances[:, None] * factors]
+        for share, stride in cells.steps:
+            columns = [column + far for column in columns for far in (0, stride)]
+            weights = [weight * part for weight in weights for part in (1 - share, share)]
+        entries, places = np.concatenate(weights).T, np.concatenate(columns, dtype=np.int32).T
+        starts = np.arange(len(entries) + 1, dtype=np.int32) * entries.shape[1]
         return sparse.csr_array((entries.ravel(), places.ravel(), starts), (len(entries), self.size))
 
     def marginals(self, table: Array) -> list[Array]:
@@ -114,13 +119,14 @@ def _blended(table: Array, first: Array, steps: list[tuple[Array, int]]) -> Arra
     return np.asarray(near + (far - near) * share)
 
 
-def _bends(axis: Array, block: Array, i: int) -> Array:
+def _bends(widths: Array, block: Array, i: int) -> Array:
     """Return h²V″/2 along axis i, for the cell that starts at each node."""
-    block, widths = np.moveaxis(block, i, -1), np.diff(axis)
-    rises = np.diff(block)
-    second = np.diff(rises / widths) / (widths[:-1] + widths[1:])
-    left, right, bends = second[..., :-1], second[..., 1:], np.zeros_like(block)
-    lesser = np.maximum(np.minimum(left, right), 0) + np.minimum(np.maximum(left, right), 0)
+    block = block.swapaxes(i, -1)
+    rises = block[..., 1:] - block[..., :-1]
+    slopes = rises / widths
+    second = (slopes[..., 1:] - slopes[..., :-1]) / (widths[:-1] + widths[1:])
+    left, right, bends = second[..., :-1], second[..., 1:], np.zeros(block.shape)
+    lesser = np.minimum(np.maximum(left, np.minimum(right, 0)), np.maximum(right, 0))
     most = np.abs(rises[..., 1:-1])
     bends[..., 1:-2] = np.minimum(np.maximum(lesser * widths[1:-1] ** 2, -most), most)
-    return np.moveaxis(bends, -1, i)
+    return bends.swapaxes(i, -1)

@@ -123,7 +123,7 @@ def _policy_iteration(sweep: Sweep, t: float, earlier: Solution | None) -> tuple
     if earlier:
         last = earlier.stages[-1]
         merit, controls = (
-            earlier.grid.surface(last.merit)(grid.nodes),
+            earlier.grid.surface(last.merit)(earlier.grid.cells(grid.nodes)),
             earlier.grid.read(last.controls, grid.nodes),
         )
     after_constraints = t + sweep.length * bool(t)
@@ -141,7 +141,7 @@ def _policy_iteration(sweep: Sweep, t: float, earlier: Solution | None) -> tuple
             if len(grid.axes) == 1
             else max(gains[today], np.quantile(gains[ordinary], 0.95))
         )
-        if gain < sweep.resolution.tolerance:
+        if gain < sweep.resolution.tolerance and (turn or earlier):
             break
     value = chain.value(outcome.profit, 0 * merit, *accuracy) if penalty.any() else merit
     assert controls is not None

@@ -37,16 +37,17 @@ class Shock:
         levels = factors[:, None] / (self._weights @ factors) * axis
         if model.population[i]:
             levels[:, 1:] = np.maximum(levels[:, 1:], axis[1])  # noise alone never ends a stock
-        self._grid, self._points = grid, np.repeat(grid.nodes[:, None], count, 1)
-        self._points[i] = levels[:, np.unravel_index(np.arange(grid.size), grid.shape)[i]]
+        shocked = np.repeat(grid.nodes[:, None], count, 1)
+        shocked[i] = levels[:, np.unravel_index(np.arange(grid.size), grid.shape)[i]]
+        self._grid, self._cells = grid, grid.cells(shocked)
 
     def mean(self, table: Array) -> Array:
-        return np.asarray(self._weights @ self._grid.surface(table)(self._points))
+        return np.asarray(self._weights @ self._grid.surface(table)(self._cells))
 
     @cached_property
     def matrix(self) -> Any:
         """The same with linear interpolation."""
-        matrix = self._grid.reading(self._points, self._weights)
+        matrix = self._grid.reading(self._cells, self._weights)
         matrix.eliminate_zeros()
         return matrix
 

@@ -33,20 +33,20 @@ def find_basins(solution: Solution, domain: Domain) -> Basins:
     from scipy.sparse import csgraph
 
     grid, model, width = solution.grid, solution.model, domain.high - domain.low
-    moves = grid.reading(solution.stages[-1].after[:, None], np.ones(1))
+    moves = grid.reading(grid.cells(solution.stages[-1].after[:, None]), np.ones(1))
     moves.data[moves.data < _UNLIKELY] = 0
     moves.eliminate_zeros()
     moves.sum_duplicates()
     component = csgraph.connected_components(moves, connection="strong")[1]
-    sources, targets = (component[ends] for ends in moves.nonzero())
+    sources, targets = component.repeat(np.diff(moves.indptr)), component[moves.indices]
     closed = ~np.isin(component, sources[sources != targets])
     groups = _merged(grid.nodes[:, closed].T / width, component[closed])
     members = (groups == np.arange(groups.max() + 1)[:, None]).astype(float)
-    chances = np.zeros((len(members), grid.size))
+    chances = np.ones((len(members), grid.size))
     chances[:, closed] = members
-    if not closed.all():
+    if len(members) > 1 and not closed.all():
         leaving = moves[~closed]
-        chances[:, ~closed] = factorised(leaving[:, ~closed]).solve(leaving[:, closed] @ members.T).T
+        chances[:, ~closed] = factorised(leaving[:, ~closed])(leaving[:, closed] @ members.T, False).T
     ends = [grid.nodes[:, closed][:, member > 0] for member in members]
     lowest, highest = np.array([end.min(1) for end in ends]), np.array([end.max(1) for end in ends])
     # A steady state that draws in nothing around it is itself a threshold.
@@ -65,6 +65,8 @@ def _merged(points: Array, classes: Array) -> Array:
     """Number the classes afresh, with one number for those that lie in the same or in touching boxes."""
     from scipy.sparse import csgraph
 
+    if (classes == classes[0]).all():
+        return np.zeros_like(classes)
     boxes, box = np.unique(np.floor(points / (NEAR / 2)), axis=0, return_inverse=True)
     touching = (np.abs(boxes[:, None] - boxes) <= 1).all(2)
     box = box.ravel()

@@ -13,6 +13,7 @@ from planner.bellman.outcomes import Basins, find_basins, threshold_levels
 from planner.bellman.scope import changing_until
 from planner.bellman.step import Step
 from planner.bellman.sweep import Resolution
+from planner.bellman.terms import Terms
 from planner.errors import NoAnswerError
 from planner.model.model import Model
 from planner.results import Array
@@ -118,9 +119,10 @@ def _resolutions(model: Model) -> Iterator[Resolution]:
             )
 
 
-def refinements(model: Model, work: float = WORK) -> Iterator[Refined]:
+def refinements(terms: Terms, work: float = WORK) -> Iterator[Refined]:
     """Yield the solution on two grids or more, until the next would take more `work` than is left."""
-    step, domain, last = Step(model, most_work=OVERRUN * work), first_domain(model), None
+    model = terms.model
+    step, domain, last = Step(terms, most_work=OVERRUN * work), first_domain(model), None
     widenings, spent, growth = 0, 0.0, 7 if changing_until(model) else 4  # of the work, from grid to grid
     for level, resolution in enumerate(_resolutions(model)):
         if level >= 2 and step.work + growth * spent > work:

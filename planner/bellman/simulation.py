@@ -52,7 +52,7 @@ def simulate(solution: Solution, step: Step, rule: Feedback | None = None) -> Ru
     times, states, controls, residuals = [t], [x], [mover.rule(x, t)], []
     lacks, rests = 0.0, False
     value_at = grid.surface(stages[0].value)
-    now = value_at(x)
+    now = value_at(grid.cells(x))
     for k in range(len(stages) + (0 if model.horizon else MAX_STEPS)):
         lasting = not model.horizon and k >= len(stages) - 1
         length, (after, profit, _, lacking, excess, _), u = mover.move(
@@ -62,19 +62,19 @@ def simulate(solution: Solution, step: Step, rule: Feedback | None = None) -> Ru
         ended = bool(model.horizon) and k + 1 == len(stages)
         if k + 1 < len(stages):
             value_at = grid.surface(stages[k + 1].value)
-        later = _salvage(model, after) if ended else value_at(after)
+        later = _salvage(model, after) if ended else value_at(grid.cells(after))
         count = x.shape[1]
-        residuals.append((profit + model.time.discount(length) * later).reshape(-1, count).mean(0) - now)
+        worth = profit + model.time.discount(length) * later
+        residuals.append(((worth[:count] + worth[count:]) / 2 if noisy else worth) - now)
         x, now = after[:, :count], later[:count]
         times.append(t)
         states.append(x)
         controls.append(u)
-        lacks += model.time.discount(t) * (lacking.mean() + np.mean(excess))
+        discount = model.time.discount(t)
+        lacks += discount * (lacking + excess).sum() / len(lacking)
         if lasting and not noisy and k - len(stages) >= WINDOW and not k % 4:
             rests = _at_rest(model, np.array(states[-WINDOW:])[..., 0])
-        if rests or (
-            lasting and k > len(stages) and model.time.discount(t) < (NOISY_FADED if noisy else FADED)
-        ):
+        if rests or (lasting and k > len(stages) and discount < (NOISY_FADED if noisy else FADED)):
             break
     gains = model.time.discount(np.array(times[:-1])) @ residuals
     if not model.horizon:
@@ -160,14 +160,26 @@ class _Mover:
         return float(self.step(x, u, t, length, SUBSTEP).breach[0]) if length and outcome.breach[0] else 0.0
 
     def _with_noise(self, x: Array, u: Array, t: float, length: float) -> Outcome:
-        sd, count = self.step.model.noise[:, None], x.shape[1]
+        sd = self.step.model.noise[:, None]
 
-        def factors(columns: Array, start: Array, end: Array) -> Array:
-            shocks, span = self.random.standard_normal(x.shape), end - start
-            return np.exp(sd * np.sqrt(span) * np.hstack([shocks, -shocks])[:, columns] - sd**2 * span / 2)
+        def factors(span: Array | float, columns: Array | slice) -> Array:
+            shocks = self.random.standard_normal(x.shape)
+            return np.exp(sd * span**0.5 * _beside(shocks, -shocks)[:, columns] - sd**2 * (span / 2))
 
         if not self.step.has_noise_within(length):
             after, profit, *faults = self._without_noise(x, u, t, length)
-            shocked = np.tile(after, 2) * factors(np.arange(2 * count), np.zeros(1), np.full(1, length))
-            return Outcome(shocked, np.tile(profit, 2), *faults)
-        return self.step(np.tile(x, 2), np.tile(u, 2), t, length, NOISY_SUBSTEP, factors)
+            return Outcome(
+                _beside(after, after) * factors(length, slice(None)), _beside(profit, profit), *faults
+            )
+        return self.step(
+            _beside(x, x),
+            _beside(u, u),
+            t,
+            length,
+            NOISY_SUBSTEP,
+            lambda columns, start, end: factors(end - start, columns),
+        )
+
+
+def _beside(left: Array, right: Array) -> Array:
+    return np.concatenate([left, right], -1)

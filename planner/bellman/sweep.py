@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from planner.bellman.chain import Chain
+from planner.bellman.chain import SMALL, Chain
 from planner.bellman.grid import Grid
 from planner.bellman.noise import Shock, noise_within
 from planner.bellman.search import best_controls
@@ -16,7 +16,6 @@ from planner.results import Array
 PENALTY = 100.0  # typical values lost in a step for a breach as large as its constraint: above any price
 OVERDRAWN = 1e3  # taking more than there is counts as a breach this many times as large
 REACH = 1e4  # how many times its scale a control is searched where it has no bound
-_SMALL = 300  # nodes, up to which even a full matrix is quickly factorised
 _CHUNK = 12_000  # columns that stay in the processor's cache
 
 
@@ -44,7 +43,7 @@ class Sweep:
         model = step.model
         self.size = model.scales.money / step.pace  # a typical value
         self.noisy = bool(model.noise.any())
-        self.elastic = lasting and not (self.noisy or step.held)
+        self.lasting, self.elastic = lasting, lasting and not (self.noisy or step.held)
         self.courses: Sequence[Factors | None] = [None]
         self.chances, self.shocks = np.ones(1), []
         if self.noisy and step.has_noise_within(length):
@@ -70,24 +69,25 @@ class Sweep:
         later = grid.surface(merit)
 
         def merit_of(trials: Array) -> Array:
-            x, u = np.tile(grid.nodes, trials.shape[1]), trials.reshape(len(trials), -1)
+            x, u = np.concatenate([grid.nodes] * trials.shape[1], 1), trials.reshape(len(trials), -1)
             u, total = step.along_floors(x, u, t), np.zeros(x.shape[1])
             for start in range(0, len(total), _CHUNK):
                 part = slice(start, start + _CHUNK)
                 for course, chance in zip(self.courses, self.chances, strict=True):
                     outcome = self._taken(x[:, part], u[:, part], t, course)
-                    later_merit = step.model.time.discount(outcome.duration) * later(outcome.after)
-                    earned = outcome.profit - self._penalty(outcome) - PENALTY * self.size * outcome.excess
-                    total[part] += chance * (earned + later_merit)
+                    later_merit = step.model.time.discount(outcome.duration) * later(grid.cells(outcome.after))
+                    total[part] += chance * (outcome.profit - self._penalty(outcome, outcome.excess) + later_merit)
             return total.reshape(trials.shape[1:])
 
         (low, high), reach = step.limits(grid.nodes, t), REACH * step.model.scales.control[:, None]
         low = np.where(np.isfinite(low), low, np.fmin(high, 0) - reach)
         high = np.where(np.isfinite(high), high, np.maximum(low, 0) + reach)
-        guesses = [np.clip(0, low, high)]
-        if controls is not None:
+        if controls is None:
+            guesses = [np.clip(0, low, high)]
+        else:
             guesses = [controls, *(controls[:, near] for near in self.neighbours)]
-        search = resolution.scan, resolution.precision, turn
+        # Before any value is known, the rule of an endless problem is only a start, and a scan is enough.
+        search = resolution.scan, 1.0 if self.lasting and controls is None else resolution.precision, turn
         return step.along_floors(
             grid.nodes, best_controls(merit_of, (low, high), self.unit, guesses, *search), t
         )
@@ -96,14 +96,14 @@ class Sweep:
         """Return the chain, the mean outcome and the penalty under these controls."""
         grid, states = self.grid, len(self.grid.axes)
         outcomes = [self._taken(grid.nodes, controls, t, course) for course in self.courses]
-        parts = zip(*outcomes, strict=True)
-        mean = Outcome(*(np.tensordot(self.chances, np.broadcast_arrays(*part), 1) for part in parts))
-        mean = mean._replace(duration=np.broadcast_to(outcomes[0].duration, grid.size))
-        direct = (
-            grid.size < _SMALL or (states == 1 and not self.step.held) or (states <= 2 and not self.noisy)
-        )
+        mean = outcomes[0]
+        if len(outcomes) > 1:
+            parts = zip(*outcomes, strict=True)
+            mean = Outcome(*(np.tensordot(self.chances, np.broadcast_arrays(*part), 1) for part in parts))
+        mean = mean._replace(duration=np.full(grid.size, outcomes[0].duration))
+        direct = grid.size < SMALL or (states == 1 and not self.step.held) or (states <= 2 and not self.noisy)
         after, discount = (
-            np.stack([o.after for o in outcomes], 1),
+            grid.cells(np.stack([o.after for o in outcomes], 1)),
             self.step.model.time.discount(mean.duration),
         )
         chain = Chain(grid, after, self.chances, self.shocks, discount, direct)
@@ -115,5 +115,5 @@ class Sweep:
             return self.step.elastic(x, u, t, self.length)
         return self.step(x, u, t, self.length, self.resolution.substep, course)
 
-    def _penalty(self, outcome: Outcome) -> Array:
-        return PENALTY * self.size * (outcome.breach + OVERDRAWN * outcome.lacking)
+    def _penalty(self, outcome: Outcome, excess: Array | float = 0.0) -> Array:
+        return PENALTY * self.size * (outcome.breach + OVERDRAWN * outcome.lacking + excess)

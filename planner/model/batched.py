@@ -11,6 +11,8 @@ from planner.model.numeric import Numeric
 from planner.results import Array
 
 WIDE = 200  # from about this many columns, numpy's vector loops beat CasADi's interpreter
+_SHORT = 40  # instructions, up to which they do so for a few columns too
+_ALIGNED_FROM = 1000  # columns; for fewer, finding a cache line takes longer than it saves
 
 
 def _if_else_zero(flag: Array, value: Array, out: Array) -> Array:
@@ -53,6 +55,8 @@ _MOVES = (casadi.OP_CONST, casadi.OP_INPUT, casadi.OP_OUTPUT)
 
 def _aligned(height: int, width: int) -> Array:
     """Return an empty matrix whose rows start on a cache line, where numpy's vector loops are quickest."""
+    if width < _ALIGNED_FROM:
+        return np.empty((height, width))
     stride = -(-width // 8) * 8
     memory = np.empty(height * stride + 8)
     start = -memory.ctypes.data % 64 // 8
@@ -64,11 +68,16 @@ class Batched:
 
     def __init__(self, inputs: casadi.SX, outputs: casadi.SX) -> None:
         self._function = casadi.Function("batched", [inputs], [casadi.densify(outputs)], {"cse": True})
-        self._numeric, self._height = Numeric.of(self._function), outputs.numel()
+        self._height, self._registers = outputs.numel(), self._function.sz_w()
+        self._short = self._function.n_instructions() <= _SHORT
+
+    @cached_property
+    def _numeric(self) -> Numeric:
+        return Numeric.of(self._function)
 
     def __call__(self, columns: Array) -> Array:
         count = columns.shape[1]
-        if count >= WIDE and self._program:
+        if (count >= WIDE or (self._short and count > 1)) and self._program:
             return self._by_numpy(columns)
         grain = 1 << max(0, count.bit_length() - 3)
         padded = np.zeros((-(-count // grain) * grain, len(columns)))  # so that few widths need buffers
@@ -77,7 +86,7 @@ class Batched:
 
     def _by_numpy(self, columns: Array) -> Array:
         outputs = np.empty((self._height, columns.shape[1]))
-        rows = list(_aligned(self._function.sz_w(), columns.shape[1]))  # one for each of CasADi's registers
+        rows = list(_aligned(self._registers, columns.shape[1]))  # one for each of CasADi's registers
         work: list[Any] = [None] * len(rows)
         with np.errstate(all="ignore"):
             for operation, target, first, second in self._program:

@@ -37,6 +37,8 @@ def extinction_levels(model: Model) -> Array:
 
 def extinction_notices(model: Model, x: Array) -> list[Notice]:
     """Warn of each protected stock that ends below 1% of its unfished level."""
+    if (x >= EXTINCT_SHARE * reference_levels(model)).all():
+        return []  # without asking which stocks are protected, which takes derivatives
     notices = []
     limits = extinction_levels(model)
     for name, level, limit, unfished, protected in zip(
