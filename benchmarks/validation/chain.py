@@ -1,6 +1,6 @@
 """Data, `assess`, `run`, and then the advised rule on the true stock: is the stated risk the real one?
 
-The study takes about a quarter of an hour of one core, so its result is kept in chain.json.
+The study takes about half an hour of one core, so its result is kept in chain.json.
 """
 
 import json
@@ -18,8 +18,13 @@ from planner.advice.recommend_plan import PRECAUTIONARY_SHARE, recommended_plan
 from planner.advice.risk.robust import RobustAdvice, advised_rule
 
 RESULT = Path(__file__).with_name("chain.json")
-# The method, the true process sd and the number of stocks.
-SETUPS = (("observation", 0.0, 40), ("observation", 0.1, 40), ("state-space", 0.1, 33))
+# The method, the true process sd and the stocks' seeds. The test for an extrapolated MSY was made on 3000
+# to 3199, so those cannot judge it.
+SETUPS = (
+    ("observation", 0.0, range(1000, 1024)),
+    ("observation", 0.1, range(2000, 2040)),
+    ("state-space", 0.1, range(4000, 4064)),
+)
 FUTURES, STEPS = 200, 8
 
 
@@ -119,9 +124,9 @@ def summary() -> str:
 
 def main() -> None:
     setups = []
-    for k, (method, process_sd, count) in enumerate(SETUPS, 1):
-        trials = [found for seed in range(count) if (found := trial(1000 * k + seed, method, process_sd))]
-        setups.append({"method": method, "process_sd": process_sd, "stocks": count, "trials": trials})
+    for method, process_sd, seeds in SETUPS:
+        trials = [found for seed in seeds if (found := trial(seed, method, process_sd))]
+        setups.append({"method": method, "process_sd": process_sd, "stocks": len(seeds), "trials": trials})
     RESULT.write_text(json.dumps(setups).replace('{"seed"', '\n{"seed"') + "\n", encoding="utf-8")
     print(summary())
 

@@ -75,8 +75,12 @@ class Sweep:
                 part = slice(start, start + _CHUNK)
                 for course, chance in zip(self.courses, self.chances, strict=True):
                     outcome = self._taken(x[:, part], u[:, part], t, course)
-                    later_merit = step.model.time.discount(outcome.duration) * later(grid.cells(outcome.after))
-                    total[part] += chance * (outcome.profit - self._penalty(outcome, outcome.excess) + later_merit)
+                    later_merit = step.model.time.discount(outcome.duration) * later(
+                        grid.cells(outcome.after)
+                    )
+                    total[part] += chance * (
+                        outcome.profit - self._penalty(outcome, outcome.excess) + later_merit
+                    )
             return total.reshape(trials.shape[1:])
 
         (low, high), reach = step.limits(grid.nodes, t), REACH * step.model.scales.control[:, None]

@@ -27,11 +27,6 @@ _CAUTIONS = {
     "poorly-determined": "the data determine these estimates poorly",
     "free-start-preferred": "the data do not support the unfished start that was assumed",
 }
-# As measured by benchmarks/validation/chain.py.
-_STATE_SPACE_CAUTION = (
-    "The risk may be understated: on 30 simulated stocks, the real risk after a state-space fit was about "
-    "three times the stated one."
-)
 _MOST_CORRELATION = 0.9  # a sample of a few dozen residuals cannot show more
 
 
@@ -75,7 +70,7 @@ def assessed_scenario_text(result: Assessment, price: float, cost: float, discou
     matrix = result.precision.covariance[np.ix_(*[list(uncertain.values())] * 2)]
     uncertainty = spreads(list(uncertain), matrix, [True] * len(uncertain))
     scenario = replace(scenario_from_document(document), uncertainty=uncertainty)
-    return _annotated(scenario, _remarks(result, fleet), result.warnings, _STATE_SPACE_CAUTION * state_space)
+    return _annotated(scenario, _remarks(result, fleet), result.warnings)
 
 
 def _highest_f(result: Assessment) -> float:
@@ -86,8 +81,8 @@ def _highest_f(result: Assessment) -> float:
 
 
 def _require_sound(result: Assessment) -> None:
-    if result.ran_away:
-        codes = ("poorly-determined", "free-start-preferred", "prior-would-help")
+    if result.ran_away or any(notice.code == "extrapolated" for notice in result.warnings):
+        codes = ("poorly-determined", "extrapolated", "free-start-preferred", "prior-would-help")
         reasons = " ".join(notice.message for notice in result.warnings if notice.code in codes)
         raise NoAnswerError(f"{result.data.origin}: no scenario was saved. {reasons}")
 
@@ -185,7 +180,7 @@ def fitted_scenario_text(result: Fit) -> str:
     return _annotated(result.scenario, [remark], result.warnings)
 
 
-def _annotated(scenario: Scenario, remarks: Sequence[str], warnings: Sequence[Notice], last: str = "") -> str:
+def _annotated(scenario: Scenario, remarks: Sequence[str], warnings: Sequence[Notice]) -> str:
     """Write the doubts about a fit into its scenario, and into the source line that reports show."""
     remarks = [*remarks, *(f"Warning: {notice.message}" for notice in warnings)]
     if capped := [name for name, s in scenario.uncertainty.items() if s.lognormal and s.sd == MAX_LOG_SD]:
@@ -195,6 +190,4 @@ def _annotated(scenario: Scenario, remarks: Sequence[str], warnings: Sequence[No
     if reasons := [reason for code, reason in _CAUTIONS.items() if any(n.code == code for n in warnings)]:
         caution = f"Caution: {', and '.join(reasons)}, so advice from them is tentative."
         scenario = replace(scenario, source=f"{scenario.source}. {caution}")
-    if last:
-        scenario = replace(scenario, source=f"{scenario.source.removesuffix('.')}. {last}")
     return scenario_text(scenario, [line for remark in remarks for line in textwrap.wrap(remark, 108)])

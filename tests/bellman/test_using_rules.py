@@ -130,4 +130,4 @@ def test_interpolation_is_exact_for_a_multilinear_table():
     grid = Grid([np.r_[0, np.sort(random.random(count)), 1] for count in (3, 5, 4)])
     table, points = grid.nodes.prod(0) + grid.nodes[1], random.random((3, 50))
     assert grid.read(table, points) == approx(points.prod(0) + points[1])
-    assert grid.reading(points[:, None], np.ones(1)) @ table == approx(grid.read(table, points))
+    assert grid.reading(grid.cells(points[:, None]), np.ones(1)) @ table == approx(grid.read(table, points))

@@ -126,7 +126,6 @@ def test_a_simulated_stock_is_recovered_reported_and_saved(tmp_path):
     saved = read_scenario(tmp_path / "s.toml")
     assert float(saved.noise["B"].text) == pytest.approx(result.parameters["process_sd"], rel=1e-2)
     assert saved.stocks["B"].unit == "tonnes"
-    assert saved.source.endswith("about three times the stated one.") and ".." not in saved.source
     today, capacity = saved.uncertainty["B_now"], saved.uncertainty["K"]
     variance = today.sd**2 + capacity.sd**2 - 2 * today.correlation["K"] * today.sd * capacity.sd
     low, high = result.intervals["b_over_bmsy"]
@@ -148,6 +147,19 @@ def test_a_decline_taken_for_a_fast_stock_is_doubted():
     found = fit.precision()
     assert fit.estimate.values["r"] > 4 * fishery.stock.r
     assert "short-lived" in precision_notices(fit, found)[0].message and helpful_prior(fit, found) == "r"
+
+
+def test_a_depleted_stock_taken_for_a_full_one_is_not_saved(tmp_path):
+    fishery, file = random_fishery(3027, process_sd=0.1, index_at_start=True), tmp_path / "s.toml"
+    with pytest.raises(
+        planner.NoAnswerError, match=r"no scenario was saved.*extrapolation.*--start unfished"
+    ):
+        planner.assess(fishery.table, method="state-space", save=file)
+    assert not file.exists()
+    result = planner.assess(
+        fishery.table, method="state-space", priors={"K": (fishery.stock.K, 0.2)}, save=file
+    )
+    assert file.exists() and "extrapolated" not in {notice.code for notice in result.warnings}
 
 
 def test_a_closed_year_is_fitted_and_mentioned():

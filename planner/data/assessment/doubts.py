@@ -103,6 +103,24 @@ def precision_notices(fit: Fitted, precision: Precision) -> list[Notice]:
     return width_notices(judged, "The series needs more contrast: years of decline and years of recovery.")
 
 
+def extrapolation_notices(fit: Fitted) -> list[Notice]:
+    """For a poorly determined fit, in which process error can stand in for the effect of fishing.
+
+    It then takes a depleted stock for a large, full one, and the truth lies on another peak of the
+    likelihood, outside the intervals.
+    """
+    assumed, highest = fit.specification, fit.estimate.f.max() / fit.estimate.values["fmsy"]
+    sized = "K" in {*assumed.fixed, *assumed.priors}
+    if assumed.method != "state-space" or sized or highest >= 1 or fit.estimate.ran_away:
+        return []
+    message = (
+        f"In this fit, fishing never passed {highest:.0%} of Fmsy, so the MSY is an extrapolation. A much "
+        "smaller and depleted stock could give the same data. If little was caught before, try --start "
+        f"unfished. Or else say how large the stock is: --prior {_OUTSIDE['K'][1]}."
+    )
+    return [Notice("extrapolated", message)]
+
+
 def helpful_prior(fit: Fitted, precision: Precision) -> str | None:
     """Return the parameter whose prior would most reduce the variances of MSY, B/Bmsy and F/Fmsy.
 

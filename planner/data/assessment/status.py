@@ -100,8 +100,10 @@ def assess_stock(series: CatchSeries, specification: Specification) -> Assessmen
     retrospective, indices = look_back(history, peels), _index_fits(fit, innovations.indices, peels)
     weak = doubts.precision_notices(fit, precision)
     # The start is mended first, since a wrong one is the usual reason for a fit to run away.
-    prior = doubts.helpful_prior(fit, precision) if weak and not (free and free.preferred) else None
-    notices = [*weak, *doubts.free_start_notices(free, fit), *doubts.prior_notices(prior)]
+    extrapolated = doubts.extrapolation_notices(fit) if weak else []
+    start_in_doubt = extrapolated or (free and free.preferred)
+    prior = doubts.helpful_prior(fit, precision) if weak and not start_in_doubt else None
+    notices = [*weak, *extrapolated, *doubts.free_start_notices(free, fit), *doubts.prior_notices(prior)]
     if not estimate.ran_away:
         inexact = [index for index in indices if np.nanmax(np.abs(index.residuals)) > ROUNDING]
         notices += doubts.course_notices(fit) + doubts.retrospective_notices(retrospective)
@@ -129,8 +131,12 @@ def assess_stock(series: CatchSeries, specification: Specification) -> Assessmen
         biomass=estimate.values["biomass"],
         b_over_bmsy=estimate.values["b_over_bmsy"],
         f_over_fmsy=estimate.values["f_over_fmsy"],
-        overfished=_verdict("b_over_bmsy", fit, precision, free, bad_if_above=False),
-        overfishing=_verdict("f_over_fmsy", fit, precision, free, bad_if_above=True),
+        overfished=None
+        if extrapolated
+        else _verdict("b_over_bmsy", fit, precision, free, bad_if_above=False),
+        overfishing=None
+        if extrapolated
+        else _verdict("f_over_fmsy", fit, precision, free, bad_if_above=True),
         ran_away=estimate.ran_away,
         sigma=estimate.values["observation_sd"],
         aic=estimate.aic,
