@@ -149,6 +149,16 @@ def test_a_decline_taken_for_a_fast_stock_is_doubted():
     assert "short-lived" in precision_notices(fit, found)[0].message and helpful_prior(fit, found) == "r"
 
 
+def test_the_observation_method_doubts_a_fast_stock_unless_the_data_establish_it():
+    misled = random_fishery(2031, process_sd=0.1)
+    result = planner.assess(misled.table)
+    assert result.fmsy > 4 * misled.stock.fmsy and "short-lived" in result.warnings[0].message
+    fast = fish(Stock(2.0, 1000.0, observation_sd=0.03), "decline and recovery", 24, np.random.default_rng(1))
+    result = planner.assess(fast.table)
+    assert result.fmsy == pytest.approx(1.0, rel=0.2)
+    assert "poorly-determined" not in {notice.code for notice in result.warnings}
+
+
 def test_a_depleted_stock_taken_for_a_full_one_is_not_saved(tmp_path):
     fishery, file = random_fishery(3027, process_sd=0.1, index_at_start=True), tmp_path / "s.toml"
     with pytest.raises(

@@ -14,6 +14,7 @@ from planner.results import Array, Notice, Record
 
 _NEAR_COLLAPSE = 0.05  # of K
 _FAST = 0.75  # an Fmsy that few stocks reach
+_USUAL = 0.5  # one that many do
 _ABOVE_CAPACITY = 1.5  # of K: more than good years would explain
 # Mohn's rho outside this range is commonly taken for a pattern, even in short-lived species.
 _USUAL_RHO = (-0.22, 0.30)
@@ -81,16 +82,18 @@ def runaway_message(fit: Fitted) -> str:
     return f"{ends}, at the limit of the search, so the estimates mean nothing and there is no verdict."
 
 
-def _is_too_fast(fit: Fitted) -> bool:
+def _is_too_fast(fit: Fitted, precision: Precision) -> bool:
+    """Only the observation method's interval is good enough to establish so high an Fmsy."""
     assumed = fit.specification
-    unchecked = assumed.method == "state-space" and "r" not in {*assumed.priors, *assumed.fixed}
+    established = assumed.method == "observation" and precision.intervals["fmsy"][0] > _USUAL
+    unchecked = not established and "r" not in {*assumed.priors, *assumed.fixed}
     return unchecked and fit.estimate.values["fmsy"] > _FAST
 
 
 def precision_notices(fit: Fitted, precision: Precision) -> list[Notice]:
     if fit.estimate.ran_away:
         return [Notice("poorly-determined", runaway_message(fit))]
-    if _is_too_fast(fit):
+    if _is_too_fast(fit, precision):
         message = (
             f"Fmsy is {fit.estimate.values['fmsy']:.2g} a year, which only a short-lived species sustains. "
             "This model can take a steady decline for a small, fast stock. Its MSY is then too high, "
@@ -128,7 +131,7 @@ def helpful_prior(fit: Fitted, precision: Precision) -> str | None:
     """
     if fit.estimate.ran_away:
         return fit.estimate.ran_away[0]
-    if _is_too_fast(fit):
+    if _is_too_fast(fit, precision):
         return "r"
     assumed, matrix, place = fit.specification, precision.covariance, precision.names.index
     targets = [place(name) for name in ("msy", "b_over_bmsy", "f_over_fmsy")]
