@@ -143,12 +143,14 @@ def _own_rates(probe: _Probe, stock: Array, idle: Array, upper: Array) -> Array:
 
 
 def _control_scales(probe: _Probe, x: Array, growth: Array, idle: Array, ranges: Ranges) -> Array:
-    """Raise one control at a time until its catch is most of some stock's growth."""
+    """Raise one control at a time until its catch is most of some stock's growth, or all that there is."""
     reach = np.maximum(np.abs(ranges.lower), np.abs(ranges.upper))
     bounded, reach = np.isfinite(reach), np.where(np.isfinite(reach), reach, _NO_BOUND)
     trials = np.where(reach > 0, reach, 1.0)[:, None] * _CONTROL_FACTORS
-    rates = probe.rates(x[:, None], np.hstack([idle[:, None], _one_at_a_time(idle, trials)]))
+    raw = probe.raw(x[:, None], np.hstack([idle[:, None], _one_at_a_time(idle, trials)]))[0]
+    rates, defined = finite(raw), np.isfinite(raw[:, 1:]).all(0).reshape(trials.shape)
     enough = (np.abs(rates[:, 1:] - rates[:, :1]) >= 0.7 * growth[:, None]).any(0).reshape(trials.shape)
+    enough[:, :-1] |= defined[:, :-1] & ~defined[:, 1:]  # a catch above the stock leaves the rates undefined
     otherwise = np.where(bounded, trials[:, -1], np.where(ranges.current != 0, np.abs(ranges.current), 1.0))
     return np.where(enough.any(1), trials[np.arange(len(idle)), enough.argmax(1)], otherwise)
 

@@ -85,6 +85,14 @@ def test_logarithmic_utility_takes_a_fixed_share():
     assert path.present_value == pytest.approx(-13.771882, rel=1e-7)
 
 
+@pytest.mark.parametrize("unit", [1e-3, 1, 1e6])
+@pytest.mark.parametrize(("alpha", "profit"), [(0.2, "sqrt(h)"), (0.5, "log(h)")])
+def test_a_catch_that_cannot_exceed_the_stock_is_found_in_any_units(unit, alpha, profit):
+    fishery = escaping(f"{unit}*(s/{unit})^{alpha}", profit, unit / 2, 'discount_rate = "1/9"')
+    stock = unit * (0.9 * alpha) ** (alpha / (1 - alpha))
+    assert fishery.optimize("present-value").stocks["x"] == pytest.approx(stock, rel=1e-8)
+
+
 def test_a_cake_is_never_finished():
     path = escaping("s", "log(h)", 1).path()
     assert path.tail == "negligible" and path.target is None and passes(path)
