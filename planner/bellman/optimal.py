@@ -144,7 +144,10 @@ def long_runs(solved: Confirmed) -> Iterator[LongRun]:
         rests = not grows and bool((high - low <= NEAR * len(width) ** 2 * width).all())
         from_today, middle = bool(basins.labels[solution.today] == k), (low + high) / 2
         ends = runs.x[runs.t >= 0.75 * runs.t[-1], :, 0]
-        arrived = runs.rests or (np.ptp(ends, axis=0) <= 0.1 * np.abs(ends[-1])).all()
+        # A slow course is still on its way when discounting ends the simulation.
+        arrived = (np.abs(ends[-1] - middle) <= NEAR * len(width) ** 2 * width).all() and (
+            runs.rests or (np.ptp(ends, axis=0) <= 0.1 * np.abs(ends[-1])).all()
+        )
         if rests and from_today and arrived and not model.noise.any():
             # The simulation is not tied to the nodes, though a held control may rock it.
             middle = np.where(high == 0, 0, ends[-1] if runs.rests else ends.mean(0))

@@ -6,6 +6,7 @@ from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
+import casadi
 import numpy as np
 
 from planner.errors import InputError
@@ -327,6 +328,12 @@ class Model:
             if self.equations.seasonal
             else math.inf
         )
+
+    @cached_property
+    def indifferent(self) -> bool:
+        """Whether every plan is worth the same, as it is without prices and costs."""
+        profit = casadi.substitute(self.equations.profit, self.equations.p, casadi.SX(self.parameters))
+        return bool(profit.is_constant()) and not self.scenario.economics.salvage
 
     @cached_property
     def possible(self) -> Array:

@@ -58,7 +58,10 @@ def estimate_scales(
     equations: Equations, parameters: Array, start: Array, population: Array, ranges: Ranges
 ) -> Scales:
     probe, present, idle = _Probe(equations, parameters), start[population & (start > 0)], 0 * ranges.current
-    start = np.where(population & (start <= 0), present.max() if present.size else 1.0, start)
+    if (empty := population & (start <= 0)).any():
+        # With no stock to go by, what flows in during a unit of time shows the units.
+        usual = present.max() if present.size else probe.rates(start[:, None], idle)[empty].max()
+        start = np.where(empty, usual if usual > 0 else 1.0, start)
     if not np.isfinite(probe.raw(start[:, None], idle)[0]).all():
         idle = np.clip(idle, ranges.lower, ranges.upper)  # a control of zero has no meaning here
     stock = np.where(population, _stock_scales(probe, start, idle), np.abs(start))

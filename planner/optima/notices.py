@@ -13,6 +13,14 @@ def unpriced_notices(model: Model) -> list[Notice]:
     return [Notice("no-prices", "No stock has a price, so fishing earns nothing. Add price under a stock.")]
 
 
+def indifference_notices(model: Model) -> list[Notice]:
+    message = (
+        "Nothing earns or costs anything, so every plan is worth the same and this one is arbitrary. "
+        "Add price under a stock."
+    )
+    return [Notice("no-prices", message)] * model.indifferent
+
+
 def uncaught_notices(model: Model) -> list[Notice]:
     if any(control.catch for control in model.scenario.controls.values()):
         return []

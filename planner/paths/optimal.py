@@ -106,7 +106,7 @@ def optimal_path(
         from planner.paths.pyomo_backend.path import solve_again
 
         audit = solve_again(audit)
-    elif audit.trajectory.floor_from.any() and not model.management.interval:
+    elif audit.rebuilding.any() and not model.management.interval:
         audit = Audit(audit.problem, without_time_price(audit.problem, audit.trajectory))
     ended = found.ending if audit is found.refined and not shown else ending(audit, shown)
     if ended is None:

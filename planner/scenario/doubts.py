@@ -64,7 +64,8 @@ def _catches(scenario: Scenario) -> Iterator[str]:
             state = scenario.states[stock]
             growth = state.growth.tree
             if state.next:
-                if not (state.ages or state.next.names & (catch.names - {stock, *scenario.parameters})):
+                used = state.next.names & (catch.names - {stock, *scenario.parameters})
+                if not (state.ages or acts or used):
                     yield (
                         f"{state.table}.{stock}.next does not contain {name}, so its catch takes nothing "
                         f"from {stock}. The next level should be that after the catch."

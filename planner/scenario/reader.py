@@ -252,9 +252,13 @@ def _management(table: Table, names: Vocabulary) -> dict[str, Expression | str]:
 
 def _economics(table: Table, names: Vocabulary) -> Economics:
     table.allow(["discount_rate", "fixed_cost", "horizon", "salvage", "profit"])
+    fixed_cost = table.expression("fixed_cost", names, ANYTHING, 0)
+    if varying := sorted(name for name in fixed_cost.names if names.kinds[name] != PARAMETER):
+        remedy = "Add a cost that varies to a fleet's cost, or write the whole profit as economics.profit."
+        table.fail("fixed_cost", f"depends on {varying[0]}, but must be constant. {remedy}")
     return Economics(
         discount_rate=table.expression("discount_rate", names, CONSTANT, 0.05),
-        fixed_cost=table.expression("fixed_cost", names, CONSTANT, 0),
+        fixed_cost=fixed_cost,
         horizon=table.optional("horizon", names, CONSTANT),
         salvage=table.optional("salvage", names, OF_STOCKS),
         profit=table.optional("profit", names, ANYTHING),

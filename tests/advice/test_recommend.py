@@ -108,7 +108,7 @@ def test_a_plan_that_never_settles_is_given_as_a_schedule():
     assert (advice.path.tail, advice.recommendation) == ("negligible", None)
     assert advice.advice.stocks["x"] == pytest.approx(100 * math.exp(-0.1), rel=1e-3)  # h = 2 δ x
     assert advice.comparison.policies["optimal"].present_value == pytest.approx(math.sqrt(1000), rel=2e-4)
-    assert "never comes to rest" in str(advice)
+    assert "not seen to come to rest" in str(advice)
 
 
 def test_the_users_own_floor_is_never_dropped(cli):
@@ -142,3 +142,24 @@ def test_a_stock_is_rebuilt_where_the_slope_of_effort_is_endless_at_zero():
     )
     assert plan.path.present_value == pytest.approx(412.189, rel=2e-4)
     assert plan.path.rebuilt["x"] == pytest.approx(2 * math.log(9 / 4), rel=1e-4)  # unfished, from 10 to 20
+
+
+def with_price(price, more=""):
+    return planner.loads(
+        f'[stocks.x]\ngrowth = "0.5*x*(1 - x/1000)"\ninitial = 500\nprice = "{price}"\n'
+        f'[fleets.E]\ncatch = {{ x = "0.01*E*x" }}\ncost = "3*E"\nmax = 80\ncurrent = 30\n{more}'
+    )
+
+
+def test_under_a_trend_the_profits_of_all_policies_are_those_of_the_same_years():
+    policies = with_price("2*exp(0.02*t)").run().comparison.policies
+    assert policies["current"].profit == pytest.approx(policies["optimal"].profit, rel=0.2)
+
+
+def test_a_seasonal_plan_is_valued_for_ever_before_it_is_set_against_todays_policy():
+    advice = with_price("2 + sin(2*pi*t)", "[economics]\ndiscount_rate = 0.02").run()
+    whole = advice.comparison.policies["optimal"].present_value
+    assert advice.path.present_value < advice.comparison.policies["current"].present_value < whole
+    assert f"Continued for ever, it is worth about {float(f'{whole:.3g}'):,.0f}." in " ".join(
+        str(advice).split()
+    )

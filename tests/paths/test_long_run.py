@@ -13,6 +13,7 @@ from planner.paths.problem import Problem, Tail
 from planner.paths.refinement import refine
 from planner.paths.search.shortlist import shortlist
 from planner.paths.search.sketch import sketch
+from planner.paths.steady.slow_approach import slowly_approached
 from planner.paths.time_limit import TimeLimit
 from planner.paths.transcription.collocation import solve
 from planner.paths.verification.audit import Audit
@@ -155,3 +156,49 @@ def test_a_stock_is_mined_at_once_where_that_beats_its_steady_state():
     assert path.target.stocks["x"] == 0
     assert replayed_value(path) == pytest.approx(fishery.path(horizon=60).present_value, rel=1e-5)
     assert path.present_value > 0.91  # holding x at 0.557 is a local optimum, worth 0.753
+
+
+AQUIFER = """
+[states.H]
+{change} (173000 - 0.73*W)/135000"
+initial = 3400
+[controls.W]
+min = 0
+[economics]
+discount_rate = 0.1
+profit = "(470365*W - W^2/2)/3259 - (125 - 0.035*H)*W"
+"""
+
+
+@pytest.mark.parametrize(
+    "text",
+    [AQUIFER.format(change='rate = "'), 'time = "discrete"' + AQUIFER.format(change='next = "H +')],
+    ids=["continuous", "discrete"],
+)
+def test_a_path_that_needs_millennia_still_names_its_steady_state(text):
+    """Gisser and Sánchez (1980): pumping equals recharge, and at the margin it just pays for its harm."""
+    pumped = 173000 / 0.73
+    level = (125 + 0.035 * pumped * 0.73 / 135000 / 0.1 - (470365 - pumped) / 3259) / 0.035
+    aquifer = planner.loads(text)
+    path, rest = aquifer.path(), aquifer.optimize("present-value")
+    assert path.tail == "negligible"
+    assert path.stocks["H"][-1] > 2 * level
+    assert path.target.stocks["H"] == rest.stocks["H"] == pytest.approx(level, rel=1e-6)
+    assert "unreached" not in codes(rest)
+    assert [outcome.stocks["H"] for outcome in aquifer.policy().outcomes] == [pytest.approx(level, rel=0.02)]
+
+
+def test_a_path_that_passes_a_steady_state_by_does_not_take_it_for_its_limit():
+    model = planner.loads(AQUIFER.format(change='rate = "'))._model
+    (rest,) = shortlist(model)
+    shares = np.array([[1.0], [0.99], [0.98], [0.97]])
+    x, u = rest.x * (1 + shares), rest.u * (1 + shares)
+    assert slowly_approached(model, x, u, rest.costates * (1 + shares), [rest]).x == pytest.approx(rest.x)
+    assert slowly_approached(model, x, u, rest.costates * (3 - shares), [rest]) is None
+
+
+def test_without_prices_the_plan_is_said_to_be_arbitrary():
+    text = '[fleets.E]\ncatch = { x = "E*x" }\nmax = 0.8\n[stocks.x]\ngrowth = "x*(1 - x)"\ninitial = 0.5\n'
+    assert "no-prices" in codes(planner.loads(text).path())
+    assert "no-prices" in codes(planner.loads(text).optimize("present-value"))
+    assert "no-prices" not in codes(planner.loads(text + "price = 1").path())

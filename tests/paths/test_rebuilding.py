@@ -1,5 +1,7 @@
 """Stocks that start below their floors."""
 
+import math
+
 import numpy as np
 import pytest
 from replaying import codes, replayed_value
@@ -47,3 +49,26 @@ def test_a_slower_way_to_a_richer_steady_state_does_not_count_as_rebuilding():
     unfished = fishery.simulate(10)
     first_above = unfished.t[np.argmax(unfished.stocks["x"] >= 80.2)]
     assert 0 < fishery.path().rebuilt["x"] <= first_above < 3.2
+
+
+RESTOCKED = """
+[stocks.x]
+growth = "0.2*x*(1 - x/100) + s"
+initial = 10
+price = 8
+[fleets.E]
+catch = { x = "0.05*E*x" }
+cost = "4*E + 0.1*E^2"
+[controls.s]
+min = 0
+cost = "3*s + 0.3*s^2"
+"""
+
+
+@pytest.mark.parametrize("bound", ["", "max = 1000"])
+def test_restocking_is_not_made_to_rebuild_a_stock_at_once(bound):
+    fishery = planner.loads(RESTOCKED + bound)
+    advice = fishery.run()
+    assert advice.path.rebuilt["x"] == pytest.approx(math.log(2.25) / 0.2, rel=1e-3)  # logistic, 10 to 20
+    assert advice.path.present_value == pytest.approx(fishery.path().present_value, rel=1e-5)
+    assert "closing the fishery alone" in str(advice)

@@ -321,3 +321,15 @@ def test_the_pyomo_model_can_be_extended():
 def test_a_horizon_is_whole():
     with pytest.raises(planner.InputError, match="whole number"):
         logistic().path(horizon=2.5)
+
+
+@pytest.mark.parametrize("unit", [1e-4, 1e6])
+def test_a_stock_that_starts_empty_has_the_same_optimum_in_any_unit(unit):
+    def profit(k):
+        text = (
+            f'time = "discrete"\n[stocks.old]\nnext = "0.8*(1 - u)*({k} + old)"\ninitial = 0\n'
+            f'price = {1 / k}\n[fleets.u]\ncatch = {{ old = "u*({k} + 4*old)" }}\nmax = 1'
+        )
+        return planner.loads(text).optimize("present-value").profit
+
+    assert profit(unit) == pytest.approx(profit(1.0), rel=1e-8)

@@ -41,6 +41,7 @@ REBUILT = '[constraints]\nrebuilt = { holds = "x >= 500", from = 2034 }'
         ("[stocks.x]", "[[stocks]]", "single brackets"),
         ('{ x = "E*x" }', '"E*x"', 'catch = { x = "..." }'),
         ('{ x = "E*x" }', '{ x: "E*x" }', "equals sign"),
+        ("[economics]", '[economics]\nfixed_cost = "0.1*x^2"', "economics.profit"),
         ("[economics]", "[uncertainty]\nr = 0.2", "r = { log_sd = 0.2 }"),
         ("[economics]", "[management]\nfirst_year = 2026\n[economics]\nhorizon = 2050", "write 24"),
         ("[economics]", f"{REBUILT}\n[management]\nfirst_year = 2026", "write 8"),
@@ -109,3 +110,11 @@ def test_numpy_numbers_are_numbers():
 def test_ipython_shows_a_result_as_its_tables():
     course = planner.loads(LAKE).simulate(100)
     assert pretty(course) == str(course)
+
+
+def test_a_catch_that_acts_through_a_state_is_no_slip():
+    salmon = planner.loads(
+        'time = "discrete"\n[stocks.R]\nnext = "4*S*exp(-S/800)"\ninitial = 900\n'
+        '[states.S]\nnext = "R - h"\ninitial = 500\n[fleets.h]\ncatch = { R = "h" }\nmax = "R"'
+    )
+    assert not salmon.simulate(until=2).warnings

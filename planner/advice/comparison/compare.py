@@ -18,6 +18,7 @@ from planner.advice.recommend_plan import Plan, pest_notices
 from planner.advice.risk.rebuilding import GRACE
 from planner.errors import NoAnswerError, PlannerError
 from planner.model.model import Model
+from planner.paths.restocking import deadlines
 from planner.results import INTERNAL, Array, Notice, Result, significant
 
 REBUILT_SHARE = 0.95  # of Bmsy, which fishing at MSY would need for ever to reach
@@ -97,13 +98,17 @@ def _depleted(model: Model) -> list[str]:
 
 
 def _without_laggards(model: Model, rows: Mapping[str, Performance]) -> dict[str, Performance]:
-    """Rule out what leaves a stock below its floor over twice as long as the quickest sound policy."""
+    """Rule out what leaves a stock below its floor over twice as long as the quickest sound policy.
+
+    Where restocking makes that quick, the time that a closure takes is still allowed.
+    """
     judged = dict(rows)
     for stock in _depleted(model):
         times = {n: (row.time_to_rebuild or {}).get(stock) for n, row in rows.items() if not row.ruled_out}
         known = {name: time for name, time in times.items() if time is not None}
         quickest = min(known.values(), default=0.0)
-        for name in (name for name, time in known.items() if time > GRACE * quickest):
+        allowed = max(GRACE * quickest, 1.01 * model.by_stock(deadlines(model))[stock])
+        for name in (name for name, time in known.items() if time > allowed):
             slow = (
                 f"it leaves {model.label(stock)} below the floor until t = {known[name]:.3g}, "
                 f"where {quickest:.3g} is possible"

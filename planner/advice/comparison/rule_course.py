@@ -17,6 +17,7 @@ from planner.dynamics.simulation import integration
 from planner.dynamics.steady.point import Point
 from planner.errors import NoAnswerError
 from planner.model.model import Model
+from planner.paths.mesh import seasonal_span
 
 TOLERANCE = 1e-8
 STEPS_PER_SEASON = 32  # at least, since a longer step could pass over a short opening unseen
@@ -25,6 +26,7 @@ ENOUGH_ROWS = 10_000  # a run this costly is not continued to four times its len
 REPEATS = 1e-4  # how nearly the means of two stretches agree once a pattern has settled
 APPROXIMATE = 1e-3  # of the present value
 
+_TRENDING = 0.05  # a change in the mean profit, between the stretches, that seasons do not explain
 _STRETCHES = ((0.3, 0.65), (0.65, 1.0))  # an earlier and a later one, as shares of a run
 
 
@@ -109,6 +111,10 @@ def _for_ever(
             doubt, lasting = abs(rest.rates.profit - series.profit[-1]), rest.rates
     weight = model.time.discount(end) * model.time.perpetuity(1.0) if model.discount_rate else 0.0
     value = trace.present_value + weight * lasting.profit
+    if model.equations.seasonal and doubt > _TRENDING * abs(lasting.profit):
+        # A trend leaves no long-run profit, so give that of the years by which an optimal path is judged.
+        shown = min(seasonal_span(model)[0], end)
+        lasting = lasting._replace(profit=series.mean(shown / 2, shown, smooth=True).profit)
     size = abs(value) + 1e-3 * model.scales.money / model.scales.rate
     course = Course(
         series=series,

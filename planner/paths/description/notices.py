@@ -5,13 +5,13 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from planner.dynamics.steady.unfished import idle_controls
-from planner.errors import NoAnswerError
 from planner.model.constraints import Kind
 from planner.model.management import dated
 from planner.model.model import Model
+from planner.optima.notices import indifference_notices
 from planner.paths.decisions import may_cut_freely
 from planner.paths.problem import Problem, Tail
+from planner.paths.restocking import closure_course, deadlines
 from planner.paths.search.best import Search
 from planner.paths.steady.second_order import Cycle
 from planner.paths.verification.audit import Audit
@@ -36,9 +36,11 @@ def rebuilding_notice(model: Model, stock: int, lowest: float, time: float) -> N
     text = f"The stock '{name}' {fall}, below its floor of {_level(floor)}."
     when = dated(model, time) or f"t = {time:.3g}"
     limited = model.management.max_change and not may_cut_freely(model, model.initial)
-    if limited and _closure_keeps_floor(model, stock, time):
+    if limited and closure_course(model, time)[1][stock].min() >= floor:
         text += " The limit on change causes this: closing the fishery at once would keep it above."
-    if not model.time.discrete:
+    if not model.time.discrete and deadlines(model)[stock]:
+        pace = f"by {when} at the latest, as it would be by closing the fishery alone"
+    elif not model.time.discrete:
         pace = f"as fast as possible, by {when}"
     elif limited:  # in steps, cuts are free only from a start below a floor
         pace = f"by {when}, the earliest step with every cut held to the limit, even below the floor"
@@ -49,17 +51,6 @@ def rebuilding_notice(model: Model, stock: int, lowest: float, time: float) -> N
 
 def _level(amount: float) -> str:
     return f"{significant(amount, 4):,.12g}"
-
-
-def _closure_keeps_floor(model: Model, stock: int, until: float) -> bool:
-    from planner.dynamics.rules import constant_rule
-    from planner.dynamics.simulation.simulate import simulate
-
-    try:
-        course = simulate(model, until, constant_rule(model, idle_controls(model)))
-    except NoAnswerError:
-        return False
-    return bool(np.min(course.stocks[model.stock_names[stock]]) >= model.minimum[stock])
 
 
 def horizon_notices(model: Model, horizon: float, end: float, x: Array, u: Array) -> Iterator[Notice]:
@@ -86,6 +77,7 @@ def horizon_notices(model: Model, horizon: float, end: float, x: Array, u: Array
 
 
 def check_notices(problem: Problem, checks: Mapping[str, Check], incomplete: bool) -> Iterator[Notice]:
+    yield from indifference_notices(problem.model)
     if problem.time_limit.reached:
         yield Notice(
             "time-limit",
@@ -133,7 +125,7 @@ def long_run_notices(
         course = (
             "It nears the target too slowly to reach it"
             if has_target
-            else "It rests at no optimal steady state"
+            else "No steady state was found that it nears"
         )
         yield Notice(
             "cycles" if pulsing else "never-settles",

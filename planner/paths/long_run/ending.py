@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from planner.paths.long_run.cycle import closed
 from planner.paths.long_run.horizon import is_long_enough
-from planner.paths.long_run.reading import has_arrived, intervals_that_count, steady_limit
+from planner.paths.long_run.reading import distant_limit, has_arrived, intervals_that_count, steady_limit
 from planner.paths.long_run.rest import brought_to_rest, intervals_until_rest, miss
 from planner.paths.mesh import at_decision
 from planner.paths.problem import Tail
@@ -75,4 +75,6 @@ def _negligible(audit: Audit) -> Ending:
     assert count is not None
     count = int(nodes.searchsorted(at_decision(audit.model, nodes[count]) * (1 - 1e-12)))
     value = float(audit.collocation_values[:count].sum())
-    return Ending(audit, count, count, value, Tail.NEGLIGIBLE, limit=steady_limit(audit))
+    return Ending(
+        audit, count, count, value, Tail.NEGLIGIBLE, limit=steady_limit(audit) or distant_limit(audit)
+    )

@@ -10,6 +10,7 @@ from planner.paths.mesh import constraint_times, long_time
 from planner.paths.problem import Tail
 from planner.paths.radau import times_within
 from planner.paths.steady.candidates import approachable, candidates_near
+from planner.paths.steady.slow_approach import slowly_approached
 from planner.paths.steady.stationary import Rest
 from planner.paths.verification.audit import Audit
 from planner.results import Array
@@ -66,18 +67,30 @@ def has_arrived(audit: Audit, rest: Rest) -> bool:
 
 def steady_limit(audit: Audit) -> Rest | None:
     """Return the steady state that the path approaches, polished from the path's own late rows."""
-    problem, path = audit.problem, audit.trajectory
+    problem = audit.problem
     if problem.turnpike and has_arrived(audit, problem.turnpike):
         return problem.turnpike
-    rows = path.nodes.searchsorted(_later(audit, 0.7, 1, 6)) - 1
-    x = path.stocks.values[rows, -1]
-    starts = (x, path.controls[rows], path.adjoints.values[rows].mean(1) / problem.unit(x))
+    starts = _rows(audit, _later(audit, 0.7, 1, 6))
     found = candidates_near(audit.model, *(np.vstack([part[-1], part.mean(0)]) for part in starts))
     known = [problem.turnpike] if problem.turnpike else []
     limits = [rest for rest in known + found if approachable(audit.model, rest) and approaches(audit, rest)]
     return min(
         limits, key=lambda rest: round(distance(audit, rest, _later(audit, 1, 1, 1))[0], 6), default=None
     )
+
+
+def distant_limit(audit: Audit) -> Rest | None:
+    """Return the steady state towards which the path drifts, though it is still far from it."""
+    x, u, costates = _rows(audit, _later(audit, 0.4, 0.85, 4))
+    return slowly_approached(audit.model, x, u, costates, [audit.problem.turnpike])
+
+
+def _rows(audit: Audit, times: Array) -> tuple[Array, Array, Array]:
+    """Return the states, controls and costates of the intervals that hold those times."""
+    path = audit.trajectory
+    rows = path.nodes.searchsorted(times) - 1
+    x = path.stocks.values[rows, -1]
+    return x, path.controls[rows], path.adjoints.values[rows].mean(1) / audit.problem.unit(x)
 
 
 def returns(audit: Audit) -> Array:

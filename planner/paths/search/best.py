@@ -52,7 +52,7 @@ def rank(model: Model, turnpikes: list[Rest]) -> list[tuple[Rest, float]]:
             return _arrivals(starts.sketches)
     found = _best(starts)
     if not found.ending.limit:
-        raise NoAnswerError("the optimum from today's stocks settles at no steady state. See `planner path`.")
+        raise NoAnswerError("the optimum from today's stocks was not seen to near any. See `planner path`.")
     return [(found.ending.limit, found.ending.value), *found.others]
 
 

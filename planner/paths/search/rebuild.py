@@ -8,6 +8,7 @@ from planner.paths.mesh import at_decision, lengthened, merged, resampled
 from planner.paths.problem import Problem, Trajectory
 from planner.paths.radau import Piecewise, times_within
 from planner.paths.refinement.remesh import remeshed
+from planner.paths.restocking import deadlines
 from planner.paths.search.conflict import ConflictError, find_conflict
 from planner.paths.transcription.collocation import solve
 from planner.paths.transcription.window import TIME_PRICE, SolveError
@@ -47,11 +48,15 @@ def rebuilding_guess(problem: Problem, guess: Trajectory) -> Trajectory:
     reached = np.where(
         last_below >= 0, times[last_below + 1], times[0] * (problem.model.initial < problem.model.minimum)
     )
+    if (given := deadlines(problem.model) > 0).any():
+        reached = np.where(given, deadlines(problem.model), reached)
+        lifted = lifted if (problem.starts_low & ~given).any() else guess  # its restocking is extreme
     reached = np.array([min(at_decision(problem.model, time), lifted.nodes[-1]) for time in reached])
     if problem.model.management.interval:
         reached = lifted.nodes[np.abs(lifted.nodes[:, None] - reached).argmin(0)]
     nodes = merged(lifted.nodes, reached)
-    marked = replace(resampled(lifted, nodes, reached), floor_from=np.searchsorted(nodes, reached))
+    marked = resampled(lifted, nodes, reached, fixed=reached[given])
+    marked = replace(marked, floor_from=np.searchsorted(nodes, reached))
     return remeshed(marked, [], np.ones(len(nodes) - 1, int))
 
 

@@ -23,7 +23,7 @@ def shortlist(model: Model) -> list[Rest]:
     found = [rest for rest in find_candidates(model) if approachable(model, rest)]
     if not any(rest.x[model.named].all() for rest in found) and len(model.stock_names) > 1:
         found += [rest for rest in find_candidates(model, effort=4) if approachable(model, rest)]
-    return distinct(model, found)[:MAX_CANDIDATES]
+    return distinct(model, found)[: 1 if model.indifferent else MAX_CANDIDATES]
 
 
 def no_steady_state(model: Model) -> NoAnswerError:

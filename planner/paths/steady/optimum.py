@@ -9,6 +9,7 @@ from planner.dynamics.steady.notices import steady_notices
 from planner.dynamics.steady.point import make_point
 from planner.errors import NoAnswerError, require_choice
 from planner.model.model import Model
+from planner.optima.notices import indifference_notices
 from planner.optima.reference_points import ReferencedPoint
 from planner.paths.hamiltonian import slopes_at_rest
 from planner.paths.problem import Problem
@@ -75,10 +76,11 @@ def present_value_optimum(model: Model, backend: str = "casadi") -> PresentValue
             f"{model.scenario.origin}: time t enters the model, so it has no steady state. "
             "Use `planner path`, or replace the seasonal terms by their means."
         )
-    rests, notices = shortlist(model), []
+    rests, notices = shortlist(model), indifference_notices(model)
     others: list[tuple[Rest, float]] = []
     try:
-        if len(rests) == 1 and not model.discount_rate:  # no approach can outweigh the profit at rest
+        # Without discounting, no approach can outweigh the profit at rest.
+        if len(rests) == 1 and (model.indifferent or not model.discount_rate):
             best = rests[0]
         else:
             (best, _), *others = _ranked(model, rests)

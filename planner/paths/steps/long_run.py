@@ -12,6 +12,7 @@ import numpy as np
 from planner.errors import NoAnswerError
 from planner.paths.problem import Tail
 from planner.paths.steady.candidates import candidates_near, same_state
+from planner.paths.steady.slow_approach import slowly_approached
 from planner.paths.steady.stationary import Rest
 from planner.paths.steps.guesses import apart, approach, lengthened, mismatches
 from planner.paths.steps.limits import lasting_surplus, total_bound
@@ -109,6 +110,7 @@ def finished(
             heading = turnpike is not None and not limit and _heads_for(problem, read, turnpike, first)
             if not (miss < _CLOSING * before or heading) or problem.model.time.discount(trusted) < _PATIENCE:
                 steered = limit and _steered(problem, read, length, solve)
+                limit = limit or _distant_limit(problem, read, turnpikes)
                 return steered or Ending(problem, course, count, count, Tail.NEGLIGIBLE, limit=limit)
             before = miss
         elif problem.model.time.discount(trusted) < _PATIENCE**2 or trusted > MOST_STEPS:
@@ -167,6 +169,14 @@ def nearby_rest(problem: StepProblem, course: Course, turnpikes: list[Rest]) -> 
         known += [rest for rest in found if not any(same_state(model, rest, other) for other in known)]
     nearest = min(known, key=away, default=None)
     return nearest if nearest and away(nearest) < NEAR else None
+
+
+def _distant_limit(problem: StepProblem, course: Course, turnpikes: list[Rest]) -> Rest | None:
+    if problem.model.equations.seasonal:
+        return None
+    since = problem.last_event
+    rows = (since + (course.steps - since) * np.linspace(0.4, 0.85, 4)).astype(int)
+    return slowly_approached(problem.model, course.x[rows], course.u[rows], course.costates[rows], turnpikes)
 
 
 def _heads_for(problem: StepProblem, course: Course, rest: Rest, first: int) -> bool:

@@ -34,7 +34,7 @@ def rank_in_steps(model: Model, turnpikes: list[Rest]) -> list[tuple[Rest, float
     """Order steady states by the value of the steady plan that goes to each."""
     found = search(model, None, turnpikes, SearchOptions(settle=True))
     if not found.ending.limit:
-        raise NoAnswerError("the optimum from today's stocks settles at no steady state. See `planner path`.")
+        raise NoAnswerError("the optimum from today's stocks was not seen to near any. See `planner path`.")
     return [(found.ending.limit, found.ending.value), *found.others]
 
 

@@ -9,6 +9,7 @@ from planner.paths.decisions import decision_of, decision_starts, mean_by_decisi
 from planner.paths.hamiltonian import Slopes, slopes_along
 from planner.paths.problem import Problem, Tail, Trajectory
 from planner.paths.radau import STAGES, WEIGHTS, Piecewise, times_within
+from planner.paths.restocking import deadlines
 from planner.paths.steady.stationary import rest_prices
 from planner.paths.verification.feasibility import Feasibility
 from planner.paths.verification.replay import SAMPLE_WEIGHTS, SAMPLES, replay
@@ -197,7 +198,9 @@ class Audit:
 
     @cached_property
     def rebuilding(self) -> Array:
-        return np.asarray(np.arange(len(self.times)) < self.trajectory.floor_from.max())
+        """Mark the intervals in which speed counts for more than value."""
+        hurried = self.trajectory.floor_from * (deadlines(self.model) == 0)
+        return np.asarray(np.arange(len(self.times)) < hurried.max())
 
     @cached_property
     def costates(self) -> Array:

@@ -145,11 +145,12 @@ def _settings(advice: Advice, first: CatchAdvice) -> str:
         levels = levels * (np.abs(levels) > 1e-6 * model.scales.control[k])
         label, start, end = model.label(name), levels[0], levels[-1]
         shape = shape_of(start, end, levels.min(), levels.max())
+        as_today = np.isclose(start, model.current[k], rtol=SAME, atol=0)
         if shape == Shape.LEVEL:
-            steps.append(f"hold {label} at {with_unit(advice, name, mean)}")
+            steps.append(f"{'hold' if as_today else 'set'} {label} at {with_unit(advice, name, mean)}")
         elif shape == Shape.MONOTONE and np.abs(np.diff(levels)).max() < _JUMP * np.abs(levels).max():
-            verb = "raise" if end > start else "lower"
-            steps.append(f"{verb} {label} from {amount(advice, start)} to {with_unit(advice, name, end)}")
+            verb, last = "raise" if end > start else "lower", with_unit(advice, name, end)
+            steps.append(f"start {label} at {amount(advice, start)} and {verb} it to {last}")
         else:
             steps.append(f"set {label} as scheduled below, to {with_unit(advice, name, mean)} on average")
     return listing(steps)

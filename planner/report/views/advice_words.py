@@ -62,7 +62,7 @@ def _unsettled(path: OptimalPath) -> str:
         )
     given = f"Follow this schedule: what comes after {duration(path.t[-1], unit)} is worth next to nothing."
     if path.target is None or len(path.stocks) > MOST_NAMED:
-        return f"The best plan never comes to rest. {given}"
+        return f"The best plan was not seen to come to rest. {given}"
     return f"The best plan brings {_levels(model, path.target.stocks, 'ever nearer to')}. {given}"
 
 
@@ -94,7 +94,7 @@ def instructions(advice: Advice) -> list[str]:
     if advice.path:
         # A control's sentence already tells of the floor that it keeps.
         binding = (item for item in advice.path.constraints if item.binding and item.kind != Kind.FLOOR)
-        holding = [] if advice.path.horizon else feedback(advice)  # a plan that ends holds nothing
+        holding = feedback(advice) if advice.path.tail == Tail.REST else []
         limits = [constraint_sentence(advice.path, item) for item in binding]
         return [*_catch_limits(advice), *plan_sentences(advice.path), *holding, *limits]
     target = advice.recommendation
@@ -128,7 +128,16 @@ def worth(advice: Advice) -> str:
         if advice.path
         else "This plan is not the optimum, and a warning says why."
     )
-    return " ".join(filter(None, [value, _pulses(advice), _survival(advice), _against_today(advice)]))
+    sentences = [value, _for_ever(advice), _pulses(advice), _survival(advice), _against_today(advice)]
+    return " ".join(filter(None, sentences))
+
+
+def _for_ever(advice: Advice) -> str:
+    """A seasonal plan is valued only as far as it is given, but the policies beside it are valued whole."""
+    path, model = advice.path, advice.model
+    if not (path and path.horizon and model.discount_rate) or model.horizon:
+        return ""
+    return f"Continued for ever, it is worth about {rounded(path_course(model, path, None).present_value)}."
 
 
 def _pulses(advice: Advice) -> str:
@@ -194,7 +203,8 @@ def feedback(advice: Advice) -> Iterator[str]:
             f"{model.label(stock)} is above {number(target.stocks[stock])}"
             for stock, gain in gains.items()
         )
-        rules.append(f"{model.label(fleet)} to {number(target.controls[fleet])}{','.join(terms)}")
+        level = without_speck(target.controls[fleet], model.by_fleet(model.scales.control)[fleet]) or 0.0
+        rules.append(f"{model.label(fleet)} to {number(level)}{','.join(terms)}")
     when = "From today"
     if advice.path:
         when = "To hold the stocks steady" if advice.path.horizon else "Once there"
