@@ -2,11 +2,13 @@
 
 import math
 import threading
+from functools import cached_property
 from typing import Any
 
 import casadi
 import numpy as np
 
+from planner.model.vectorised import REPAID, WIDTH, vectorised
 from planner.results import Array
 
 _MOST_KEPT_COUNTS = 32
@@ -28,13 +30,18 @@ def _run(evaluate: Any) -> None:
 class _Buffers:
     """Arrays that a function reads and writes in place, one row for each evaluation."""
 
-    def __init__(self, function: casadi.Function, count: int, sizes: tuple[list[int], list[int]]) -> None:
-        self.buffer, self.evaluate = (function if count == 1 else function.map(count)).buffer()
-        self.inputs, self.outputs = ([np.zeros((count, size)) for size in side] for side in sizes)
-        for i, array in enumerate(self.inputs):
+    def __init__(
+        self, function: casadi.Function, count: int, sizes: tuple[list[int], list[int]], width: int = 1
+    ) -> None:
+        """One call of the function makes `width` evaluations."""
+        calls, self.width = -(-count // width), width
+        self.buffer, self.evaluate = (function if calls == 1 else function.map(calls)).buffer()
+        inputs, outputs = ([np.zeros((calls * width, size)) for size in side] for side in sizes)
+        for i, array in enumerate(inputs):
             self.buffer.set_arg(i, array.reshape(-1).data)
-        for i, array in enumerate(self.outputs):
+        for i, array in enumerate(outputs):
             self.buffer.set_res(i, array.reshape(-1).data)
+        self.inputs, self.outputs = ([array[:count] for array in side] for side in (inputs, outputs))
 
 
 class Numeric:
@@ -61,10 +68,20 @@ class Numeric:
             [math.prod(s) for s in self._shapes],
         )
         self._block = max(1, _BLOCK_NUMBERS // max(1, sum(map(sum, self._sizes))))
+        self._block = self._block // WIDTH * WIDTH or self._block
         self._kept: dict[int, _Buffers] = {}
+        self._evaluations = 0
+
+    @cached_property
+    def _vectorised(self) -> casadi.Function | None:
+        return vectorised(self.function) if self.function.is_a("SXFunction") else None
 
     def _buffers(self, count: int) -> _Buffers:
-        buffers = self._kept.pop(count, None) or _Buffers(self.function, count, self._sizes)
+        buffers, many = self._kept.pop(count, None), count >= WIDTH // 6
+        self._evaluations += count * many
+        if many and self._evaluations > REPAID and self._vectorised and not (buffers and buffers.width > 1):
+            buffers = _Buffers(self._vectorised, count, self._sizes, WIDTH)
+        buffers = buffers or _Buffers(self.function, count, self._sizes)
         self._kept[count] = buffers
         if len(self._kept) > _MOST_KEPT_COUNTS:
             del self._kept[next(iter(self._kept))]
@@ -104,8 +121,8 @@ class Numeric:
         ]
         outputs = [np.empty((count, size)) for size in self._sizes[1]]
         with self._lock:
-            buffers = self._buffers(block)
             for first in (*range(0, count - block, block), count - block):  # the last two may overlap
+                buffers = self._buffers(block)
                 for array, whole in zip(buffers.inputs, inputs, strict=True):
                     array[:] = whole[first : first + block]
                 _run(buffers.evaluate)

@@ -35,7 +35,7 @@ def _restocked(model: Model) -> Array:
     idle, x = idle_controls(model), model.off_zero(model.initial)
     alone = np.eye(len(idle), dtype=bool)
     moved = [[model.flows(x, np.where(one, end, idle))[0] for one in alone] for end in model.control_range]
-    change = np.array(moved) - model.flows(x, idle)[0]
+    change: Array = np.array(moved) - model.flows(x, idle)[0]
     return np.asarray(
         (change[:, model.fishing] < 0).any((0, 1)) & (change[:, ~model.fishing] > 0).any((0, 1))
     )

@@ -186,7 +186,9 @@ def test_a_pest_is_not_protected():
     assert advice.recommendation.stocks["x"] == pytest.approx(10.976, rel=1e-4)
     assert (advice.floors["x"], codes(advice), "msy" in advice.optima) == (0, ["pest-assumed"], False)
     text = page(advice)
-    assert text.startswith("In the coming year, start u at 0.946 and lower it") and "No floor protects x" in text
+    assert (
+        text.startswith("In the coming year, start u at 0.946 and lower it") and "No floor protects x" in text
+    )
     assert "catch" not in text.lower() and "surviv" not in text
 
 

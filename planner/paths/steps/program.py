@@ -14,6 +14,7 @@ import numpy as np
 
 from planner.model.equations import Equations, column
 from planner.model.ipopt import ipopt_solver
+from planner.model.vectorised import by_column, vectorised
 from planner.paths.limited import Limited
 from planner.paths.transcription.layout import sparse
 from planner.results import Array
@@ -60,6 +61,7 @@ OPTIONS: dict[str, dict[str, Any]] = {
         "slack_bound_push": 1e-6,
     },
 }
+_SHARED = (False, False, False, True, False)  # the arguments of a Stage that are the same in every step
 
 
 class Stage(NamedTuple):
@@ -87,7 +89,7 @@ def delayed_inputs(equations: Equations) -> Array:
 
 
 def step_stage(equations: Equations, limited: Limited, floored: tuple[int, ...]) -> Stage:
-    """Inputs: the states, the past levels that are read, the controls."""
+    """Inputs: the states, the past levels that are read, the controls. Its functions are `vectorised`."""
     past = [equations.past[int(k)] for k in delayed_inputs(equations)]
     outputs = [
         equations.profit,
@@ -95,7 +97,8 @@ def step_stage(equations: Equations, limited: Limited, floored: tuple[int, ...])
         limited.symbolic,
         *(equations.x[i] for i in floored),
     ]
-    return _stage(equations, column([equations.x, *past, equations.u]), column(outputs))
+    stage = _stage(equations, column([equations.x, *past, equations.u]), column(outputs))
+    return Stage._make([*(vectorised(function, _SHARED) for function in stage[:4]), *stage[4:]])
 
 
 def end_stage(
@@ -131,7 +134,7 @@ def build_solver(
     stiffnesses, the centre and the nonzeros of `mixing`.
     """
     step, end = stages
-    width, outputs = step.values.nnz_in(0), step.values.nnz_out(0) * (count + 1)
+    width, outputs = step.values.size1_in(0), step.values.size1_out(0) * (count + 1)
     sizes = [1, step.values.nnz_in(3), size, outputs, size, size, size, mixing.nnz()]
     z, p = casadi.MX.sym("z", size), casadi.MX.sym("p", sum(sizes))
     first, numbers, scales, costs, prices, stiffness, centre, mixed = casadi.vertsplit(
@@ -140,22 +143,14 @@ def build_solver(
     gather = casadi.MX(sparse((len(inputs), size), [(np.arange(len(inputs)), inputs, 1.0)]))
     cuts = [0, width * count, len(inputs)]
     (z_steps, z_end), (s_steps, s_end) = (casadi.vertsplit(gather @ v, cuts) for v in (z, scales))
-    of_steps = [
-        z_steps.reshape((width, count)),
-        s_steps.reshape((width, count)),
-        first + casadi.DM(range(count)).T,
-    ]
+    of_steps = [z_steps, s_steps, first + casadi.DM(range(count))]
 
     def over_time(name: str, weights: casadi.MX | None = None) -> casadi.MX:
         by_time = (
-            []
-            if weights is None
-            else casadi.horzsplit(weights.reshape((-1, count + 1)), [0, count, count + 1])
+            [] if weights is None else casadi.vertsplit(weights, [0, outputs // (count + 1) * count, outputs])
         )
-        during = getattr(step, name).map(count)(*of_steps, numbers, *by_time[:1])
-        return casadi.vertcat(
-            casadi.vec(during), getattr(end, name)(z_end, s_end, first + count, numbers, *by_time[1:])
-        )
+        during = by_column(getattr(step, name), [*of_steps, numbers, *by_time[:1]], _SHARED, count)
+        return casadi.vertcat(during, getattr(end, name)(z_end, s_end, first + count, numbers, *by_time[1:]))
 
     def blocks(during: casadi.Sparsity, last: casadi.Sparsity) -> casadi.Sparsity:
         return casadi.diagcat(casadi.kron(casadi.Sparsity.diag(count), during), last)

@@ -10,8 +10,9 @@ from typing import Any
 import casadi
 
 from planner.model.ipopt import ipopt_solver
+from planner.model.vectorised import by_column
 from planner.paths.transcription.layout import Layout
-from planner.paths.transcription.stage import Stage
+from planner.paths.transcription.stage import SHARED, Stage
 
 # The program is scaled already, and banded, so MUMPS needs none of its own care.
 _LINEAR_ALGEBRA = {
@@ -83,17 +84,16 @@ def build_solver(
     )
     matrix = casadi.MX(layout.matrix())
     inputs, strain = casadi.vertsplit(casadi.mac(matrix, z, offset), [0, layout.inputs, sizes[0]])
-    arguments, spread = [inputs.T, weights.T, numbers], matrix.T
+    arguments, spread = [inputs, weights, numbers], matrix.T
 
-    def mapped(function: casadi.Function, *multipliers: casadi.MX, total: bool = False) -> casadi.MX:
-        shared = [False, False, True, True, False][: function.n_in()]
-        return function.map(count, shared, [total]).call([*arguments, *multipliers])[0].T
+    def mapped(function: casadi.Function, *multipliers: casadi.MX) -> casadi.MX:
+        return by_column(function, [*arguments, *multipliers], SHARED, count)
 
     def blocks(pattern: casadi.Sparsity) -> casadi.Sparsity:
         return casadi.kron(casadi.Sparsity.diag(count), pattern)
 
     pull = price + stiffness * strain
-    f, g = mapped(stage.cost, total=True) + casadi.dot(price + pull, strain) / 2, mapped(stage.defect)
+    f, g = casadi.sum1(mapped(stage.cost)) + casadi.dot(price + pull, strain) / 2, mapped(stage.defect)
     gradient = spread @ casadi.vertcat(mapped(stage.gradient), pull)
 
     pattern = blocks(stage.jacobian_pattern)
@@ -106,7 +106,7 @@ def build_solver(
         mix = casadi.sparsity_cast(mixed, mixing)
         g, jacobian, on_outputs = casadi.densify(mix @ g), mix @ jacobian, casadi.densify(mix.T @ on_g)
     pattern = casadi.diagcat(blocks(stage.hessian_pattern), casadi.Sparsity.diag(penalised))
-    curvature = casadi.vertcat(mapped(stage.hessian, on_f, on_outputs.T), on_f * stiffness)
+    curvature = casadi.vertcat(mapped(stage.hessian, on_f, on_outputs), on_f * stiffness)
     hessian = casadi.triu(spread @ (casadi.sparsity_cast(curvature, pattern) @ matrix))
 
     # IPOPT reads only the derivative from each of the first two, so their values are left empty.

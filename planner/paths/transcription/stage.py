@@ -6,13 +6,13 @@ from typing import Any, NamedTuple
 import casadi
 
 from planner.model.equations import Equations, column
+from planner.model.vectorised import vectorised
 from planner.paths.limited import Limited
 from planner.paths.problem import LEAST_SHARE, STEEP_POWER
 
 END_PENALTY = 100.0  # on the squared distance from the steady state at the end of an endless path
+SHARED = (False, False, True, True, False)  # the arguments of a Stage that are the same at every stage
 _LEAST_RISE = 1e-3  # in typical rates
-
-_SHARING = {"cse": True}
 
 
 class Form(NamedTuple):
@@ -74,7 +74,7 @@ class Numbers(NamedTuple):
 
 class Stage(NamedTuple):
     """Functions of (Inputs, weights, Numbers). The weights are the stage's in the quadrature, and in the
-    value at the end. Vectors are rows, so that a function mapped over stages takes and gives one vector."""
+    value at the end."""
 
     defect: casadi.Function
     cost: casadi.Function
@@ -83,6 +83,9 @@ class Stage(NamedTuple):
     hessian: casadi.Function  # its nonzeros, given also the multipliers of the cost and of the defects
     jacobian_pattern: casadi.Sparsity
     hessian_pattern: casadi.Sparsity
+
+    def vectorised(self) -> "Stage":
+        return Stage._make([*(vectorised(function, SHARED) for function in self[:5]), *self[5:]])
 
 
 def build_stage(equations: Equations, form: Form) -> Stage:
@@ -93,20 +96,23 @@ def build_stage(equations: Equations, form: Form) -> Stage:
     on_cost, on_defect = casadi.SX.sym("on_cost"), casadi.SX.sym("on_defect", defect.numel())
     hessian = casadi.hessian(on_cost * cost + casadi.dot(on_defect, defect), inputs)[0]
     gradient, jacobian = casadi.densify(casadi.gradient(cost, inputs)), casadi.jacobian(defect, inputs)
-    arguments = [inputs.T, weights.T, numbers]
+
+    def function(name: str, output: casadi.SX, *multipliers: casadi.SX) -> casadi.Function:
+        return casadi.Function(name, [inputs, weights, numbers, *multipliers], [output], {"cse": True})
+
     return Stage(
-        casadi.Function("defect", arguments, [defect.T]),
-        casadi.Function("cost", arguments, [cost]),
-        casadi.Function("gradient", arguments, [gradient.T], _SHARING),
-        casadi.Function("jacobian", arguments, [_nonzeros(jacobian)], _SHARING),
-        casadi.Function("hessian", [*arguments, on_cost, on_defect.T], [_nonzeros(hessian)], _SHARING),
+        function("defect", casadi.densify(defect)),
+        function("cost", casadi.densify(cost)),
+        function("gradient", gradient),
+        function("jacobian", _nonzeros(jacobian)),
+        function("hessian", _nonzeros(hessian), on_cost, on_defect),
         jacobian.sparsity(),
         hessian.sparsity(),
     )
 
 
 def _nonzeros(matrix: casadi.SX) -> casadi.SX:
-    return casadi.sparsity_cast(matrix, casadi.Sparsity.dense(1, matrix.nnz()))
+    return casadi.sparsity_cast(matrix, casadi.Sparsity.dense(matrix.nnz(), 1))
 
 
 def _symbols(sizes: tuple[int, ...]) -> tuple[casadi.SX, list[casadi.SX]]:

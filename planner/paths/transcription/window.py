@@ -1,6 +1,7 @@
 """Solving for one stretch of a mesh: from a trajectory to IPOPT's numbers, and back."""
 
 import math
+from collections import Counter
 from dataclasses import replace
 
 import casadi
@@ -9,6 +10,7 @@ import numpy as np
 from planner.errors import NoAnswerError
 from planner.model.numeric import Numeric
 from planner.model.scales import TRACE
+from planner.model.vectorised import REPAID
 from planner.paths.decisions import decision_of
 from planner.paths.hamiltonian import discounted_past, slopes_along, slopes_at_rest
 from planner.paths.problem import STEEP_POWER, Problem, Tail, Trajectory
@@ -25,6 +27,7 @@ TIME_PRICE = 1000.0  # the price of rebuilding later, against a typical flow of 
 SMOOTHING = 4e-6  # on changes of a control: too slight to cost value, but it settles ties against chatter
 # Likewise on a node's move, against drift where the value hardly depends on it. Many switches need more.
 INERTIA, INERTIA_OF_MANY = 1e-8, 2e-6
+_USUAL_ITERATIONS = 10
 _LONGEST_SOLVE = 32.0  # seconds
 _TRACKING = (
     100.0,
@@ -61,6 +64,7 @@ class Window:
         self.discount = self._discount(self.mesh.nodes)
         self.rows = ConstraintRows(problem, whole, first, last, self.discount[:, 1:])
         self.defects = self.layout.stages * len(model.initial)
+        self._work = model.equations.kept("work on paths", Counter[str])  # it decides speed, not results
 
     def solve(self, options: str, time_price: float = TIME_PRICE, lift: Array | None = None) -> Trajectory:
         """Return the optimum of this stretch."""
@@ -90,6 +94,7 @@ class Window:
             start, parameters, *self._bounds(start, lift), *limits, *multipliers
         )
         status = solver.stats()
+        self._work["evaluations"] += status["iter_count"] * layout.stages
         # IPOPT also stops where rounding keeps it from its tolerance. The audit judges such an answer.
         if not status["success"] and status["return_status"] != "Search_Direction_Becomes_Too_Small":
             problem.time_limit.check()
@@ -132,14 +137,17 @@ class Window:
         # IPOPT's own limit is fixed when it is built, so only a few values are used.
         seconds = min(2.0 ** math.ceil(math.log2(max(problem.time_limit.left, 0.1))), _LONGEST_SOLVE)
 
+        busy = self._work["evaluations"] + _USUAL_ITERATIONS * self.layout.stages > REPAID
+
         def build() -> Numeric:
             stage = equations.kept(("path stage", form), lambda: build_stage(equations, form))
+            stage = equations.kept(("vectorised stage", form), stage.vectorised) if busy else stage
             return Numeric.of(build_solver(stage, self.layout, options, mixing, seconds))
 
         if self.layout.history:  # the matrix then holds this trajectory's numbers
             return build()
         pattern = (self.rows.rows.tobytes(), self.rows.columns.tobytes(), self.layout.controls.tobytes())
-        return equations.kept(("path solver", form, self.moving.key, pattern, options, seconds), build)
+        return equations.kept(("path solver", form, self.moving.key, pattern, options, seconds, busy), build)
 
     def _pack(self, states: Array | float, controls: Array, shifts: Array | float) -> Array:
         z = np.empty(self.layout.size)
