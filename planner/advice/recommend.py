@@ -32,6 +32,7 @@ from planner.optima.open_access.equilibrium import open_access
 from planner.optima.reference_points import reference_points
 from planner.optima.static import best_steady_state
 from planner.paths.optimal import OptimalPath, optimal_path
+from planner.paths.problem import Tail
 from planner.paths.search.shortlist import shortlist
 from planner.paths.time_limit import TimeLimit
 from planner.results import INTERNAL, Notice, Record, Result
@@ -219,8 +220,13 @@ def _warnings(plan: Plan, advice: Advice) -> tuple[Notice, ...]:
     notices += advice.robust.warnings if advice.robust else ()
     if plan.path:
         notices += without_stability(plan.path.warnings)
-        if advice.pulses and advice.pulses.gain:  # the sheet has the better account
-            message = "Pulses would earn more than this steady plan, which gives that gain up."
+        cycling = plan.path.tail == Tail.CYCLE
+        if cycling or (advice.pulses and advice.pulses.gain):  # the sheet has the better account
+            message = (
+                "No plan was found that comes to rest. Cycles have many local optima."
+                if cycling
+                else "Pulses would earn more than this steady plan, which gives that gain up."
+            )
             notices = [*(notice for notice in notices if notice.code != "cycles"), Notice("cycles", message)]
     elif advice.outlook:
         notices += extinction_notices(plan.model, plan.target.x) if plan.target else advice.outlook.warnings

@@ -212,3 +212,37 @@ def test_a_solver_that_stops_short_is_not_believed(monkeypatch):
         monkeypatch.setattr(f"planner.optima.{name}", lambda piece, start: start)
     with pytest.raises(planner.NoAnswerError, match="could not be verified"):
         planner.load("schaefer").optimize("profit", prove=False)
+
+
+@pytest.mark.parametrize(
+    ("growth", "move", "fleet", "price", "profit"),
+    [
+        (
+            ("0.367*x*log(1/x)", "0.381*y*log(1/y)", "1.79*z^2/(0.289 + z^2) - 1.36*z"),
+            0.074,
+            'catch = { x = "0.905*E*x/(0.263 + x)" }\ncost = "0.248*E^3"\nmax = 1.77',
+            0.452,
+            0.0702768,
+        ),
+        (
+            (
+                "0.591*x*(1 - x) - 0.116*x^2/(0.01 + x^2)",
+                "0.519*y*(1 - y) - 0.109*y^2/(0.01 + y^2)",
+                "0.463*z*log(1/z)",
+            ),
+            0.0729,
+            'catch = { x = "0.677*E*x/(0.3 + x)" }\ncost = "0.0922*E"\nmax = 1.83',
+            2.26,
+            0.111126,
+        ),
+    ],
+)
+def test_the_best_of_several_stable_branches_is_found_without_a_proof(growth, move, fleet, price, profit):
+    """Three patches, of which one can rest high or low. The lower branch has a peak of its own."""
+    flows, starts = ("y - x", "x + z - 2*y", "y - z"), (0.472, 0.205, 0.307)
+    text = "".join(
+        f'[stocks.{name}]\ngrowth = "{own} + {move}*({flow})"\ninitial = {start}\nprice = {price}\n'
+        for name, own, flow, start in zip("xyz", growth, flows, starts, strict=True)
+    )
+    best = planner.loads(f"{text}[fleets.E]\n{fleet}").optimize("profit", prove=False)
+    assert best.profit == pytest.approx(profit, rel=1e-5)

@@ -10,7 +10,7 @@ from planner.model.model import Model
 from planner.optima.search.climb import climb
 from planner.optima.search.communities import surviving_sets
 from planner.optima.search.piece import FeasiblePoint, Piece
-from planner.optima.search.sampling import Samples, sample_faces
+from planner.optima.search.sampling import Samples, sample_branches, sample_faces
 from planner.optima.search.solvers import Solver
 from planner.optima.statement.problem import Face, SteadyProblem
 from planner.results import Array
@@ -56,6 +56,7 @@ class GlobalSearch:
             self.start_from(np.concatenate([problem.sizes[: problem.count], problem.idle]))
         if not self.exhaustive:
             self._flip_species()
+        self._search_other_branches()
         return self
 
     def start_from(self, z: Array) -> None:
@@ -148,6 +149,17 @@ class GlobalSearch:
         admitted = problem.admits(found.z, found.present)
         (self.admitted if admitted else self.refused).append(found)
         return admitted and found.optimal
+
+    def _search_other_branches(self) -> None:
+        """The same controls can hold several steady states. A sample on one branch may then lose to its
+        neighbours on another, though its own peak is higher. So climb from each that is stable."""
+        problem, best = self.problem, self.best
+        if best is None or best.present.sum() < 2:  # the samples of one stock lie along a single curve
+            return
+        for samples in sample_branches(problem, best.piece.face, best.z):
+            stable = [z for z in samples.z if problem.admits(z, best.present)]
+            for z in stable[:_PEAKS_PER_FACE]:
+                self._climb(samples.face, z)
 
     def _flip_species(self) -> None:
         """Try losing or restoring each species of the best community, until none of that helps."""

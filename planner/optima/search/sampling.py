@@ -4,11 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from planner.numerics.multistart import scattered
 from planner.optima.search.multistart import IDLE_POINTS, project, trial_points
 from planner.optima.statement.problem import Face, SteadyProblem
 from planner.results import Array
 
 _CELLS = 20
+_BRANCH_STARTS = 48
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,11 +45,29 @@ class Samples:
 
 def sample_faces(problem: SteadyProblem, faces: list[Face], count: int) -> list[Samples]:
     """Move `count` trial points on each face to steady states. Faces on which none arrives are left out."""
-    n, trials = problem.count, trial_points(problem, count)
+    trials = trial_points(problem, count)
     # Some points keep their controls and others their stocks, so that folds and narrow ranges are covered.
     mobility = np.where(np.arange(count) % 2, 0.02, 2.0)
     mobility[:IDLE_POINTS] = 0
-    owner = np.repeat(np.arange(len(faces)), count)
+    return _projected(problem, faces, trials, mobility)
+
+
+def sample_branches(problem: SteadyProblem, face: Face, z: Array) -> list[Samples]:
+    """Return a face's other steady states under the controls of `z` and under idle ones, each once."""
+    n = problem.count
+    sizes = np.maximum(problem.sizes[:n], np.abs(z[:n]))
+    levels = scattered(_BRANCH_STARTS, sizes, problem.lower[:n], problem.upper[:n], decades=(0, 0, 1))
+    trials = np.hstack([levels, np.resize([z[n:], problem.idle], (len(levels), len(z) - n))])
+    found = []
+    for samples in _projected(problem, [face], trials, np.zeros(len(trials))):
+        x = np.vstack([z, samples.z])[:, :n] / sizes
+        repeated = np.tril((np.abs(x[:, None] - x) < 1e-2).all(2), -1).any(1)
+        found.append(samples.only(~repeated[1:]))
+    return found
+
+
+def _projected(problem: SteadyProblem, faces: list[Face], trials: Array, mobility: Array) -> list[Samples]:
+    n, owner = problem.count, np.repeat(np.arange(len(faces)), len(trials))
     starts = np.tile(trials, (len(faces), 1))
     z, arrived = project(problem, faces, owner, starts, np.tile(mobility, len(faces)))
     if not arrived.any():
