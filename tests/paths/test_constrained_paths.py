@@ -100,6 +100,31 @@ def test_a_state_that_is_never_used_stays_at_zero():
     assert (path.present_value, path.stocks["K"].max()) == (0, 0)
 
 
+@pytest.mark.parametrize(("fleet", "horizon"), [(0.238, None), (0.01, 3)])
+def test_investment_without_a_bound_is_an_impulse_up_to_where_a_vessel_is_worth_its_price(fleet, horizon):
+    text = f"""
+        [economics]
+        discount_rate = 0.074
+        [stocks.x]
+        growth = "0.859*x*(1 - x)"
+        initial = 0.932
+        price = 2.06
+        [states.B]
+        rate = "I - 0.184*B"
+        initial = {fleet}
+        [fleets.E]
+        catch = {{ x = "E*x" }}
+        cost = "0.411*E"
+        max = "B"
+        [controls.I]
+        min = 0
+        cost = "0.845*I"
+    """
+    path = planner.loads(text).path(horizon=horizon)
+    assert path.costates["B"][0] == pytest.approx(0.845, rel=1e-3)  # Clark, Clarke and Munro (1979)
+    assert np.interp(0.02, path.t, path.stocks["B"]) > fleet + 0.2
+
+
 def test_a_seasonal_inflow_can_rebuild_an_empty_stock():
     path = planner.load(CASES / "seasonal-inflow.toml").path()
     assert "below-minimum" in codes(path)

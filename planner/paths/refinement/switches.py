@@ -144,7 +144,8 @@ class _Control:
         first, second, third = self.u[[i, i + inward, i + 2 * inward]]
         if abs(first - third) < 1e-3 * self.scale or (first - second) * (second - third) >= 0:
             return FREE
-        return UPPER if first > third else LOWER
+        side = UPPER if first > third else LOWER
+        return side if np.isfinite(self.bound[side]) else FREE  # an impulse has no bound to run along
 
     def _share(self, i: int, before: float, after: float) -> float:
         return float((self.u[i] - after) / (before - after)) if before != after else 0.0

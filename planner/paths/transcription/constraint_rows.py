@@ -13,6 +13,7 @@ import numpy as np
 from planner.model.constants import constant
 from planner.model.constraints import Constraint, Kind
 from planner.paths.decisions import decision_of, may_cut_freely
+from planner.paths.mesh import long_time
 from planner.paths.problem import Problem, Trajectory
 from planner.paths.radau import AT_START, DEGREE, STAGES, WEIGHTS, times_within
 from planner.results import Array
@@ -21,6 +22,9 @@ from planner.results import Array
 # over, and the end alone lets a stock sag in mid-interval.
 IMPOSED = np.array([False, True, False, True])
 ROOM = 1e-8  # keeps the interior open where a limit can only just be kept
+_IMPULSE = (
+    3e-5  # typical times: a control that lags its limit by so short a step loses under 1e-5 of the value
+)
 _AT_STAGE = np.eye(DEGREE)
 
 
@@ -81,12 +85,15 @@ class ConstraintRows:
             for stage in _AT_STAGE[-1:] if quantities.equal[k] else _AT_STAGE[IMPOSED]:
                 self._add(k, inside, stage)
             self._add_instant(k, constraint.start)
-        elif self.model.management.interval and not (quantities.equal[k] or quantities.on_controls_alone[k]):
-            for stage in (AT_START, *_AT_STAGE[IMPOSED]):  # the control really is held, so no mesh helps
-                self._add(k, inside, stage)
-        else:
-            groups, weights = self._means(inside)
-            self._add(k, inside, weights, groups)
+            return
+        # No finer mesh helps a control that really is held, and none pays within an impulse.
+        brief = np.diff(self.nodes)[inside] < long_time(self.model, _IMPULSE)
+        throughout = brief | bool(self.model.management.interval)
+        throughout &= not (quantities.equal[k] or quantities.on_controls_alone[k])
+        for stage in (AT_START, *_AT_STAGE[IMPOSED]):
+            self._add(k, inside[throughout], stage)
+        groups, weights = self._means(inside[~throughout])
+        self._add(k, inside[~throughout], weights, groups)
 
     def _add_instant(self, k: int, time: float) -> None:
         self._add(k, np.flatnonzero(self.nodes[1:] == time), _AT_STAGE[-1])
