@@ -1,7 +1,8 @@
 """How long the search for a path may take, and what it says meanwhile."""
 
+import contextlib
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 from planner.errors import NoAnswerError
 
@@ -37,6 +38,15 @@ class TimeLimit:
         if self.left <= reserve * self.seconds:
             self.reached = True
             raise OutOfTimeError(f"the time limit of {self.seconds:g} s was reached")
+
+    @contextlib.contextmanager
+    def holding_back(self, share: float) -> Iterator[None]:
+        """Bring the limit forward for a while, so that this share of the time is left afterwards."""
+        self._end -= share * self.seconds
+        try:
+            yield
+        finally:
+            self._end += share * self.seconds
 
     def lift(self) -> None:
         self._end = self._clock() + DEFAULT_SECONDS

@@ -11,6 +11,7 @@ import planner
 from planner.paths.mesh import lengthened
 from planner.paths.problem import Problem, Tail
 from planner.paths.refinement import refine
+from planner.paths.search import best
 from planner.paths.search.shortlist import shortlist
 from planner.paths.search.sketch import sketch
 from planner.paths.steady.slow_approach import slowly_approached
@@ -113,6 +114,22 @@ def test_the_time_limit_gives_a_warning_or_a_refusal(monkeypatch):
     monkeypatch.setattr(TimeLimit, "left", property(lambda self: 1 if judged else 100))
     path = fishery.path(time_limit=100)
     assert "time-limit" in codes(path)
+    replayed_value(path)
+
+
+def test_pulses_that_use_up_their_time_leave_some_for_a_path_to_rest(monkeypatch):
+    now = [0.0]
+    monkeypatch.setattr("time.monotonic", lambda: now[0])
+
+    def slow_starts(problems, *arguments, starts=best.Starts):
+        if best.pulses_pay(problems):
+            now[0] += problems[0].time_limit.left + 1e-3
+        return starts(problems, *arguments)
+
+    monkeypatch.setattr(best, "Starts", slow_starts)
+    path = planner.load("predator-prey-one-fleet").path(time_limit=1000)
+    assert path.tail == "rest"
+    assert {"time-limit", "cycles"} <= set(codes(path))
     replayed_value(path)
 
 

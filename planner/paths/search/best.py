@@ -11,7 +11,7 @@ from planner.paths.long_run.horizon import continued
 from planner.paths.refinement.refine import BeatenError, refine
 from planner.paths.search.conflict import ConflictError
 from planner.paths.search.rivals import worth
-from planner.paths.search.starts import SearchOptions, Starts, at_most
+from planner.paths.search.starts import SearchOptions, Starts, at_most, pulses_pay, start_problems
 from planner.paths.search.undefined import undefined_term
 from planner.paths.steady.candidates import same_state
 from planner.paths.steady.second_order import Cycle, better_cycle
@@ -21,6 +21,7 @@ from planner.paths.transcription.window import SolveError
 from planner.paths.verification.audit import Audit
 
 _TIE = 1e-5  # a later rival must be better by this share, which is what refinement leaves
+_FOR_SETTLING = 0.3  # the share of the time limit that pulses leave for a path to rest, in case they fail
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,18 +35,21 @@ class Search:
 
 def search(model: Model, horizon: float | None, turnpikes: list[Rest], options: SearchOptions) -> Search:
     """Sketch a path by way of each turnpike, refine those that could be best, and return the best."""
-    starts = Starts(model, horizon, turnpikes, options)
+    problems = start_problems(model, horizon, turnpikes, options)
+    if horizon or options.settle or not pulses_pay(problems):
+        return _best(Starts(problems, horizon, options.global_start))
     try:
-        return _best(starts)
-    except NoAnswerError as error:
-        if isinstance(error, ConflictError) or horizon or options.settle or not starts.pulses_pay:
-            raise
-    return _best(Starts(model, horizon, turnpikes, options._replace(settle=True)))  # its warning says as much
+        with problems[0].time_limit.holding_back(_FOR_SETTLING):
+            return _best(Starts(problems, horizon, options.global_start))
+    except ConflictError:
+        raise
+    except NoAnswerError:
+        return search(model, horizon, turnpikes, options._replace(settle=True))  # its warning says as much
 
 
 def rank(model: Model, turnpikes: list[Rest]) -> list[tuple[Rest, float]]:
     """Order steady states by the value of the path to each, refining only for a close call."""
-    starts = Starts(model, None, turnpikes, SearchOptions(settle=True))
+    starts = Starts(start_problems(model, None, turnpikes, SearchOptions(settle=True)), None)
     if starts.sketches and starts.sketches[0].problem.rest:
         first, *others = starts.sketches
         if all(at_most(other) <= worth(first) for other in others):

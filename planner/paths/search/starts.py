@@ -35,20 +35,27 @@ class SearchOptions(NamedTuple):
     global_start: bool = False  # start from dynamic programming even where only one optimum is seen
 
 
+def start_problems(
+    model: Model, horizon: float | None, turnpikes: list[Rest], options: SearchOptions
+) -> list[Problem]:
+    """Return a problem for each turnpike, and last one that heads for none."""
+    options = options._replace(time_limit=options.time_limit or TimeLimit())
+    return [_problem(model, turnpike, horizon, options) for turnpike in (*turnpikes, None)]
+
+
+def pulses_pay(problems: list[Problem]) -> bool:
+    return any(problem.cycle < np.inf for problem in problems)
+
+
 class Starts:
     """`sketches` are distinct, show their long run, and come best first. `failures` are of the others."""
 
-    def __init__(
-        self, model: Model, horizon: float | None, turnpikes: list[Rest], options: SearchOptions
-    ) -> None:
-        options = options._replace(time_limit=options.time_limit or TimeLimit())
-        self.model, self.failures = model, list[NoAnswerError]()
-        problems = [_problem(model, turnpike, horizon, options) for turnpike in (*turnpikes, None)]
+    def __init__(self, problems: list[Problem], horizon: float | None, global_start: bool = False) -> None:
+        self.model, self.failures = problems[0].model, list[NoAnswerError]()
         self._unvisited = [problem for problem in problems if problem.rest]
-        self.pulses_pay = any(problem.cycle < np.inf for problem in problems)
         rough: list[Audit] = []
         for problem in sorted(problems, key=_is_spare):
-            listed = problem.turnpike or len(model.initial) <= ENUMERATED_STOCKS
+            listed = problem.turnpike or len(self.model.initial) <= ENUMERATED_STOCKS
             if not (rough and listed and _is_spare(problem)):
                 rough += self._tried(partial(sketch, problem, horizon))
         self.sketches: list[Audit] = []
@@ -60,7 +67,7 @@ class Starts:
         for audit in list(self.sketches):
             self.sketches += self.staying(audit)
         rugged = len(self.sketches) > 1 or any(audit.gains.sum() > _RUGGED for audit in self.sketches)
-        if (options.global_start or rugged) and not problems[0].starts_low.any():
+        if (global_start or rugged) and not problems[0].starts_low.any():
             for audit in self._tried(partial(self._from_best_rule, problems, horizon)):
                 self._add(audit)
         self.sketches.sort(key=lambda audit: -worth(audit))
@@ -73,7 +80,7 @@ class Starts:
         if not is_quick(model):
             return None
         course = best_course(model, None if horizon == model.horizon else horizon)
-        if not course or (self.pulses_pay and not course.rests):
+        if not course or (pulses_pay(problems) and not course.rests):
             return None
         for audit in self.sketches:
             times = audit.trajectory.nodes[:-1][audit.discount > 1e-2]

@@ -134,9 +134,9 @@ class Window:
             limited=problem.limited if problem.limited.count else None,
         )
 
-        # IPOPT's own limit is fixed when it is built, so only a few values are used.
-        seconds = min(2.0 ** math.ceil(math.log2(max(problem.time_limit.left, 0.1))), _LONGEST_SOLVE)
-
+        # IPOPT's own limit is fixed when it is built, so a solver that is kept has one of a few values.
+        left = max(problem.time_limit.left, 0.1)
+        seconds = min(left if self.layout.history else 2.0 ** math.ceil(math.log2(left)), _LONGEST_SOLVE)
         busy = self._work["evaluations"] + _USUAL_ITERATIONS * self.layout.stages > REPAID
 
         def build() -> Numeric:
