@@ -1,6 +1,7 @@
 """An upper bound on a static optimum, by SCIP's spatial branch and bound.
 
-The bound covers every steady state that meets the constraints. A variable without a bound is given none.
+The bound covers every steady state that meets the constraints. A variable without a bound is given
+none, except for a stock's ceiling where one can be shown.
 Of stability it uses one necessary condition only, that no absent stock could grow back.
 """
 
@@ -16,6 +17,7 @@ import pyscipopt
 
 from planner.model.constants import constant
 from planner.optima.proof.bound import Bound
+from planner.optima.proof.ceilings import upper_limits
 from planner.optima.proof.scip_algebra import SCIP, Restatement, Sized, require_scaled
 from planner.optima.statement.balance import Stated
 from planner.optima.statement.functions import balance_of
@@ -68,10 +70,12 @@ class _Bounding:
         if parts is None:
             return Bound(math.inf, True)
         deadline, bounds = time.monotonic() + seconds, []
+        upper = upper_limits(self.problem, self.sizes, deadline)
         try:
             for face in reversed(parts):  # the fullest face is the hardest, and gets the time that is left
                 share = 1 if face is parts[0] else 1 / 3
-                bounds.append(self._solve(face, time.monotonic() + share * (deadline - time.monotonic())))
+                until = time.monotonic() + share * (deadline - time.monotonic())
+                bounds.append(self._solve(face, upper, until))
         finally:
             self._stating = None  # SCIP's memory is freed by the thread that took it
         return Bound(
@@ -86,14 +90,14 @@ class _Bounding:
             stating.deadline = -math.inf
             stating.scip.setParam("limits/time", 0.0)
 
-    def _solve(self, face: Face | None, deadline: float) -> Bound:
+    def _solve(self, face: Face | None, upper: Array, deadline: float) -> Bound:
         for tolerance in _TOLERANCES:
             scip = pyscipopt.Model()
             scip.hideOutput()
             stating = self._stating = Restatement(scip, -math.inf if self._interrupted else deadline)
             try:
                 with np.errstate(all="ignore"):
-                    z = _state(stating, self.problem, face, self.sizes, self.gain)
+                    z = _state(stating, self.problem, face, upper, self.sizes, self.gain)
             except TimeoutError:
                 return Bound(math.inf, False)
             except (ArithmeticError, ValueError):
@@ -131,13 +135,12 @@ def _read(scip: Any, z: list[Any], gain: float) -> Bound:
 
 
 def _state(
-    stating: Restatement, problem: SteadyProblem, face: Face | None, sizes: Array, gain: float
+    stating: Restatement, problem: SteadyProblem, face: Face | None, upper: Array, sizes: Array, gain: float
 ) -> list[Any]:
     scip, model, n = stating.scip, problem.model, problem.count
     limits = face or problem.whole_face
-    lower, upper = problem.lower, problem.upper
     z: list[Any] = [
-        stating.variable(float(sizes[i]), lower[i], upper[i]) if free else float(limits.lower[i])
+        stating.variable(float(sizes[i]), problem.lower[i], upper[i]) if free else float(limits.lower[i])
         for i, free in enumerate(limits.free)
     ]
     stated = balance_of(model).state(z[:n], z[n:], model.parameters.tolist(), SCIP)
