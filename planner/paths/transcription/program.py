@@ -19,6 +19,9 @@ _LINEAR_ALGEBRA = {
     "mumps_pivot_order": 2,
     "mumps_permuting_scaling": 0,
     "mumps_scaling": 0,
+    # With pivots this safe, steps need no check of their residuals. Much weaker ones multiply the iterations.
+    "mumps_pivtol": 1e-4,
+    "fast_step_computation": "yes",
     "min_refinement_steps": 0,
 }
 _COMMON = {
