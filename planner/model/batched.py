@@ -79,10 +79,7 @@ class Batched:
         count = columns.shape[1]
         if (count >= WIDE or (self._short and count > 1)) and self._program:
             return self._by_numpy(columns)
-        grain = 1 << max(0, count.bit_length() - 3)
-        padded = np.zeros((-(-count // grain) * grain, len(columns)))  # so that few widths need buffers
-        padded[:count] = columns.T
-        return np.ascontiguousarray(self._numeric.over(padded)[0][:count].T)
+        return self._numeric.side_by_side(columns) if count < WIDE else self._numeric.columns(columns)[0]
 
     def _by_numpy(self, columns: Array) -> Array:
         outputs = np.empty((self._height, columns.shape[1]))

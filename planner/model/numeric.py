@@ -134,6 +134,16 @@ class Numeric:
         """Like `over`, for arguments and outputs with one column per evaluation."""
         return [output.T for output in self.over(*(np.transpose(argument) for argument in arguments))]
 
+    def side_by_side(self, columns: Array) -> Array:
+        """Like `columns` for one input and one output, with less work around the call."""
+        count = columns.shape[1]
+        grain = 1 << max(0, count.bit_length() - 3)
+        with self._lock:
+            buffers = self._buffers(-(-count // grain) * grain)  # so that few counts need buffers
+            buffers.inputs[0][:count] = columns.T
+            _run(buffers.evaluate)
+            return buffers.outputs[0][:count].T.copy()
+
     def stats(self) -> dict[str, Any]:
         """Return what a solver has to say about its last call."""
         return dict(self._buffers(1).buffer.stats())

@@ -56,18 +56,23 @@ class Stepper:
         part = self.columns if active.size == len(self.failed) else self.columns.take(active, axis=1)
         patience = STIFF_STEPS + len(self.now["x"]) ** 2 // 5  # many stocks make an implicit step dear
         self._attempts -= 1
-        while active.size:
-            after = self.loop.step(held, implicit)(part)
-            part[:changing] = after
+        step = self.loop.step(held, implicit)
+        while True:
+            part[:changing] = step(part)
             self._attempts += 1
-            staying = after[t] < end * (1 - 1e-13)
-            if not staying.any() and part is self.columns:
+            staying = part[t] < end * (1 - 1e-13)
+            stuck = ~(part[h] > 1e-14 * end) | (self._attempts > MAX_ATTEMPTS)
+            stiffened = part[stiff] >= (np.inf if implicit else patience)
+            if (troubled := staying & (stuck | stiffened)).any():
+                self.failed[active[troubled & stuck]] = self._stiff[active[troubled & stiffened]] = True
+                staying &= ~troubled
+            kept = staying.nonzero()[0]
+            if len(kept) == len(active):
+                continue
+            if part is not self.columns:
+                # Row by row and for every column, which is quicker than picking those that leave.
+                for row, values in zip(self.columns, part[:changing], strict=False):
+                    row[active] = values
+            if not len(kept):
                 return
-            stuck = staying & (~(after[h] > 1e-14 * end) | (self._attempts > MAX_ATTEMPTS))
-            stiffened = staying & (after[stiff] >= patience) & (not implicit)
-            leaving = ~staying | stuck | stiffened
-            if leaving.any():
-                self.failed[active[stuck]] = self._stiff[active[stiffened]] = True
-                if part is not self.columns:
-                    self.columns[:changing, active[leaving]] = after[:, leaving]
-                active, part = active[~leaving], part.compress(~leaving, axis=1)
+            active, part = active[kept], part.take(kept, axis=1)

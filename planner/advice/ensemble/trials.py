@@ -95,7 +95,7 @@ class _Trials:
         self.model = entrants[0].simulator.model
         self.sample, self.settings, self.summarise = sample, settings, summarise
         self.batches = sample.batches(self.model, settings)
-        together = max(1, 2 * batch_size(self.model) // self.batches[-1])
+        together = max(1, 4 * batch_size(self.model) // self.batches[-1])
         self.groups = [group for entrant in entrants for group in _groups(entrant, together)]
 
     def __len__(self) -> int:
