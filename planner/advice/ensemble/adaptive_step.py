@@ -65,7 +65,7 @@ class AdaptiveStep:
         return casadi.sumsqr(step.error / units) / self.loop.tolerance**2
 
     def attempt(self, held: bool, method: Callable[..., Step]) -> casadi.SX:
-        """Return the changing rows after a step, or as they were but for `h` if it is rejected."""
+        """Return the changing rows after a step, and last whether it is accepted. `h` holds either way."""
         now = self.loop.symbols
         x, t, n, near = now["x"], now["t"], len(self.loop.size), NEARLY_GONE * self.loop.size
         rates = self.loop.slopes(x, t, held)[:n]
@@ -93,11 +93,10 @@ class AdaptiveStep:
             **self._records(step, after, h, held),
             "alive": alive,
             "t": t + h,
-            "h": casadi.fmax(h * factor, (h < allowed) * allowed),
+            "h": casadi.fmax(h * factor, accepted * (h < allowed) * allowed),
             "stiff": now["stiff"] + step.stiff,
         }
-        unchanged = now | {"h": h * factor}
-        return column([casadi.if_else(accepted, rows, unchanged[name]) for name, rows in changed.items()])
+        return column([*changed.values(), accepted])
 
     def _records(self, step: Step, after: casadi.SX, h: casadi.SX, held: bool) -> dict[str, casadi.SX]:
         """Return the sums, the lowest levels and the flags of broken constraints after a step."""

@@ -58,7 +58,9 @@ class Stepper:
         self._attempts -= 1
         step = self.loop.step(held, implicit)
         while True:
-            part[:changing] = step(part)
+            after = step(part)
+            np.copyto(part[:changing], after[:-1], where=after[-1] != 0)
+            part[h] = after[h]
             self._attempts += 1
             staying = part[t] < end * (1 - 1e-13)
             stuck = ~(part[h] > 1e-14 * end) | (self._attempts > MAX_ATTEMPTS)
