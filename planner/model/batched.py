@@ -79,7 +79,7 @@ class Batched:
         count = columns.shape[1]
         if (count >= WIDE or (self._short and count > 1)) and self._program:
             return self._by_numpy(columns)
-        return self._numeric.side_by_side(columns) if count < WIDE else self._numeric.columns(columns)[0]
+        return self._numeric.side_by_side(columns)
 
     def _by_numpy(self, columns: Array) -> Array:
         outputs = np.empty((self._height, columns.shape[1]))

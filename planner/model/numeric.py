@@ -137,6 +137,8 @@ class Numeric:
     def side_by_side(self, columns: Array) -> Array:
         """Like `columns` for one input and one output, with less work around the call."""
         count = columns.shape[1]
+        if count > self._block:
+            return np.ascontiguousarray(self.columns(columns)[0])
         grain = 1 << max(0, count.bit_length() - 3)
         with self._lock:
             buffers = self._buffers(-(-count // grain) * grain)  # so that few counts need buffers

@@ -2,8 +2,8 @@
 
 Branch and bound cannot close in on a variable without a bound, and a scenario gives its stocks none. So each
 stock's range is cut into slices, and the highest are dropped while interval arithmetic shows that its balance
-cannot hold in them, whatever the other variables are. One stock's ceiling can lower another's, so this is
-repeated (shaving; Lhomme 1993, Consistency techniques for numeric CSPs).
+cannot hold in them, for any other variables up to CEILING times their size. One stock's ceiling can lower
+another's, so this is repeated (shaving; Lhomme 1993, Consistency techniques for numeric CSPs).
 """
 
 import time
