@@ -145,3 +145,12 @@ def intervals_that_count(audit: Audit) -> int | None:
     if not later and model.time.discount(nodes[count]) > LEFT_OUT:  # earnings may be yet to begin
         return None
     return int(small.argmax()) if small.any() else None
+
+
+def reported_until(audit: Audit) -> float:
+    """Return the time after which a path that neither rests nor cycles only prices what is reported."""
+    problem = audit.problem
+    if problem.tail != Tail.NEGLIGIBLE or np.isfinite(problem.cycle):
+        return np.inf
+    count = intervals_that_count(audit)
+    return float(audit.trajectory.nodes[count]) if count else trusted_until(audit)

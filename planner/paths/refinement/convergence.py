@@ -37,6 +37,7 @@ def convergence_test(audit: Audit, structure: SwitchingStructure, earlier_gain: 
     little_left = gain <= GAIN or 0.9 * earlier_gain < gain < 3 * GAIN
     if not (accurate and little_left and audit.gains.sum() < 10 * GAIN) or structure.crowds.any():
         return Convergence(accurate, False, False, gain, pieces)
-    finer = pieces_for_optimality(audit)
-    tidy = finer.max() == 1 and (structure.switches is None or all_placed(audit, structure.switches))
+    reported = audit.trajectory.nodes[:-1] < structure.until
+    finer = np.where(reported, pieces_for_optimality(audit), 1)
+    tidy = finer.max() == 1 and (structure.switches is None or all_placed(audit, structure.switches, reported))
     return Convergence(True, True, tidy, gain, np.maximum(pieces, finer))

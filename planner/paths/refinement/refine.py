@@ -101,7 +101,7 @@ def _next(audit: Audit, structure: SwitchingStructure, pieces: Array, insist: bo
         guess = subdivided(path, finer)
         guess.pinned[:] = structure.pulses_frozen
     else:
-        guess = with_arcs(audit, structure.switches, finer)
+        guess = with_arcs(audit, structure.switches, finer, structure.until)
     try:
         later = Audit(problem, polish(problem, guess, insist))
     except SolveError as error:

@@ -36,8 +36,8 @@ def remeshed(
     return resampled(trajectory, _with_room(nodes, among(nodes, marked)), movable)
 
 
-def with_arcs(audit: Audit, switches: list[Switch], pieces: Array) -> Trajectory:
-    """Remesh with a node on each switch, and hold the linear controls along their bounds.
+def with_arcs(audit: Audit, switches: list[Switch], pieces: Array, until: float) -> Trajectory:
+    """Remesh with a node on each switch, and hold the linear controls along their bounds until a time.
 
     A control left free beside a movable node could stand in for the move, which stalls the solver.
     """
@@ -51,7 +51,7 @@ def with_arcs(audit: Audit, switches: list[Switch], pieces: Array) -> Trajectory
         inside, k = source == switch.interval, switch.control
         controls[inside, k] = np.where(middles[inside] < switch.time, switch.before, switch.after)
         held[inside, k] = audit.linear[k] & model.at_bound(controls[inside])[:, k]
-    return replace(new, controls=controls, pinned=held)
+    return replace(new, controls=controls, pinned=held & (middles < until)[:, None])
 
 
 def _with_room(nodes: Array, is_switch: Array) -> Array:

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from planner.paths.long_run.reading import reported_until
 from planner.paths.refinement.splitting import GAIN, LOOSE
 from planner.paths.refinement.switches import Switch, crowded, find_switches
 from planner.paths.search.rivals import worth
@@ -19,6 +20,7 @@ class SwitchingStructure:
 
     def __init__(self) -> None:
         self.switches: list[Switch] | None = None  # None where the nodes should be fixed, and controls free
+        self.until = np.inf  # later arcs are not reported, so their ends get no nodes
         self.travelling = False  # switches ran to the ends of their ranges, and the value rose
         self.pulses_frozen = False  # endless pulses that are still moving are kept as they are
         self.crowds: Array = np.zeros(0, int)  # the pieces that would part switches too close to order
@@ -40,7 +42,8 @@ class SwitchingStructure:
             1 if delayed else 2
         )
         hopeful = not (self._given_up or self.pulses_frozen or audit.defects.max() >= LOOSE or _misled(audit))
-        found = find_switches(audit) if hopeful else []
+        self.until = reported_until(audit)
+        found = [switch for switch in find_switches(audit) if switch.time <= self.until] if hopeful else []
         crowds = crowded(path, found)
         self.switches = found if hopeful and not crowds.any() else None
         self.travelling = travelled and self.switches is not None

@@ -60,16 +60,16 @@ def crowded(trajectory: Trajectory, switches: list[Switch]) -> Array:
     return np.where(counts > 2, np.minimum(2 * counts, 12), 0)
 
 
-def all_placed(audit: Audit, switches: list[Switch]) -> bool:
+def all_placed(audit: Audit, switches: list[Switch], intervals: Array) -> bool:
     """Tell whether every switch is on a node that the solver was free to move, and left in range,
-    and whether just those controls were held on a bound that belong there."""
+    and whether in the marked intervals just those controls were held on a bound that belong there."""
     path, times = audit.trajectory, {switch.time for switch in switches}
     needed = times.union(path.nodes[path.floor_from])
     misplaced = (path.pinned & ~audit.held) | (audit.held & ~audit.model.at_bound(path.controls))
     return (
         times <= set(path.nodes[path.movable])
         and needed.isdisjoint(path.nodes[path.stuck])
-        and not misplaced.any()
+        and not misplaced[intervals].any()
     )
 
 
