@@ -47,7 +47,8 @@ class CatchLimits:
         alive = np.maximum(self._truth.now["alive"], seen > 0)
         now["drawn"][:] = self._nominal
         rates = self._start(stop, seen, alive, controls, bias)
-        catch = self._project(stop, self._truth.failed, shocked=False, bias=bias)
+        closed = not (controls.any() or rates.any())
+        catch = rates if closed else self._project(stop, self._truth.failed, shocked=False, bias=bias)
         return catch, catch / rates
 
     def control_for(

@@ -8,7 +8,8 @@ from planner.advice.ensemble.timetable import SAME_TIME
 from planner.results import Array
 
 MAX_ATTEMPTS = 200_000  # at steps, beyond one for each stop
-STIFF_STEPS = 3  # held back by stability within one stretch, after which the implicit method takes over
+STIFF_STEPS = 3  # held back by stability within one stretch, after which the implicit method may take over
+IMPLICIT_STEPS = 20  # about what it needs to follow a stock back to rest, so fewer explicit ones are cheaper
 
 
 class Stepper:
@@ -65,9 +66,10 @@ class Stepper:
             staying = part[t] < end * (1 - 1e-13)
             stuck = ~(part[h] > 1e-14 * end) | (self._attempts > MAX_ATTEMPTS)
             stiffened = part[stiff] >= (np.inf if implicit else patience)
-            if (troubled := staying & (stuck | stiffened)).any():
-                self.failed[active[troubled & stuck]] = self._stiff[active[troubled & stiffened]] = True
-                staying &= ~troubled
+            if (stuck | stiffened).any():
+                stiffened &= end - part[t] > IMPLICIT_STEPS * part[h]
+                self.failed[active[staying & stuck]] = self._stiff[active[staying & stiffened]] = True
+                staying &= ~(stuck | stiffened)
             kept = staying.nonzero()[0]
             if len(kept) == len(active):
                 continue

@@ -108,10 +108,11 @@ def advised_rule(plan: Plan) -> RobustAdvice:
     if contest.limit > DEFAULT_LIMIT:
         # Luck in the tuning draws moves the risk of closure and of every rule alike, so it is taken out.
         contest.allowed += contest.closure_risk[plan.model.minimum[plan.model.named] > 0].min() - unavoidable
-    for cut in DEEPER_CUTS if "max_change" in assumed else ():
-        if contest.cuts_fast_enough():
-            break
-        contest.settings = replace(settings, first_cut=cut)
+    if "max_change" in assumed and not contest.cuts_fast_enough(settings):
+        deeper = [replace(settings, first_cut=cut) for cut in DEEPER_CUTS]
+        contest.settings = deeper.pop()
+        while deeper and contest.cuts_fast_enough(deeper[-1]):
+            contest.settings = deeper.pop()
     at_fmsy = 1 / (max(contest.planned.values(), default=1.0) or 1.0)
     return contest.advice(assumed, most=at_fmsy if assessed(plan.model) else max(1.0, at_fmsy))
 
@@ -143,22 +144,22 @@ class _Contest:
         self.final = Sample(max(500, math.ceil(50 / room)), FINAL, stratified=True)
         error = math.sqrt(limit * (1 - limit) * (1 / self.final.count + 1 / self.fresh))
         self.allowed = limit - MARGIN * error
-        self.closed = self._closure(self.final, exempt=True)
+        self.closed = self._closure(self.final, settings, exempt=True)
         self.closure_risk = limited_risk(self.closed, settings)
 
-    def _closure(self, sample: Sample, exempt: bool) -> Summary:
+    def _closure(self, sample: Sample, settings: Settings, exempt: bool) -> Summary:
         simulator = closure(self.model, exempt)
-        entrants, verdicts = [Entrant.of(simulator, self.settings)], self.details.verdicts()
-        (summary,) = run_trials(entrants, sample, self.settings, verdicts, self.execution, "closure")
+        entrants, verdicts = [Entrant.of(simulator, settings)], self.details.verdicts()
+        (summary,) = run_trials(entrants, sample, settings, verdicts, self.execution, "closure")
         return summary
 
-    def cuts_fast_enough(self) -> bool:
+    def cuts_fast_enough(self, settings: Settings) -> bool:
         """Tell whether the limit on change leaves to rules half the risk that a closure at once does."""
-        summary = self._closure(self.final, exempt=False)
+        summary = self._closure(self.final, settings, exempt=False)
         added = summary["while_rebuilding"] - self.closed["while_rebuilding"]
-        if self.settings.yearly_risk and added.max() > DEFAULT_LIMIT:  # a late deadline excuses no delay
+        if settings.yearly_risk and added.max() > DEFAULT_LIMIT:  # a late deadline excuses no delay
             return False
-        slow = limited_risk(summary, self.settings)
+        slow = limited_risk(summary, settings)
         return bool((slow <= np.maximum(self.closure_risk, (self.closure_risk + self.allowed) / 2)).all())
 
     def advice(self, assumed: Mapping[str, Any], most: float | None) -> RobustAdvice:
@@ -178,7 +179,7 @@ class _Contest:
         best = self.optimal.course(model, settings.span).score(model)
         closed = self.closure_risk
         if settings.yearly_risk:  # the sheet sets it beside the rule's, so both need the same draws
-            closed = limited_risk(self._closure(sample, exempt=True), settings)
+            closed = limited_risk(self._closure(sample, settings, exempt=True), settings)
         advice = RobustAdvice(
             meets_limit=chosen.meets_limit,
             limit=self.limit,
