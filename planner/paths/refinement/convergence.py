@@ -39,5 +39,5 @@ def convergence_test(audit: Audit, structure: SwitchingStructure, earlier_gain: 
         return Convergence(accurate, False, False, gain, pieces)
     reported = audit.trajectory.nodes[:-1] < structure.until
     finer = np.where(reported, pieces_for_optimality(audit), 1)
-    tidy = finer.max() == 1 and (structure.switches is None or all_placed(audit, structure.switches, reported))
-    return Convergence(True, True, tidy, gain, np.maximum(pieces, finer))
+    placed = structure.switches is None or all_placed(audit, structure.switches, reported)
+    return Convergence(True, True, finer.max() == 1 and placed, gain, np.maximum(pieces, finer))
