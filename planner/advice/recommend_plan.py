@@ -1,6 +1,7 @@
 """The plan to recommend: the best path within the floors, and a rule that holds its target."""
 
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -27,6 +28,10 @@ from planner.scenario.expression import Expression
 
 PRECAUTIONARY_SHARE = 0.2  # of the unfished level
 _SAFE_MARGIN = 0.02  # in typical rates: how far inside the stable region a second-best target lies
+_ON_THRESHOLD = (
+    "the optimum fishes a stock down to its Allee threshold, where a small setback would wipe it out. "
+    "Give the stock a minimum well above that level, or see `planner path` for that optimum."
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,6 +80,10 @@ def recommended_plan(model: Model, global_start: bool = False) -> Plan:
     if plan.model.equations.seasonal:
         if failure:
             raise failure
+        return plan
+    if plan.path and any(notice.code == "allee-threshold" for notice in plan.path.warnings):
+        with suppress(NoAnswerError):  # without a safe state, the path and its warning are all there is
+            return _second_best(plan, NoAnswerError(f"{model.scenario.origin}: {_ON_THRESHOLD}"))
         return plan
     target = plan.path.target if plan.path else None
     if plan.path and plan.path.tail in (

@@ -111,6 +111,18 @@ def test_a_plan_that_never_settles_is_given_as_a_schedule():
     assert "not seen to come to rest" in str(advice)
 
 
+@pytest.mark.parametrize("time", ["continuous", "discrete"])
+def test_no_stock_is_advised_down_to_its_allee_threshold(time):
+    advice = planner.loads(
+        f'time = "{time}"\n[stocks.x]\ngrowth = "0.6*x*(x - 0.2)*(1 - x)"\ninitial = 0.6\nprice = 1\n'
+        'minimum = 0.05\n[fleets.E]\ncatch = { x = "E*x" }\nmax = 0.5\n[economics]\ndiscount_rate = 0.4'
+    ).run()
+    # Without costs the most profitable state is that of MSY, where 3x² − 2.4x + 0.2 = 0.
+    assert advice.recommendation.stocks["x"] == pytest.approx((1.2 + math.sqrt(0.84)) / 3, rel=1e-5)
+    (warning,) = [warning for warning in advice.warnings if warning.code == "second-best"]
+    assert "Allee threshold" in warning.message
+
+
 def test_the_users_own_floor_is_never_dropped(cli):
     status, out, err = cli("run", "schaefer", "--set", "x_min=1200")
     assert (status, out) == (3, "")

@@ -93,6 +93,10 @@ def test_a_floor_below_an_allee_threshold_is_kept_for_ever():
     replayed_value(path)
     # With x unfished and its competitor fished hard, x must still be able to grow.
     assert path.stocks["x"].min() > 0.169
+    (warning,) = [warning for warning in path.warnings if warning.code == "allee-threshold"]
+    assert "'x' ends at 0.174" in warning.message
+    solved = path.solution.refined.trajectory
+    assert solved.nodes[solved.movable].max() < path.t[-1] < solved.nodes[-1]
 
 
 def test_pulses_are_found_as_a_cycle():

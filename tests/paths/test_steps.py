@@ -93,6 +93,18 @@ def test_a_catch_that_cannot_exceed_the_stock_is_found_in_any_units(unit, alpha,
     assert fishery.optimize("present-value").stocks["x"] == pytest.approx(stock, rel=1e-8)
 
 
+@pytest.mark.parametrize("backend", ["casadi", "pyomo"])
+@pytest.mark.parametrize("threshold", [0.1, 0.2])
+def test_a_floor_below_an_allee_threshold_is_kept_for_ever(threshold, backend):
+    # The stock nowhere grows as fast as money, so all that can be spared is taken at once.
+    growth = f"0.6*x*(x - {threshold})*(1 - x)"
+    fishery = logistic(0.6, "minimum = 0.05", economics="discount_rate = 0.4", growth=growth, profit="Y")
+    path = fishery.path(backend=backend)
+    assert path.present_value == pytest.approx(0.6 + 0.144 * (0.6 - threshold) - threshold, rel=1e-5)
+    assert path.stocks["x"][-1] == pytest.approx(threshold, rel=1e-4)
+    assert "allee-threshold" in codes(path)
+
+
 def test_a_cake_is_never_finished():
     path = escaping("s", "log(h)", 1).path()
     assert path.tail == "negligible" and path.target is None and passes(path)

@@ -3,11 +3,12 @@
 import numpy as np
 
 from planner.dynamics.steady.point import Point
-from planner.dynamics.steady.unfished import reference_levels, unfished_levels
+from planner.dynamics.steady.unfished import idle_controls, reference_levels, unfished_levels
 from planner.model.model import Model
 from planner.results import Array, Notice
 
 EXTINCT_SHARE = 0.01  # of the unfished level
+_SETBACK = 0.1  # of a stock's level: what one poor year can take
 
 
 def steady_notices(point: Point) -> list[Notice]:
@@ -26,6 +27,24 @@ def steady_notices(point: Point) -> list[Notice]:
             "Holding it takes a rule that adjusts the controls to the stocks."
         )
         notices.append(Notice("unstable", message))
+    return notices
+
+
+def threshold_notices(model: Model, x: Array) -> list[Notice]:
+    """Warn of each protected stock that ends by a level below which it falls unfished, as Allee stocks do."""
+    if model.equations.seasonal_rates:
+        return []
+    notices = []
+    for i in np.flatnonzero(model.protected & model.named):
+        change = _SETBACK * x * (np.arange(len(x)) == i)
+        below, above = (model.flows(near, idle_controls(model))[0][i] for near in (x - change, x + change))
+        if below < 0 < above:
+            message = (
+                f"The stock '{model.label(model.stock_names[i])}' ends at {x[i]:.3g}, by its Allee "
+                f"threshold: {_SETBACK:.0%} lower, it would go on falling even with no fishing. For a margin "
+                "of safety, give it a minimum well above that level."
+            )
+            notices.append(Notice("allee-threshold", message))
     return notices
 
 

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
+from planner.dynamics.steady.notices import threshold_notices
 from planner.model.constraints import Kind
 from planner.model.management import dated
 from planner.model.model import Model
@@ -27,6 +28,8 @@ def path_notices(audit: Audit, checks: Mapping[str, Check], found: Search, end: 
         yield from horizon_notices(model, path.nodes[-1], end, audit.stocks[-1, -1], path.controls[-1])
     pulsing = not ending.limit and math.isfinite(ending.audit.problem.cycle)
     yield from long_run_notices(ending.tail, found.cycle, ending.limit is not None, pulsing, end)
+    if ending.tail == Tail.NEGLIGIBLE and not (ending.limit or pulsing):
+        yield from threshold_notices(model, audit.stocks[ending.count - 1, -1])
     yield from check_notices(problem, checks, found.incomplete)
 
 

@@ -70,8 +70,9 @@ class Limits:
                 continue
             t, floor = times_in_force(problem, k, first, last), k - len(model.relations)
             if floor >= 0:
-                level = model.minimum[problem.floored[floor]]
-                self._add_each(k, t[t > first], quantities.count + floor, level, ROOM)
+                t, level = t[t > first], model.minimum[problem.floored[floor]]
+                levels = np.where(t == last, max(level, problem.threshold), level)
+                self._add_each(k, t, quantities.count + floor, levels, ROOM)
             elif quantities.on_states_alone[k]:
                 self._add_each(k, t[t > first], k, 0.0, ROOM)
             else:  # beyond a control's bound its expressions may be undefined
@@ -86,7 +87,7 @@ class Limits:
         np.add.at(spread, (self.times - self.first, self.kinds), self.values * multipliers[self.rows])
         return spread
 
-    def _add_each(self, owner: int, t: Array, kind: int, least: float, room: float) -> None:
+    def _add_each(self, owner: int, t: Array, kind: int, least: Array | float, room: float) -> None:
         weights = 1 / self.sizes[t - self.first, kind]
         self._enter(np.arange(len(t)), t, kind, weights)
         self._bound(owner, least * weights, room)

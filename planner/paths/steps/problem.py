@@ -6,6 +6,8 @@ from functools import cached_property
 
 import numpy as np
 
+from planner.dynamics.steady.search import search_steady_states
+from planner.dynamics.steady.unfished import idle_controls
 from planner.model.model import Model
 from planner.paths.problem import Problem
 from planner.results import Array
@@ -15,6 +17,7 @@ from planner.results import Array
 _TRUSTED, _IGNORED = 1e-3, 1e-7
 MOST_STEPS = 20_000
 LONG = 10 * MOST_STEPS  # undiscounted plans are compared over this many steps
+_ABOVE = 1e-4  # of a threshold, so that rounding cannot start the next window below it
 _MOST_UNKNOWNS = 150_000  # in one window: some 2 s for each of IPOPT's iterations
 
 
@@ -84,6 +87,19 @@ class StepProblem(Problem):
     def declines(self) -> bool:
         """Whether levels may fall for ever and still matter, as they do to the logarithm of a catch."""
         return not self.turnpike and bool(self.steep.any())
+
+    @cached_property
+    def threshold(self) -> float:
+        """The level above which a window must leave a lone stock whose floor lies below an Allee threshold,
+        or 0. Otherwise the plan could end on its floor, and be bound to fall through it later."""
+        model = self.model
+        if len(model.initial) > 1 or not (self.endless and model.fishing.all()) or model.equations.seasonal:
+            return 0.0
+        idle = idle_controls(model)
+        if not model.flows(model.minimum, idle)[0][0] < 0:
+            return 0.0
+        levels = search_steady_states(model, idle).states
+        return float(min(levels[levels > model.minimum], default=0.0) * (1 + _ABOVE))
 
     def steps_to(self, discount: float) -> int:
         """Return after how many steps, in whole decisions, money is discounted to that factor."""

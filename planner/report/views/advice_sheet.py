@@ -28,7 +28,7 @@ _JUMP = 0.2  # of a control's level: a larger step between two rows is a switch
 _POORLY_KNOWN = 10.0  # the ratio of the ends of a 95% range
 MOST_LINES = 5  # of instructions
 # Whoever signs the page must know of these. Their messages hold no command and no TOML.
-_ON_THE_PAGE = ("extinction", "floor-dropped", "above-fmsy", "unstable", "near-threshold")
+_ON_THE_PAGE = ("extinction", "allee-threshold", "floor-dropped", "above-fmsy", "unstable", "near-threshold")
 _AT_THE_TOP = "fishing-down"  # qualifies the first sentence
 
 
