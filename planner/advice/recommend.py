@@ -181,7 +181,9 @@ def _precaution(model: Model, plan: Plan, parts: _Parts) -> Precaution | None:
     path = free = plan.path
     if path and not _untouched(model, path):
         limit = TimeLimit(default=PRECAUTION_SECONDS)
-        free = parts.attempt("precaution", lambda: optimal_path(model, settle=True, time_limit=limit))
+        free = parts.attempt(
+            "precaution", lambda: optimal_path(model, settle=True, time_limit=limit, value_only=True)
+        )
         free = None if limit.reached else free  # a path that was cut short would understate the cost
     if not (path and free):
         return Precaution(plan.precautionary, None, None)
@@ -189,7 +191,8 @@ def _precaution(model: Model, plan: Plan, parts: _Parts) -> Precaution | None:
     if free.target and path.target and not np.isfinite(value):
         value, without = path.target.profit, free.target.profit
     cost = without - value if without - value > 2e-5 * abs(without) else 0.0  # both are known to 1e-5
-    return Precaution(plan.precautionary, cost, {name: levels[-1] for name, levels in free.stocks.items()})
+    last = {name: levels[-1] for name, levels in free.stocks.items()}
+    return Precaution(plan.precautionary, cost, free.target.stocks if free.target and free.tail else last)
 
 
 def _untouched(model: Model, path: OptimalPath) -> bool:

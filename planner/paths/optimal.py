@@ -74,18 +74,22 @@ def optimal_path(
     excused: Array | bool = False,
     time_limit: TimeLimit | None = None,
     global_start: bool = False,
+    value_only: bool = False,
 ) -> OptimalPath:
     """Return the path of highest present value.
 
     `near` is an earlier answer to start from. With `settle`, the path heads straight for its steady
     state even where pulses would earn more, and needs no discounting. The stocks `excused` may dip
     below their floor first. With `global_start`, dynamic programming gives one more start where it is quick.
+    With `value_only`, a path that nears its target slowly may be cut where the rest is negligible.
     """
     require_choice("backend", backend, ("casadi", "pyomo"))
     model.require_controls()
     horizon = _checked_horizon(model, horizon, settle)
     shown, limit = None, time_limit or TimeLimit()
-    options = SearchOptions(settle, excused, time_limit=limit, global_start=global_start)
+    options = SearchOptions(
+        settle, excused, time_limit=limit, global_start=global_start, value_only=value_only
+    )
     if model.time.discrete:
         from planner.paths.steps.optimal import optimal_steps
 

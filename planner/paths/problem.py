@@ -57,6 +57,7 @@ class Problem:
     cycle: float = np.inf  # the period of pulses that beat the turnpike, which the mesh must resolve
     change_limit: ChangeLimit | None = None
     time_limit: TimeLimit = field(default_factory=TimeLimit)
+    value_only: bool = False  # a slow approach to rest need not be followed once it is worth nothing
 
     @property
     def endless(self) -> bool:

@@ -9,6 +9,7 @@ from replaying import codes, replayed_value
 
 import planner
 from planner.paths.mesh import lengthened
+from planner.paths.optimal import optimal_path
 from planner.paths.problem import Problem, Tail
 from planner.paths.refinement import refine
 from planner.paths.search import best
@@ -97,6 +98,14 @@ def test_a_floor_below_an_allee_threshold_is_kept_for_ever():
     assert "'x' ends at 0.174" in warning.message
     solved = path.solution.refined.trajectory
     assert solved.nodes[solved.movable].max() < path.t[-1] < solved.nodes[-1]
+
+
+def test_a_slow_approach_is_cut_short_where_only_its_value_is_wanted():
+    model = case("slow-approach")._model
+    whole, cut = optimal_path(model), optimal_path(model, value_only=True)
+    assert (whole.tail, cut.tail) == ("rest", "negligible")
+    assert replayed_value(cut) == pytest.approx(replayed_value(whole), rel=1e-5)
+    assert cut.target.x == pytest.approx(whole.target.x)
 
 
 def test_pulses_are_found_as_a_cycle():

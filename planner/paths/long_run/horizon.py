@@ -93,7 +93,11 @@ def _trimmed(audit: Audit) -> Audit:
 
 def is_long_enough(audit: Audit, limit: Rest | None = None) -> bool:
     """Tell whether a longer horizon could add nothing. `limit` is a steady state still being approached."""
-    if limit and audit.model.discount_rate * trusted_until(audit) < _PATIENCE:
+    if (
+        limit
+        and not audit.problem.value_only
+        and audit.model.discount_rate * trusted_until(audit) < _PATIENCE
+    ):
         return False
     return intervals_that_count(audit) is not None
 

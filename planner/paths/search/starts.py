@@ -33,6 +33,7 @@ class SearchOptions(NamedTuple):
     change_limit: ChangeLimit | None = None
     time_limit: TimeLimit | None = None
     global_start: bool = False  # start from dynamic programming even where only one optimum is seen
+    value_only: bool = False  # as in Problem
 
 
 def start_problems(
@@ -154,6 +155,7 @@ def _problem(model: Model, turnpike: Rest | None, horizon: float | None, options
         excused=options.excused,
         change_limit=options.change_limit,
         time_limit=options.time_limit,
+        value_only=options.value_only,
     )
     cycle = better_cycle(problem) if turnpike else None
     if cycle is None:
