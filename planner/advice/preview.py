@@ -89,9 +89,8 @@ def _rescaled(plan: Plan, confirmed: Advice, robust: RobustAdvice) -> Array:
     That is MSY for a standard rule and for an assessed stock, whose rule Fmsy caps. Else it is the plan's.
     """
     assert robust.entrant.knobs is not None
-    if (msy := confirmed.status.msy) and (robust.name != TUNED or assessed(plan.model)):
-        moved = reference_msy(best_steady_state(plan.model, "msy", prove=False))
-        assert moved is not None
+    msy = confirmed.status.msy if robust.name != TUNED or assessed(plan.model) else None
+    if msy and (moved := reference_msy(best_steady_state(plan.model, "msy", prove=False))):
         states = [(msy.x, msy.u), (moved.x, moved.u)]
     else:
         earlier = Plan(robust.model, {}, confirmed.recommendation, confirmed.path)

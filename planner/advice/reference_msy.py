@@ -11,6 +11,12 @@ from planner.optima.static import Optimum, best_steady_state
 
 
 def reference_msy(within_limits: Point | None) -> Point | None:
+    """A stock that yields nothing for good, as a mine does, has no Bmsy or Fmsy."""
+    msy = _without_limits(within_limits)
+    return msy if msy and msy.yield_ > 0 else None
+
+
+def _without_limits(within_limits: Point | None) -> Point | None:
     """Bmsy and Fmsy belong to the stock, so a floor or a constraint that holds its MSY back is set aside.
 
     Several stocks keep their limits, without which the largest total yield may be had by losing one.

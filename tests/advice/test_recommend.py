@@ -98,6 +98,9 @@ def test_a_stock_without_growth_is_mined_down_to_its_floor():
     first_year = 10 - 200 * math.exp(-0.05 * end) * math.expm1(0.05)
     assert advice.advice.catch["x"] == pytest.approx(first_year, rel=2e-3)
     assert advice.path.stocks["x"][-1] == pytest.approx(20, rel=1e-3)
+    assert not any(words in str(advice) for words in ("Bmsy", "Fmsy", "At MSY", "MSY within"))
+    noisy = planner.loads(mine + "[noise]\nx = 0.05").run()
+    assert noisy.advice.catch == pytest.approx(advice.advice.catch) and "not-tested" in codes(noisy)
 
 
 def test_a_plan_that_never_settles_is_given_as_a_schedule():

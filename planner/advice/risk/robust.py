@@ -105,6 +105,8 @@ def advised_rule(plan: Plan) -> RobustAdvice:
     settings, assumed = real_conditions(plan)
     unavoidable = unavoidable_risk(plan.model, settings)
     contest = _Contest(plan, attainable_limit(DEFAULT_LIMIT, unavoidable), settings, Execution())
+    if plan.path and not (contest.msy or contest.family.usual[plan.model.fishing].any()):
+        raise NoAnswerError("the stocks give no lasting yield, for a harvest rule to take a share of.")
     if contest.limit > DEFAULT_LIMIT:
         # Luck in the tuning draws moves the risk of closure and of every rule alike, so it is taken out.
         contest.allowed += contest.closure_risk[plan.model.minimum[plan.model.named] > 0].min() - unavoidable

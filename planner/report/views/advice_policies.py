@@ -59,7 +59,7 @@ def policy_table(advice: Advice, comparison: Comparison, full: bool) -> Table:
         if row.profit and abs(row.profit) < least
     }
     named = titles(model)
-    if "msy" in named and advice.status.msy is not advice.optima.get("msy"):
+    if "msy" in named and advice.status.msy and advice.status.msy is not advice.optima.get("msy"):
         named["msy"] += " within the limits"
     rows: list[list[Cell]] = [
         [named.get(name, name), _outcome(advice, name, row), *_numbers(model, row, measures, listed)]
