@@ -34,10 +34,10 @@ def threshold_notices(model: Model, x: Array) -> list[Notice]:
     """Warn of each protected stock that ends by a level below which it falls unfished, as Allee stocks do."""
     if model.equations.seasonal_rates:
         return []
-    notices = []
+    notices, idle = [], idle_controls(model)
     for i in np.flatnonzero(model.protected & model.named):
         change = _SETBACK * x * (np.arange(len(x)) == i)
-        below, above = (model.flows(near, idle_controls(model))[0][i] for near in (x - change, x + change))
+        below, above = (model.flows(near, idle)[0][i] for near in (x - change, x + change))
         if below < 0 < above:
             message = (
                 f"The stock '{model.label(model.stock_names[i])}' ends at {x[i]:.3g}, by its Allee "

@@ -27,9 +27,8 @@ def path_notices(audit: Audit, checks: Mapping[str, Check], found: Search, end: 
     if not problem.endless:
         yield from horizon_notices(model, path.nodes[-1], end, audit.stocks[-1, -1], path.controls[-1])
     pulsing = not ending.limit and math.isfinite(ending.audit.problem.cycle)
-    yield from long_run_notices(ending.tail, found.cycle, ending.limit is not None, pulsing, end)
-    if ending.tail == Tail.NEGLIGIBLE and not (ending.limit or pulsing):
-        yield from threshold_notices(model, audit.stocks[ending.count - 1, -1])
+    x = ending.audit.stocks[ending.count - 1, -1]
+    yield from long_run_notices(model, ending.tail, found.cycle, ending.limit is not None, pulsing, end, x)
     yield from check_notices(problem, checks, found.incomplete)
 
 
@@ -112,9 +111,15 @@ def check_notices(problem: Problem, checks: Mapping[str, Check], incomplete: boo
 
 
 def long_run_notices(
-    tail: Tail | None, cycle: Cycle | None, has_target: bool, pulsing: bool, end: float
+    model: Model,
+    tail: Tail | None,
+    cycle: Cycle | None,
+    has_target: bool,
+    pulsing: bool,
+    end: float,
+    x: Array,
 ) -> Iterator[Notice]:
-    """`cycle` is what was given up for the sake of coming to rest."""
+    """`cycle` is what was given up for the sake of coming to rest. `x` holds the states at the time `end`."""
     if cycle:
         outcome = "This path heads straight for the steady state, and gives that gain up."
         yield Notice("cycles", f"{cycle.sentence} {outcome}")
@@ -135,6 +140,8 @@ def long_run_notices(
             f"{course}{', and goes on in pulses' if pulsing else ''}. The path is given up to t = {end:.4g}; "
             "what follows is worth less than a millionth of the value.",
         )
+    if tail in (Tail.REST, Tail.NEGLIGIBLE) and not (has_target or pulsing):  # a target has its own verdict
+        yield from threshold_notices(model, x)
 
 
 def _only_steers(model: Model, x: Array, u: Array) -> bool:

@@ -6,7 +6,6 @@ from itertools import pairwise
 
 import numpy as np
 
-from planner.dynamics.steady.notices import threshold_notices
 from planner.model.constraints import Kind
 from planner.model.numeric import finite
 from planner.paths.description.arcs import Arc
@@ -170,7 +169,6 @@ def path_notices(rows: Rows, checks: Mapping[str, Check], found: StepSearch) -> 
         and not model.equations.seasonal
         and is_pulsing(rows.u[len(rows.u) // 2 :] / problem.control_scale)
     )
-    yield from long_run_notices(ending.tail, found.cycle, ending.limit is not None, pulsing, end)
-    if ending.tail in (Tail.REST, Tail.NEGLIGIBLE) and not (ending.limit or pulsing):
-        yield from threshold_notices(model, rows.x[-1])
+    x = rows.x[-1]
+    yield from long_run_notices(model, ending.tail, found.cycle, ending.limit is not None, pulsing, end, x)
     yield from check_notices(problem, checks, found.incomplete)
