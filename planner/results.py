@@ -2,10 +2,12 @@
 
 import math
 from collections.abc import Callable, ItemsView, Iterator, Mapping, ValuesView
-from dataclasses import dataclass, field, fields, is_dataclass
+from dataclasses import field, fields, is_dataclass
 from typing import Any, ClassVar, TypeVar
 
 import numpy as np
+
+from planner.frozen import frozen, frozen_value
 
 Array = np.ndarray[tuple[Any, ...], np.dtype[Any]]  # NDArray[Any], without importing numpy.typing
 Interval = tuple[float, float]
@@ -84,7 +86,7 @@ def plain(value: Any) -> Any:
     return value
 
 
-@dataclass(frozen=True, eq=False, repr=False)
+@frozen
 class Record:
     """Base of frozen data. A field `yield_` has the JSON key `yield`."""
 
@@ -98,7 +100,7 @@ class Record:
         return dict(plain(self))
 
 
-@dataclass(frozen=True)
+@frozen_value
 class Notice:
     """A warning: a stable code for scripts, and a sentence for people."""
 
@@ -106,7 +108,7 @@ class Notice:
     message: str
 
 
-@dataclass(frozen=True, eq=False, repr=False)
+@frozen
 class Result(Record):
     """The answer to one question."""
 
@@ -116,7 +118,7 @@ class Result(Record):
     render: ClassVar[Callable[["Result", str], str] | None] = None
 
     def __init_subclass__(cls) -> None:
-        # Set before @dataclass can write its own, which would print every array.
+        # Set before @frozen can give its own, which would print every array.
         cls.__repr__ = Result.__repr__  # type: ignore[method-assign]
         # IPython prefers a class's own __repr__ to an inherited _repr_pretty_.
         cls._repr_pretty_ = Result._repr_pretty_  # type: ignore[method-assign]

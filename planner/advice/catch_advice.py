@@ -1,7 +1,7 @@
 """What to do in the first interval, the alternatives to it, and where the stocks stand today."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import field, replace
 
 import numpy as np
 
@@ -16,6 +16,7 @@ from planner.advice.risk.options import Choice, Decision, Option, catch_options,
 from planner.advice.risk.robust import RobustAdvice
 from planner.dynamics.steady.point import Point
 from planner.dynamics.steady.unfished import idle_controls
+from planner.frozen import frozen
 from planner.model.management import last_catch_rates, sets_catch
 from planner.model.model import Model
 from planner.results import INTERNAL, Array, Interval, Record
@@ -23,18 +24,18 @@ from planner.results import INTERNAL, Array, Interval, Record
 STATUS_DRAWS = 2000
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class CatchOption(Option):
     name: str  # none, last_catch or current, fmsy, rule, advice, optimum
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class CatchAdvice(Decision):
     year: int | None  # the calendar year in which the interval starts
     options: tuple[CatchOption, ...]
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Status(Record):
     """Today against the reference points. Those of MSY are empty where it has no meaning."""
 

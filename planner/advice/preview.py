@@ -1,7 +1,7 @@
 """A quick estimate of the advice for new values, from the advice for earlier ones."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import field, replace
 
 import numpy as np
 
@@ -22,6 +22,7 @@ from planner.advice.risk.robust import FINAL, RobustAdvice, reference_state
 from planner.advice.risk.standard_rules import TUNED, standard_rules
 from planner.errors import NoAnswerError
 from planner.execution.job import Execution
+from planner.frozen import frozen
 from planner.model.model import Model
 from planner.optima.static import best_steady_state
 from planner.paths.optimal import OptimalPath
@@ -30,7 +31,7 @@ from planner.results import INTERNAL, Array, Notice, Result
 FAN_DRAWS = Sample(100, FINAL, stratified=True)  # enough to draw a median and a band, not to state a risk
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Preview(Result):
     """The path is verified, but no rival optimum was looked for, and a rule was not tested for risk."""
 

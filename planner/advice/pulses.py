@@ -1,12 +1,13 @@
 """What fishing in pulses would add to the best steady plan."""
 
 import contextlib
-from dataclasses import dataclass, field
+from dataclasses import field
 
 import numpy as np
 
 from planner.advice.recommend_plan import Plan
 from planner.errors import NoAnswerError
+from planner.frozen import frozen
 from planner.model.constraints import Kind
 from planner.paths.optimal import OptimalPath, optimal_path
 from planner.paths.problem import Tail
@@ -23,7 +24,7 @@ _PLANNED_STEPS = (0, 3)  # for which the plan is followed before regular pulses 
 _SAME = 2e-5  # both values are known to 1e-5
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Pulses(Record):
     """The best course found that need not settle, within the same floors. There may be a better one."""
 

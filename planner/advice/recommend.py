@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import field, replace
 from typing import TypeVar
 
 import numpy as np
@@ -26,6 +26,7 @@ from planner.dynamics.steady.notices import extinction_notices
 from planner.dynamics.steady.point import Point
 from planner.dynamics.steady.unfished import unfished_levels
 from planner.errors import PlannerError
+from planner.frozen import frozen
 from planner.model.model import Model
 from planner.optima.landscape import Landscape, landscape
 from planner.optima.open_access.equilibrium import open_access
@@ -44,7 +45,7 @@ PRECAUTION_SECONDS = 15.0  # of processor time, for the plan without the floors,
 Part = TypeVar("Part")
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Precaution(Record):
     """The floors that were added, and what a plan without them would have done."""
 
@@ -53,7 +54,7 @@ class Precaution(Record):
     stocks_without: Mapping[str, float] | None
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Advice(Result):
     """A part that does not apply is None. `omitted` says why for those that failed."""
 

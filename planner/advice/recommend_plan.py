@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -17,6 +17,7 @@ from planner.dynamics.rules import Rule, constant_rule
 from planner.dynamics.steady.point import Point
 from planner.dynamics.steady.unfished import idle_controls, unfished_levels
 from planner.errors import NoAnswerError
+from planner.frozen import frozen
 from planner.model.model import Model
 from planner.optima.static import best_steady_state
 from planner.paths.optimal import OptimalPath, optimal_path
@@ -34,7 +35,7 @@ _ON_THRESHOLD = (
 )
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Plan:
     model: Model  # with the precautionary floors
     precautionary: Mapping[str, float]

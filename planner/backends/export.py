@@ -2,24 +2,24 @@
 
 import io
 from collections.abc import Iterable
-from dataclasses import dataclass
 from typing import Any
 
 import pyomo.environ as pyo
 from pyomo.repn.plugins.nl_writer import NLWriter
 
 from planner.files import PathLike, write_atomically
+from planner.frozen import frozen
 from planner.results import Notice, Record, Result
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class ExportedVariable(Record):
     name: str
     start: float | None
     scale: float | None  # times the variable, gives the level in the scenario's units
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Export(Result):
     file: str
     problem: str

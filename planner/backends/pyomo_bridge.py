@@ -5,7 +5,6 @@ CasADi's wheel holds IPOPT but no executable for Pyomo to call, so a model is re
 
 import operator
 from contextlib import suppress
-from dataclasses import dataclass
 from typing import Any
 
 import casadi
@@ -16,6 +15,7 @@ from pyomo.common.collections import ComponentMap
 from planner.backends.pyomo_support import require_supported
 from planner.backends.pyomo_symbols import Tape
 from planner.errors import InputError, NoAnswerError
+from planner.frozen import frozen
 from planner.model.ipopt import ipopt_solver
 from planner.model.numeric import Numeric, finite
 from planner.results import Array
@@ -39,7 +39,7 @@ PYOMO: Algebra = {
 }
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class PyomoSolution:
     """A local optimum. Its variables' values are in the model."""
 

@@ -2,7 +2,6 @@
 
 import operator
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 from functools import cached_property, reduce
 from typing import Any
 
@@ -10,6 +9,7 @@ import numpy as np
 
 from planner.bellman.grid import Cells, Grid
 from planner.bellman.noise import Shock
+from planner.frozen import frozen
 from planner.results import Array
 
 RESIDUAL = 1e-3  # what an iterative solution leaves; the next correction removes it
@@ -20,7 +20,7 @@ SMALL = 300  # nodes, up to which a full matrix is factorised sooner than a spar
 Solver = Callable[[Array, bool], Array]  # (right side, whether to transpose the matrix) -> the solution
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Chain:
     """With linear interpolation, one step multiplies a table by a matrix M of discounted chances."""
 

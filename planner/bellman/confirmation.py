@@ -1,7 +1,6 @@
 """A solution is an answer only once simulating its rule gives the same value and breaks no constraint."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 
 import casadi
 import numpy as np
@@ -14,6 +13,7 @@ from planner.bellman.terms import Terms
 from planner.dynamics.rules import Rule
 from planner.dynamics.steady.notices import extinction_notices
 from planner.errors import NoAnswerError
+from planner.frozen import frozen
 from planner.model.constraints import TOLERANCE, Kind
 from planner.model.model import Model
 from planner.model.numeric import Numeric
@@ -27,7 +27,7 @@ BROKEN = 0.02  # interpolation may miss a constraint by this share with a warnin
 OFTEN = 0.005  # under noise, a constraint that is broken for this share of the time gets a warning
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Confirmed:
     refined: Refined
     runs: Runs

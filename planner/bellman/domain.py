@@ -1,10 +1,11 @@
 """Where the grid ends, and where its nodes go."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from planner.bellman.grid import Grid
+from planner.frozen import frozen
 from planner.model.constants import constant, is_constant
 from planner.model.model import Model
 from planner.results import Array
@@ -17,7 +18,7 @@ _PROBES = 2.0 ** np.arange(-7, 14, 0.125)  # of a state's scale
 _PUSHES = np.array([-4.0, -1, 0, 1, 4])  # of a control's scale
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Domain:
     """The rule is reported from `low` to `high`. The grid goes on to the edges `bottom` and `top`."""
 

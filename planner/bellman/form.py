@@ -1,12 +1,12 @@
 """Recognising a rule of one control and one state that can be told in a sentence."""
 
-from dataclasses import dataclass
 from enum import StrEnum
 
 import numpy as np
 
 from planner.bellman.refinement import Refined
 from planner.bellman.scope import changing_until
+from planner.frozen import frozen
 from planner.results import Array, Record
 
 SAME = 0.01  # quantities that differ by less than this share are told as one number
@@ -20,7 +20,7 @@ class Kind(StrEnum):
     TARGET = "target"  # the state is taken to `level` as fast as the bounds allow
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Form(Record):
     """It holds between the thresholds on either side of today's level, where there are any."""
 

@@ -1,7 +1,7 @@
 """The tabulated rule as a formula, which simulators can follow like any other rule."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import field, replace
 from typing import Any
 
 import casadi
@@ -12,6 +12,7 @@ from planner.bellman.scope import require_solvable
 from planner.bellman.step import Step
 from planner.bellman.terms import Terms
 from planner.dynamics.rules import Rule
+from planner.frozen import frozen
 from planner.model.equations import column
 from planner.model.model import Model
 from planner.results import Array
@@ -20,7 +21,7 @@ TOLERANCE = 2e-3  # of a control's typical size: by how much the formula may dif
 KNOTS = ((60,), (30, 14), (10, 10, 8), (6, 6, 6, 6))  # the most on each axis, by the number of axes
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class TabulatedRule(Rule):
     """`table` is by control, then by time if `timed`, then by state."""
 

@@ -1,7 +1,7 @@
 """The best course from today's states by dynamic programming, as a start for paths and a check on them."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -12,6 +12,7 @@ from planner.bellman.outcomes import threshold_curves
 from planner.bellman.refinement import WORK
 from planner.bellman.scope import changing_until, decision_interval, obstacle, with_horizon
 from planner.errors import NoAnswerError
+from planner.frozen import frozen
 from planner.model.model import Model
 from planner.results import Array, Notice, Record
 
@@ -23,7 +24,7 @@ NEAR_THRESHOLD = 0.1  # of today's levels
 _FOUND: WeakKeyDictionary[Model, dict[tuple[float | None, bool], "Course | None"]] = WeakKeyDictionary()
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Course:
     """`x` and `u` have a row for each time. `u[k]` holds from `t[k]` to `t[k + 1]`."""
 
@@ -36,7 +37,7 @@ class Course:
     solved: Confirmed
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Threshold(Record):
     """The nearest states from which the best plan would end elsewhere."""
 
@@ -45,7 +46,7 @@ class Threshold(Record):
     beyond: LongRun | None
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class GlobalCheck(Record):
     value: float
     error: float

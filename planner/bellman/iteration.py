@@ -10,7 +10,6 @@ solved by policy iteration (Howard 1960), and the times before that by backward 
 import bisect
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
@@ -21,6 +20,7 @@ from planner.bellman.scope import changing_until, decision_interval
 from planner.bellman.step import WORST, Step
 from planner.bellman.sweep import Resolution, Sweep
 from planner.dynamics.breaches import constraint_times
+from planner.frozen import frozen
 from planner.model.model import Model
 from planner.results import Array
 
@@ -28,7 +28,7 @@ MAX_ITERATIONS = 30
 CORRECTIONS = (12, 2)  # for each rule's value, if its equations are factorised and if not
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Stage:
     """The rule from `time` on, for one step of this `length` or, in the last stage, perhaps for ever."""
 
@@ -41,7 +41,7 @@ class Stage:
     durations: Array  # of the step from each node
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Solution:
     model: Model
     grid: Grid

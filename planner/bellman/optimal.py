@@ -1,7 +1,7 @@
 """The optimal rule: solved, confirmed by simulation and described."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import field
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from planner.bellman.outcomes import NEAR, threshold_curves
 from planner.bellman.scope import require_solvable, with_horizon
 from planner.dynamics.rules import current_rule, scenario_rule
 from planner.errors import InputError
+from planner.frozen import frozen
 from planner.model.model import Model
 from planner.results import INTERNAL, Array, Record, Result
 from planner.scenario.arguments import require_between
@@ -20,7 +21,7 @@ from planner.scenario.expression import TIME
 LATER_RULES = 4  # that are reported where the rule changes with time
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class LongRun(Record):
     """Where the rule leads without noise: to rest at `stocks`, or round between `lowest` and `highest`."""
 
@@ -32,14 +33,14 @@ class LongRun(Record):
     from_today: bool
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Simulated(Record):
     value: float
     standard_error: float
     runs: int
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class SimpleRule(Record):
     """One of the scenario's own policies. It has no value if it breaks a constraint or overdraws a stock."""
 
@@ -47,13 +48,13 @@ class SimpleRule(Record):
     share: float | None  # of the best rule's value, if that is positive
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class LaterRule(Record):
     time: float
     rule: Mapping[str, Array]
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class OptimalRule(Result):
     """`rule` and `values` have one axis for each state, whose levels are in `grid`. They are today's."""
 

@@ -4,13 +4,12 @@ An outcome is a closed class of the rule's Markov chain without noise. A node be
 which the chain most likely ends.
 """
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from planner.bellman.chain import factorised
 from planner.bellman.domain import Domain
 from planner.bellman.iteration import Solution
+from planner.frozen import frozen
 from planner.results import Array
 
 NEAR = 0.02  # of the reported range: interpolation lets the chain stop anywhere this near a steady state
@@ -18,7 +17,7 @@ ABSENT = 1e-4  # of the reported range: a stock below this is taken as absent, w
 _UNLIKELY = 1e-9  # a move this unlikely is rounding
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Basins:
     lowest: Array  # by outcome and state: the range in which the states end up
     highest: Array

@@ -1,7 +1,6 @@
 """Solving on ever finer grids, each placed by the last, until the answer no longer changes."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -15,6 +14,7 @@ from planner.bellman.step import Step
 from planner.bellman.sweep import Resolution
 from planner.bellman.terms import Terms
 from planner.errors import NoAnswerError
+from planner.frozen import frozen
 from planner.model.model import Model
 from planner.results import Array
 
@@ -28,7 +28,7 @@ WORK = 3e7  # columns evaluated, after which no finer grid is begun: several sec
 OVERRUN = 6.0  # times that work, after which even the first two grids are given up
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Refined:
     """A solution, and how it differs from that on the grid before."""
 

@@ -7,12 +7,12 @@ runs give the mean precisely. Each draw of the noise is also tried with the oppo
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
 
 import numpy as np
 
 from planner.bellman.iteration import Solution
 from planner.bellman.step import JUST_BEFORE, Outcome, Step
+from planner.frozen import frozen
 from planner.model.model import Model
 from planner.results import Array
 
@@ -31,7 +31,7 @@ MAX_STEPS = 1500  # once the rule no longer changes
 Feedback = Callable[[Array, float], Array]  # (states, time) -> controls, with a column for each run
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Runs:
     """`x` and `u` are by time, state or control, and run. `u[k]` holds from `t[k]` to `t[k + 1]`."""
 

@@ -1,7 +1,7 @@
 """The formulas that need only differentiation, and what CasADi makes of each."""
 
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import field, replace
 
 import casadi
 
@@ -10,12 +10,13 @@ from planner.derivation.formulas import Formula, Rows
 from planner.derivation.pontryagin import Conditions, derive_conditions, reference_conditions
 from planner.derivation.symbolic import Symbolic
 from planner.derivation.trees import Expr
+from planner.frozen import frozen_value
 from planner.model.model import Model
 from planner.scenario.expression import Chain
 from planner.scenario.notation import product_of
 
 
-@dataclass(frozen=True)
+@frozen_value
 class Derivatives:
     symbolic: Symbolic
     rates: dict[str, Formula]

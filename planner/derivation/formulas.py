@@ -1,9 +1,10 @@
 """The result of `derive`. Each formula is text in a scenario's syntax, and keeps its tree for typesetting."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import field
 from typing import Any
 
+from planner.frozen import frozen
 from planner.model.model import Model
 from planner.results import INTERNAL, Record, Result
 from planner.scenario.expression import Node
@@ -47,7 +48,7 @@ class Condition(str):
 Rows = tuple[tuple[Formula, ...], ...]
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Linearised(Record):
     """The stability of an equilibrium. A state's name stands for its level there."""
 
@@ -57,7 +58,7 @@ class Linearised(Record):
     never_stable: bool
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Level(Record):
     """An equilibrium as the solver finds it, at the scenario's values."""
 
@@ -66,7 +67,7 @@ class Level(Record):
     isolated: bool
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class EquilibriumFormula(Record):
     """Without a closed form, the states that `stocks` leaves out solve the `equations`."""
 
@@ -79,7 +80,7 @@ class EquilibriumFormula(Record):
     points: tuple[Level, ...] = ()
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class GoldenRule(Record):
     """The optimal steady state, with the same bounds and constraints binding as at the solver's `point`."""
 
@@ -92,7 +93,7 @@ class GoldenRule(Record):
     point: Mapping[str, float]  # states, controls and costates
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class SingularArc(Record):
     """Where the only control's switching function stays at zero, so does its `slope` in time."""
 
@@ -100,14 +101,14 @@ class SingularArc(Record):
     control: Formula
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Check(Record):
     name: str
     points: int  # at which formula and solver were compared
     error: float  # the largest relative difference
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Derivation(Result):
     """`rates` and `costate_equations` give derivatives in time, or in yearly steps the change in a step."""
 

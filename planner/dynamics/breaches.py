@@ -1,10 +1,11 @@
 """Which of a model's constraints a course, or a steady state, breaks."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import field
 
 import numpy as np
 
+from planner.frozen import frozen
 from planner.model.constraints import TOLERANCE, Constraint, Kind
 from planner.model.model import Model
 from planner.results import INTERNAL, Array, Notice, Record
@@ -14,7 +15,7 @@ _FADED = 1e-6  # of its peak: a flow this small adds nothing more to a total
 _LATER = np.append(0, np.geomspace(1e-2, 1e4, 200))  # typical times after which a rest is looked at again
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Breach(Record):
     name: str
     time: float  # when it is first broken. For a total, when it is overdrawn, or else the end of the plan.

@@ -1,12 +1,13 @@
 """Harvest rules: each fleet's control as a constant, or as a function of the stocks and time."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import casadi
 import numpy as np
 
 from planner.errors import InputError, suggest
+from planner.frozen import frozen
 from planner.model.equations import column
 from planner.model.model import Model
 from planner.results import Array, Record
@@ -14,7 +15,7 @@ from planner.scenario.expression import Expression
 from planner.scenario.parser import OF_STOCKS, parse
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Rule(Record):
     """An expression for every control. It holds no symbols, so it can be sent to another process."""
 

@@ -1,13 +1,13 @@
 """What a job is, and where it may run."""
 
 import hashlib
-from dataclasses import dataclass
 from functools import cache
 from importlib import import_module
 from pathlib import Path
 from typing import Any, Protocol
 
 from planner.errors import InputError
+from planner.frozen import frozen_value
 from planner.scenario.arguments import require_count
 
 MAX_WORKERS = 256
@@ -29,14 +29,14 @@ class Job(Protocol):
         """Return, as JSON's types, everything on which the results depend."""
 
 
-@dataclass(frozen=True)
+@frozen_value
 class Lost:
     """Stands for the result of a task that killed every worker that took it."""
 
     reason: str = "the worker process died on it each time, perhaps for lack of memory"
 
 
-@dataclass(frozen=True)
+@frozen_value
 class Execution:
     workers: int | None = None  # None: the local cores, once the job proves long enough
     scheduler: str | None = None

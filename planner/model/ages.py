@@ -1,12 +1,13 @@
 """Stocks by age as numbers: their checks, their starting numbers, and their place among the states."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import casadi
 import numpy as np
 
 from planner.errors import InputError
+from planner.frozen import frozen
 from planner.model.constants import constant
 from planner.model.equations import Equations, column
 from planner.model.numeric import Numeric, finite
@@ -21,7 +22,7 @@ _LEAST_MORTALITY = 1e-6  # the catch equation divides by Z, and loses its digits
 _LEVELS = np.geomspace(1e-30, 1e30, 1201)  # among which the unfished spawning biomass is bracketed
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class AgedStock:
     """Where a stock by age stands in the vector of states."""
 

@@ -2,11 +2,11 @@
 
 import math
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
 from enum import StrEnum
 from typing import Any
 
 from planner.errors import InputError
+from planner.frozen import frozen_value
 from planner.model.constants import constant, is_constant
 from planner.scenario.expression import Expression, Name
 from planner.scenario.schema import Control, Relation, Scenario, State
@@ -22,7 +22,7 @@ class Kind(StrEnum):
     TOTAL = "total"  # one side is integrated over the plan
 
 
-@dataclass(frozen=True)
+@frozen_value
 class Constraint:
     """`relation.greater` >= `relation.lesser`, or with `relation.equal` both the same."""
 

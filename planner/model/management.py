@@ -1,12 +1,12 @@
 """How decisions are made: the [management] table as numbers."""
 
-from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import casadi
 import numpy as np
 
 from planner.errors import InputError
+from planner.frozen import frozen_value
 from planner.model.constants import constant
 from planner.results import Array
 from planner.scenario.doubts import CALENDAR_YEARS
@@ -29,7 +29,7 @@ RANGES = {
 _YEAR = {"year", "years", "yr", "y", "a"}
 
 
-@dataclass(frozen=True)
+@frozen_value
 class Management:
     interval: float | None = None  # between decisions; None if controls vary continuously
     sets: str = "control"  # or "catch": a decision is each fleet's catch for the interval

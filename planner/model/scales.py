@@ -1,10 +1,10 @@
 """Typical sizes of a model's quantities, so that no solver or tolerance depends on units."""
 
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
+from planner.frozen import frozen
 from planner.model.equations import Equations
 from planner.model.numeric import finite
 from planner.results import Array
@@ -17,7 +17,7 @@ _CONTROL_FACTORS = 2.0 ** np.arange(-80, 1)
 _NO_BOUND = 2.0**50  # the largest size tried for what has no bound
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Scales:
     stock: Array  # a stock's start, or where its growth stops if that is higher; for states see below
     control: Array  # about the level whose catch matches a stock's growth, at most the bound

@@ -11,15 +11,15 @@ in this year's money, of a unit more of next year's stock, and the same δ gives
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import Any, ClassVar
 
 import numpy as np
 
+from planner.frozen import frozen_value
 from planner.results import Array
 
 
-@dataclass(frozen=True)
+@frozen_value
 class ContinuousTime:
     """States follow dx/dt = rate, and money at time t is worth exp(−δt) of money today."""
 
@@ -54,7 +54,7 @@ class ContinuousTime:
         return np.asarray(eigenvalues)
 
 
-@dataclass(frozen=True)
+@frozen_value
 class DiscreteTime:
     """States follow x(t + 1) = x(t) + rate, and the profit of step t counts (1 + δ)^−t, from t = 0."""
 

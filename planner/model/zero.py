@@ -1,11 +1,12 @@
 """How each rate behaves where its own stock is zero. Every solver takes this from here."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 
 import casadi
 import numpy as np
 
+from planner.frozen import frozen
 from planner.model.equations import Equations
 from planner.model.scales import TRACE, Scales
 from planner.results import Array
@@ -13,7 +14,7 @@ from planner.results import Array
 _TIMES = np.geomspace(0.01, 1000, 40)  # at which a rate that depends on time is probed
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class AtZero:
     """Each property marks states. Only `keeps_sign` marks those that are no population."""
 

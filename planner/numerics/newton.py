@@ -16,11 +16,11 @@ Arrays hold one start in each row. Callers scale the equations and the steps to 
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
+from planner.frozen import frozen_value
 from planner.results import Array
 
 # (points, the index of each one's start) -> F, and J by start, equation and unknown
@@ -34,7 +34,7 @@ _PROGRESS = 0.7  # even at a multiple root, a few steps leave less than this sha
 _STEEPEST = 10.0  # the largest slope that `equilibrate` leaves
 
 
-@dataclass(frozen=True)
+@frozen_value
 class Settings:
     """A start stops at either tolerance, or where F or J is not finite. The caller judges the result."""
 

@@ -1,7 +1,7 @@
 """Steady yield and profit over a range of constant controls."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import field
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from planner.dynamics.steady.point import Point
 from planner.dynamics.steady.stability import assess_stability
 from planner.dynamics.steady.unfished import unfished_levels
 from planner.errors import NoAnswerError
+from planner.frozen import frozen
 from planner.model.model import Model
 from planner.model.numeric import Numeric
 from planner.model.scales import TRACE
@@ -24,7 +25,7 @@ _STEPS = 20
 _STABLE, _CYCLING, _EMPTY, _REPELLING, _NONE = range(5)  # steady states, the most worth showing first
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Section(Record):
     """A curve along one fleet, or a surface over two. Arrays have one axis for each of `fleets`.
 
@@ -40,7 +41,7 @@ class Section(Record):
     headroom: Array
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Landscape(Result):
     """One section for one or two fleets. For more, a slice along each, with the others held at `around`."""
 

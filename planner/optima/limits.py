@@ -1,10 +1,10 @@
 """What holds an optimum back, and what each limit costs."""
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
 
+from planner.frozen import frozen
 from planner.model.constraints import Constraint
 from planner.model.model import Model
 from planner.optima.search.global_search import GlobalSearch
@@ -16,7 +16,7 @@ from planner.optima.verified import slacks
 from planner.results import Record
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Limit(Record):
     """A limit that binds, or that rules out a better peak elsewhere."""
 
@@ -28,7 +28,7 @@ class Limit(Record):
     cost: float | None  # the gain if it were dropped altogether; None if not worked out, or endless
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class StatedLimit(Limit):
     """An entry of [constraints], a state's bound, or a control's that varies. It is listed even if slack."""
 

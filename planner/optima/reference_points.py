@@ -11,7 +11,7 @@ F is the sum of the controls of the fleets that fish the stock, in today's propo
 """
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import field
 from functools import cached_property
 from typing import NamedTuple
 
@@ -19,6 +19,7 @@ import casadi
 import numpy as np
 
 from planner.dynamics.steady.point import Point
+from planner.frozen import frozen
 from planner.model.constants import constant
 from planner.model.model import Model
 from planner.model.numeric import Numeric, finite
@@ -52,7 +53,7 @@ class Values(NamedTuple):
     steady_profit_slope: Array
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Curves:
     """One stock against F, with all other states and controls held at `x` and `u`."""
 
@@ -134,7 +135,7 @@ class Curves:
         return self.at(f, np.vectorize(self.level, otypes=[float])(f))
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class ReferencePoints(Record):
     """Each is None where there is none."""
 
@@ -149,7 +150,7 @@ class ReferencePoints(Record):
     curves: Curves = field(metadata=INTERNAL, repr=False)
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class ReferencedPoint(Point):
     """A steady state beside which `optimize` gives the reference points of each stock by age."""
 

@@ -1,10 +1,9 @@
 """The steady state with the highest yield or profit."""
 
-from dataclasses import dataclass
-
 from planner.dynamics.steady.notices import steady_notices
 from planner.dynamics.steady.point import Point
 from planner.errors import require_choice
+from planner.frozen import frozen
 from planner.model.model import Model
 from planner.optima.limits import Limit, limits_of
 from planner.optima.notices import passing_constraint_notices, uncaught_notices, unpriced_notices
@@ -23,7 +22,7 @@ OBJECTIVES = ("msy", "profit")
 BACKENDS = ("casadi", "pyomo")
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class StaticChecks(Record):
     imbalance: float  # the largest rate, against the flows that cancel in it
     optimality: float  # the scaled residual of the Karush–Kuhn–Tucker conditions
@@ -31,7 +30,7 @@ class StaticChecks(Record):
     violation: float = 0.0  # the most by which a constraint is missed, against the size of its terms
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Optimum(ReferencedPoint):
     objective: str
     value: float  # the yield or the profit

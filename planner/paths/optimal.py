@@ -1,13 +1,14 @@
 """The optimal path: found, verified and described."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import field, replace
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from planner.dynamics.steady.notices import extinction_notices
 from planner.errors import NoAnswerError, require_choice
+from planner.frozen import frozen
 from planner.model.model import Model
 from planner.paths.description.arcs import Arc, find_arcs
 from planner.paths.description.binding import PathConstraint, path_constraints
@@ -36,7 +37,7 @@ if TYPE_CHECKING:
 MAX_HORIZON = 1e5  # in the model's typical times
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class OptimalPath(Result):
     """`controls[name][i]` holds from `t[i]` to `t[i+1]`. Costates are current-value.
 

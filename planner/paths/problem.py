@@ -1,12 +1,13 @@
 """One optimal-control problem, and a trajectory that answers it."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import field, replace
 from enum import StrEnum
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
+from planner.frozen import frozen
 from planner.model.model import Model
 from planner.paths.hamiltonian import hamiltonian_slopes
 from planner.paths.limited import Limited, limited, limited_at_rest, limited_scales
@@ -41,7 +42,7 @@ class ChangeLimit(NamedTuple):
         return np.asarray((nodes[:-1] + nodes[1:])[:, None] / 2 < self.closed_until)
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Problem:
     """The turnpike, if any, is a steady state that guides the start and conditions the objective.
 
@@ -206,7 +207,7 @@ class Problem:
         return np.asarray(self.model.initial < self.model.minimum * (1 - 1e-9)) | self.excused
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Trajectory:
     """Stocks and adjoints as polynomials, and one constant control per interval.
 

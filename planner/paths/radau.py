@@ -1,11 +1,11 @@
 """Radau collocation on the unit interval, and polynomials pieced together over a mesh."""
 
-from dataclasses import dataclass
 from typing import Any
 
 import casadi
 import numpy as np
 
+from planner.frozen import frozen
 from planner.results import Array
 
 DEGREE = 4
@@ -58,7 +58,7 @@ def times_within(nodes: Array, positions: Array) -> Array:
     return np.asarray(nodes[:-1, None] + (nodes[1:] - nodes[:-1])[:, None] * positions)
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Piecewise:
     """`values[i, j]` is the vector at point j of `basis` in interval i.
 

@@ -10,9 +10,10 @@ past levels apply to it as to any stock. It adds one multiplier of zero and chan
 """
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 
+from planner.frozen import frozen_value
 from planner.scenario.expression import Call, Derived, Expression, Name, Node, Number
 from planner.scenario.schema import AgeClasses, Control, Scenario, State, Steepness
 from planner.scenario.trees import ONE, ZERO, decay, minus, over, plus, times
@@ -20,7 +21,7 @@ from planner.scenario.trees import ONE, ZERO, decay, minus, over, plus, times
 _STEEPEST = 1 - 1e-12  # for a steepness that is a parameter: at 1, recruitment is 0/0 without spawners
 
 
-@dataclass(frozen=True)
+@frozen_value
 class Cohorts:
     """One stock under the given controls. Without any, it is unfished."""
 

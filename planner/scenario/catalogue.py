@@ -1,7 +1,6 @@
 """The list of bundled scenarios, with what each shows."""
 
-from dataclasses import dataclass
-
+from planner.frozen import frozen
 from planner.results import Record, Result
 from planner.scenario.bundled import bundled_files
 from planner.scenario.expression import TIME, Past, walk
@@ -9,7 +8,7 @@ from planner.scenario.reader import read_scenario
 from planner.scenario.schema import Scenario
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Listing(Record):
     name: str
     title: str
@@ -21,7 +20,7 @@ class Listing(Record):
     file: str
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Catalogue(Result):
     scenarios: tuple[Listing, ...]
 

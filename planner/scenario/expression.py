@@ -3,9 +3,11 @@
 import math
 import operator
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import field
 from functools import reduce
 from typing import Any, NamedTuple
+
+from planner.frozen import frozen_value
 
 
 class Number(NamedTuple):
@@ -58,7 +60,7 @@ TIME = "t"
 _OPERATORS: Algebra = {"+": operator.add, "-": operator.sub, "*": operator.mul, "/": operator.truediv}
 
 
-@dataclass(frozen=True)
+@frozen_value
 class Expression:
     """A parsed expression, with its text and the place (file and key) that it came from."""
 

@@ -1,10 +1,11 @@
 """A scenario as data: what its file says, parsed but not yet evaluated."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import field, replace
 from typing import Any
 
 from planner.errors import InputError, suggest
+from planner.frozen import frozen_value
 from planner.results import Notice, Record
 from planner.scenario.arguments import require_between
 from planner.scenario.expression import Chain, Derived, Expression, Name, Node
@@ -15,7 +16,7 @@ FORMAT = 1
 END = "end"  # as the time of a constraint: the horizon
 
 
-@dataclass(frozen=True)
+@frozen_value
 class Steepness:
     """Beverton–Holt recruitment, by its steepness and the unfished recruits."""
 
@@ -23,7 +24,7 @@ class Steepness:
     unfished: Expression
 
 
-@dataclass(frozen=True)
+@frozen_value
 class AgeClasses:
     """What a [stocks.NAME] table says by age, from age 1. A list that it does not give is empty."""
 
@@ -41,7 +42,7 @@ class AgeClasses:
         return tuple(weight * share for weight, share in zip(self.weight, self.maturity, strict=True))
 
 
-@dataclass(frozen=True)
+@frozen_value
 class State:
     """A [stocks.NAME] table if `population`, and otherwise a [states.NAME] table."""
 
@@ -69,7 +70,7 @@ class State:
         return replace(self, growth=change, next=following)
 
 
-@dataclass(frozen=True)
+@frozen_value
 class Control(Record):
     """A [fleets.NAME] table if `fishing`, and otherwise a [controls.NAME] table."""
 
@@ -91,7 +92,7 @@ class Control(Record):
         return "fleets" if self.fishing else "controls"
 
 
-@dataclass(frozen=True)
+@frozen_value
 class Relation:
     """An entry of [constraints]: `greater` >= `lesser`, or with `equal` both the same."""
 
@@ -105,7 +106,7 @@ class Relation:
     total: str | None = None  # the side that is integrated over the plan: "greater" or "lesser"
 
 
-@dataclass(frozen=True)
+@frozen_value
 class Economics:
     """The [economics] table."""
 
@@ -116,7 +117,7 @@ class Economics:
     profit: Expression | None
 
 
-@dataclass(frozen=True)
+@frozen_value
 class Spread(Record):
     """A parameter's uncertainty: lognormal (median at its value) or normal (mean at its value).
 
@@ -128,7 +129,7 @@ class Spread(Record):
     correlation: Mapping[str, float]
 
 
-@dataclass(frozen=True)
+@frozen_value
 class History(Record):
     """The [history] table: what an assessment found for past years. Levels are at each year's start."""
 
@@ -140,7 +141,7 @@ class History(Record):
     controls: Mapping[str, tuple[float, ...]] = field(default_factory=dict)
 
 
-@dataclass(frozen=True)
+@frozen_value
 class Scenario(Record):
     """A whole file, with defaults for what it leaves out. Definitions are expanded in every tree."""
 

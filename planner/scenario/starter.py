@@ -1,7 +1,6 @@
 """The commented scenario that `planner new` writes."""
 
-from dataclasses import dataclass
-
+from planner.frozen import frozen
 from planner.results import Result
 
 STARTER = """\
@@ -69,7 +68,7 @@ ease_off_when_low = { E = "100*min(1, x/25000)" }
 """
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class NewFile(Result):
     file: str
     kind: str  # scenario, series, catch or lengths

@@ -1,7 +1,7 @@
 """Policies followed from today's stocks, measured alike, and ranked with reasons."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import field, replace
 
 import numpy as np
 
@@ -17,6 +17,7 @@ from planner.advice.reasons import reason
 from planner.advice.recommend_plan import Plan, pest_notices
 from planner.advice.risk.rebuilding import GRACE
 from planner.errors import NoAnswerError, PlannerError
+from planner.frozen import frozen
 from planner.model.model import Model
 from planner.paths.restocking import deadlines
 from planner.results import INTERNAL, Array, Notice, Result, significant
@@ -25,7 +26,7 @@ REBUILT_SHARE = 0.95  # of Bmsy, which fishing at MSY would need for ever to rea
 TIE = 1e-6
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Comparison(Result):
     policies: Mapping[str, Performance]  # in order of rank
     recommended: str | None

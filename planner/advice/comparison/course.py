@@ -1,12 +1,12 @@
 """What happens under one policy at the nominal parameters."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from planner.advice.ensemble.valuation import endless
+from planner.frozen import frozen
 from planner.model.model import Model
 from planner.results import Array
 
@@ -20,7 +20,7 @@ class Rates(NamedTuple):
     profit: float
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Series:
     """The last axis runs over times, which are close enough for straight lines between them."""
 
@@ -40,7 +40,7 @@ class Series:
         return Rates(self.stocks @ weights, self.controls @ weights, catch, profit)
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Course:
     series: Series
     lowest: Array

@@ -1,7 +1,7 @@
 """One policy followed from today's stocks: its numbers, and what rules it out."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import field, replace
 
 import numpy as np
 
@@ -13,11 +13,12 @@ from planner.advice.ensemble.valuation import endless
 from planner.advice.floors import FLOOR_SLACK, loss_levels
 from planner.advice.risk.outcome import catch_variability
 from planner.dynamics.simulation.simulate import Extinction
+from planner.frozen import frozen
 from planner.model.model import Model
 from planner.results import INTERNAL, Array, Record
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Performance(Record):
     """One policy. If it does not exist for the scenario, `error` says why and the numbers are None."""
 

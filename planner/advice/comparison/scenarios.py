@@ -2,13 +2,14 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from itertools import chain
 from pathlib import Path
 
 from planner.advice.comparison.compare import Comparison, compare_policies
 from planner.advice.policies.candidates import Candidates
 from planner.errors import InputError, require_choice
+from planner.frozen import frozen
 from planner.model.model import Model
 from planner.results import Notice, Record, Result
 from planner.scenario.expression import TIME
@@ -16,7 +17,7 @@ from planner.scenario.expression import TIME
 MAX_SCENARIOS = 100
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Standing(Record):
     """One policy across the scenarios. Its numbers are None unless it has a value in all."""
 
@@ -27,7 +28,7 @@ class Standing(Record):
     rank: int
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class ScenarioComparison(Result):
     policies: Mapping[str, Standing]  # in order of rank
     recommended: str | None

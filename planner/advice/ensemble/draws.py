@@ -1,7 +1,6 @@
 """Draws of the uncertain parameters, with all that follows from them."""
 
 from collections.abc import Collection
-from dataclasses import dataclass
 from enum import IntEnum
 from statistics import NormalDist
 
@@ -10,6 +9,7 @@ import numpy as np
 
 from planner.advice.ensemble.parameters import drawn_parameters
 from planner.advice.ensemble.unfished_by_draw import UnfishedByDraw
+from planner.frozen import frozen
 from planner.model.batched import Batched
 from planner.model.equations import column
 from planner.model.model import Model
@@ -25,7 +25,7 @@ class Stream(IntEnum):
     IMPLEMENTATION = 3
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Draws:
     """One column for each simulated future. `tiled` repeats the draws, to try many rules on them."""
 

@@ -1,18 +1,19 @@
 """A policy in the form that the simulator of draws needs."""
 
-from dataclasses import dataclass, field
+from dataclasses import field
 from typing import Any
 
 import casadi
 import numpy as np
 
+from planner.frozen import frozen
 from planner.model.equations import column
 from planner.model.model import Model
 from planner.results import Array
 from planner.scenario.expression import Expression
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Policy:
     """A timetable of controls, which may be empty, and the rule that takes over when it ends.
 

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -16,12 +15,13 @@ from planner.advice.ensemble.shocks import Shocks, shock_step
 from planner.advice.ensemble.timetable import SAME_TIME, make_timetable, report_times
 from planner.advice.ensemble.valuation import SETTLED_SHARE, endless, tail_value, time_base
 from planner.advice.ensemble.yearly_steps import stepper_for
+from planner.frozen import frozen
 from planner.results import Array
 
 WHY_DRAWS_FAIL = "a stock grows without bound, a rate is not a number, or the model is too fast for so long"
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Futures:
     """The last axis runs over draws, and the one before it over named states. A failed draw holds NaN."""
 

@@ -2,11 +2,12 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import field, replace
 from typing import Any
 
 from planner.advice.ensemble.ages import owners
 from planner.errors import InputError, require_choice
+from planner.frozen import frozen
 from planner.model.management import RANGES
 from planner.model.model import Model
 from planner.results import INTERNAL, Record, significant
@@ -22,7 +23,7 @@ LAG_STEPS = 8  # decisions within a lag, where they stand for a rule that acts c
 _MANAGED = ("sets", *(key for key in RANGES if key != "first_year"))
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Settings(Record):
     """From `observation_error` to `implementation_error`, the fields are those of [management]."""
 

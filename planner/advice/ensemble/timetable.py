@@ -1,17 +1,17 @@
 """The times at which all draws stop together: to report, to be shocked, or to decide."""
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
 
 from planner.advice.ensemble.settings import Settings
+from planner.frozen import frozen
 from planner.results import Array
 
 SAME_TIME = 1e-9  # of the whole span
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Timetable:
     times: Array
     reports: Array  # this and the next two flag the times

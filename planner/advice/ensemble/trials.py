@@ -1,7 +1,7 @@
 """Many policies on the same draws, as a job whose tasks return only small summaries."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from dataclasses import fields
 from functools import cached_property
 from typing import Any, Protocol
 
@@ -15,6 +15,7 @@ from planner.errors import NoAnswerError
 from planner.execution.job import Execution, Lost
 from planner.execution.journal import scenario_identity
 from planner.execution.run import run_job
+from planner.frozen import frozen, frozen_value
 from planner.model.model import Model
 from planner.results import Array, plain
 
@@ -27,7 +28,7 @@ class Summariser(Protocol):
     def __call__(self, futures: Futures, draws: Draws) -> Summary: ...
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Entrant:
     """A policy, or one member of a family of rules for each row of `knobs`."""
 
@@ -45,7 +46,7 @@ class Entrant:
         return [self.simulator.policy.identity(), repr(self.longest), plain(self.knobs)]
 
 
-@dataclass(frozen=True)
+@frozen_value
 class Sample:
     """Samples of different `purpose` are independent, even for one seed."""
 

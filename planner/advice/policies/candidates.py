@@ -1,7 +1,6 @@
 """The policies that can be compared: the built-in ones, solved when first asked for, and the user's."""
 
 from collections.abc import Hashable, Mapping, Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -24,6 +23,7 @@ from planner.dynamics.rules import Rule, constant_rule, current_rule, scenario_r
 from planner.dynamics.steady.point import Point
 from planner.dynamics.steady.unfished import idle_controls
 from planner.errors import InputError, NoAnswerError, PlannerError, require_choice
+from planner.frozen import frozen
 from planner.model.model import Model
 from planner.optima.open_access.equilibrium import open_access
 from planner.optima.static import best_steady_state
@@ -39,7 +39,7 @@ _OBJECTIVES = {"msy": "msy", "max_profit": "profit", "open_access": "open_access
 Known = Mapping[str, Point | PlannerError]  # by objective: msy, profit, open_access
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Candidate:
     """A rule, which may first follow a path."""
 

@@ -1,7 +1,7 @@
 """A rule that holds a target which constant controls would not."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import field, replace
 from itertools import chain, islice
 
 import numpy as np
@@ -15,6 +15,7 @@ from planner.dynamics.steady.newton import absent
 from planner.dynamics.steady.point import Point
 from planner.dynamics.steady.stability import Stability, assess_stability, modes
 from planner.errors import NoAnswerError
+from planner.frozen import frozen
 from planner.model.constraints import TOLERANCE
 from planner.model.model import Model
 from planner.results import INTERNAL, Array, Record, significant
@@ -26,7 +27,7 @@ WEIGHTS = (1, 0.03, 30, 1e-3)  # of the states against the controls, in the regu
 MOST_SIMULATED = 4  # of the rules that are stable
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Feedback(Record):
     """Each control is its target level plus its gains times the stocks' excess, within its bounds."""
 

@@ -1,17 +1,18 @@
 """Any policy that `compare` knows, as a rule that `simulate` can follow."""
 
-from dataclasses import dataclass, field
+from dataclasses import field
 
 import casadi
 
 from planner.advice.comparison.path_course import repeated_rows
 from planner.advice.policies.candidates import Candidate, Candidates
 from planner.dynamics.rules import Rule
+from planner.frozen import frozen
 from planner.model.model import Model
 from planner.results import Array
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Followed(Rule):
     """A candidate's path, if it has one, and then its rule."""
 

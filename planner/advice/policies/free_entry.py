@@ -1,12 +1,13 @@
 """Open access as a rule, for steady states that constant controls would not lead to."""
 
-from dataclasses import dataclass, field
+from dataclasses import field
 
 import casadi
 import numpy as np
 
 from planner.advice.ensemble.policy import within_bounds
 from planner.dynamics.rules import Rule
+from planner.frozen import frozen
 from planner.model.equations import column
 from planner.model.model import Model
 from planner.results import Array
@@ -15,7 +16,7 @@ FULL_MARGIN = 0.2  # of revenue plus cost: a profit this large draws in the whol
 WITHOUT_MAXIMUM = 10  # times the usual control
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class FreeEntry(Rule):
     """Fleets grow beyond their level at `balance` while fishing pays, and shrink while it does not."""
 

@@ -6,13 +6,13 @@ A control that is not fishing, or that harms only pests, is held constant.
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass
 from itertools import compress
 
 import casadi
 import numpy as np
 
 from planner.advice.ensemble.policy import Policy, state_rule, within_bounds
+from planner.frozen import frozen
 from planner.model.equations import column
 from planner.model.model import Model
 from planner.model.numeric import finite
@@ -22,7 +22,7 @@ HARM = 0.02  # a fleet guards a stock that it does not catch if doubling it woul
 DIGITS = 4
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Stick(Record):
     """One fleet's rule."""
 

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import field
 
 from planner.advice.ensemble.draws import parameters_vary
 from planner.advice.ensemble.settings import Settings
@@ -17,12 +17,13 @@ from planner.advice.risk.rebuilding import deadlines_by_stock, judging, rebuildi
 from planner.advice.risk.robust import DEFAULT_LIMIT, LIMITS, RobustAdvice, robust_advice
 from planner.errors import InputError, NoAnswerError, PlannerError
 from planner.execution.job import Execution
+from planner.frozen import frozen
 from planner.model.model import Model
 from planner.results import INTERNAL, Notice, Result
 from planner.scenario.arguments import require_between
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class RiskAssessment(Result):
     policies: Mapping[str, Outcome]
     skipped: Mapping[str, str]  # policies that do not exist for this scenario, and why

@@ -1,7 +1,6 @@
 """The Kobe matrix: for each constant catch, the chance of a healthy fishery in each year."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import casadi
 import numpy as np
@@ -17,6 +16,7 @@ from planner.advice.floors import FLOOR_SLACK, below_floor
 from planner.advice.risk.msy_by_draw import msy_by_draw
 from planner.dynamics.steady.point import Point
 from planner.execution.job import Execution
+from planner.frozen import frozen
 from planner.model.equations import column
 from planner.model.model import Model
 from planner.results import Array, Record, significant
@@ -25,7 +25,7 @@ SHARES = (0, 0.5, 0.7, 0.8, 0.9, 1, 1.1, 1.25)  # of the MSY, or else of today's
 MAX_OPTIONS = 50
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Kobe(Record):
     """Each matrix has a row for each catch and a column for each time. It counts all stocks together."""
 
@@ -39,7 +39,7 @@ class Kobe(Record):
     own_reference_points: float | None  # share of draws judged by their own MSY, not the nominal one
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class _Status:
     bmsy: Array | None  # by stock and draw
     fmsy: Array | None

@@ -1,7 +1,7 @@
 """The first interval: what a policy decides, and what each choice of catch leaves in the sea."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import field, replace
 
 import casadi
 import numpy as np
@@ -16,6 +16,7 @@ from planner.advice.ensemble.trials import Entrant, Sample, Summary, run_trials
 from planner.advice.floors import below_floor
 from planner.errors import NoAnswerError
 from planner.execution.job import Execution
+from planner.frozen import frozen, frozen_value
 from planner.model.model import Model
 from planner.results import INTERNAL, Array, Interval, Record
 
@@ -23,7 +24,7 @@ PURPOSE = 100  # of the sample
 QUANTILES = (0.025, 0.5, 0.975)
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Decision(Record):
     """The first interval at the nominal parameters, without errors."""
 
@@ -34,7 +35,7 @@ class Decision(Record):
     deepest_cut: float = field(metadata=INTERNAL)  # of what is set, as a share of what it was
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Choice:
     """One number for each control. With `is_catch`, a fleet's is its catch in the interval."""
 
@@ -42,7 +43,7 @@ class Choice:
     is_catch: bool = False
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Option(Decision):
     """A decision, with the stocks at the end of the interval over the draws."""
 
@@ -96,7 +97,7 @@ def catch_options(model: Model, settings: Settings, choices: Sequence[Choice]) -
     ]
 
 
-@dataclass(frozen=True)
+@frozen_value
 class _Left:
     def __call__(self, futures: Futures, draws: Draws) -> Summary:
         levels, kept = futures.levels[-1], ~futures.failed | futures.failed.all()

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -14,6 +13,7 @@ from planner.advice.ensemble.settings import Settings
 from planner.advice.ensemble.timetable import SAME_TIME, report_times
 from planner.advice.ensemble.trials import Summary
 from planner.advice.floors import below_floor
+from planner.frozen import frozen
 from planner.model.model import Model
 from planner.results import Array, Interval, Notice, Record
 
@@ -23,14 +23,14 @@ Z95 = 1.959964
 Percentiles = Mapping[str, Array]  # "p5" to "p95"
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Fan(Record):
     t: Array
     stocks: Mapping[str, Percentiles]
     catch: Percentiles  # entry i is the mean rate from t[i] to t[i + 1]
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Outcome(Record):
     """Risks are shares of the draws. Intervals are Wilson's, at 95%."""
 
@@ -72,7 +72,7 @@ class Outcome(Record):
         return max(judged, default=(0.0, (0.0, 0.0)))
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Verdicts:
     """Summarises a batch by what tuning needs: the risks, and the mean value."""
 
@@ -93,7 +93,7 @@ class Verdicts:
         }
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Details(Verdicts):
     """Summarises a batch by all that an Outcome holds."""
 

@@ -1,7 +1,7 @@
 """What no policy can undo: a start below the floor, and the risk that remains without fishing."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import casadi
 import numpy as np
@@ -19,6 +19,7 @@ from planner.advice.ensemble.valuation import SETTLED_SHARE
 from planner.advice.floors import below_floor, loss_levels
 from planner.advice.risk.outcome import Details
 from planner.execution.job import Execution
+from planner.frozen import frozen_value
 from planner.model.model import Model
 from planner.results import Array, Notice
 from planner.scenario.expression import Expression
@@ -37,7 +38,7 @@ def closure(model: Model, exempt: bool) -> Simulator:
     return Simulator(model, Policy(state_rule(model, casadi.SX(least)), exempt=exempt), ROUGH_STEP_ERROR)
 
 
-@dataclass(frozen=True)
+@frozen_value
 class _Below:
     def __call__(self, futures: Futures, draws: Draws) -> Summary:
         below = below_floor(futures.lowest, draws.minimum)

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import field, replace
 from typing import Any
 
 import numpy as np
@@ -39,6 +39,7 @@ from planner.advice.risk.standard_rules import LABELS, PREFERRED, TUNED, pressur
 from planner.advice.risk.tuning import Tried, Tuner
 from planner.errors import NoAnswerError
 from planner.execution.job import Execution
+from planner.frozen import frozen
 from planner.model.model import Model
 from planner.results import INTERNAL, Array, Record, Result
 from planner.scenario.arguments import require_between
@@ -51,7 +52,7 @@ SAME_VALUE = 1e-4  # of the best: what the simulation's own error can make of tw
 SEARCH, FINAL, CONFIRM = 2, 3, 4  # purposes of samples
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class TestedRule(Record):
     label: str
     rule: Mapping[str, str]  # as it is written under [policies]
@@ -64,7 +65,7 @@ class TestedRule(Record):
     entrant: Entrant = field(metadata=INTERNAL, repr=False)
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class RobustAdvice(Result):
     """The chosen rule, with the fields of a TestedRule. If none meets the limit, it is the safest."""
 

@@ -2,7 +2,6 @@
 
 import itertools
 import math
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -14,6 +13,7 @@ from planner.advice.policies.hockey_stick import HockeySticks
 from planner.advice.risk.course import nominal_futures, settling
 from planner.advice.risk.outcome import Verdicts, limited_risk
 from planner.execution.job import Execution
+from planner.frozen import frozen
 from planner.results import Array
 
 # A point of the search holds the logarithms of these three, for each fleet or stock, as multiples of
@@ -38,7 +38,7 @@ SHARES = (1.3, 1, 0.6, 0.3, 0)  # of the risk allowed: the best rule within each
 YEARLY_SHARES = (2, 1.6, 1.3, 1, 0.6)  # on few draws, the worst of many years overstates the risk
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Tried:
     point: Array
     risk: Array  # of each stock, then of each constraint

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import field
 from statistics import NormalDist
 
 from planner.advice.sweeps.variations import (
@@ -14,6 +14,7 @@ from planner.advice.sweeps.variations import (
 )
 from planner.errors import InputError, NoAnswerError
 from planner.execution.job import Execution
+from planner.frozen import frozen
 from planner.model.model import Model
 from planner.results import INTERNAL, Notice, Record, Result
 from planner.scenario.arguments import require_between
@@ -23,7 +24,7 @@ MAX_PARAMETERS = 1000
 DISCOUNTED = ("present-value", "path", "plan")
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Effect(Record):
     value: float
     basis: str  # "uncertainty" for the 5th and 95th percentiles, else "change"
@@ -32,7 +33,7 @@ class Effect(Record):
     swing: float  # the range of the measure, over the rows that have one
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Sensitivity(Result):
     objective: str
     measure: str

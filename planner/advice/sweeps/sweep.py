@@ -3,7 +3,7 @@
 import itertools
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import field
 
 from planner.advice.sweeps.variations import (
     THROUGH_TIME,
@@ -15,6 +15,7 @@ from planner.advice.sweeps.variations import (
 )
 from planner.errors import InputError
 from planner.execution.job import Execution
+from planner.frozen import frozen
 from planner.model.model import Model
 from planner.results import INTERNAL, Notice, Result
 from planner.scenario.arguments import require_between
@@ -22,7 +23,7 @@ from planner.scenario.arguments import require_between
 MAX_POINTS = 100_000
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Sweep(Result):
     objective: str
     measure: str  # the key of the rows that the figure shows

@@ -1,7 +1,7 @@
 """What each level of one stock's floor costs."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import field
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from planner.advice.sweeps.variations import (
 from planner.dynamics.steady.unfished import reference_levels
 from planner.errors import InputError, NoAnswerError, suggest
 from planner.execution.job import Execution
+from planner.frozen import frozen
 from planner.model.model import Model
 from planner.results import INTERNAL, Result
 from planner.scenario.arguments import require_between, require_count
@@ -25,7 +26,7 @@ MAX_POINTS = 1000
 HIGHEST_SHARE = 0.95  # of the unfished level, which a depleted stock would need for ever to reach
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Tradeoff(Result):
     stock: str
     objective: str

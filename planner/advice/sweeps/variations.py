@@ -1,7 +1,6 @@
 """One optimisation repeated under many changes to a scenario: the core of sweeps and their like."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
 from typing import Any
 
 from planner.advice.ensemble.settings import Settings
@@ -14,6 +13,7 @@ from planner.errors import InputError, PlannerError, require_choice
 from planner.execution.job import Execution, Lost
 from planner.execution.journal import scenario_identity
 from planner.execution.run import run_job
+from planner.frozen import frozen
 from planner.model.model import Model
 from planner.paths.optimal import optimal_path
 from planner.results import Notice, plain
@@ -70,7 +70,7 @@ def failed_notices(rows: Sequence[Row]) -> list[Notice]:
     return [Notice("failed-points", message)] if failed else []
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class _Variations:
     model: Model
     objective: str

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -10,6 +9,7 @@ from planner.data.assessment.estimate import LABELS, MIN_FREEDOM, Fitted, Precis
 from planner.data.assessment.observation import ObservationFit
 from planner.data.assessment.retrospective import Hindcast, Retrospective
 from planner.data.intervals import autocorrelation, pattern_notices, width_notices
+from planner.frozen import frozen
 from planner.results import Array, Notice, Record
 
 _NEAR_COLLAPSE = 0.05  # of K
@@ -29,7 +29,7 @@ _NEARLY_AS_GOOD = 0.8  # of the best prior's gain: enough to prefer one that is 
 _USEFUL_GAIN = 0.1  # of the variances
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class FreeStart(Record):
     """The fit that also estimates the first biomass, beside one that takes the stock as unfished."""
 

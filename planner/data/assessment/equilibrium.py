@@ -5,7 +5,7 @@ MSY = e^(a−1)/b at E = 1/b. Both take each year's stock to be at rest under th
 """
 
 import math
-from dataclasses import dataclass, field, replace
+from dataclasses import field, replace
 
 import numpy as np
 
@@ -13,13 +13,14 @@ from planner.data.assessment.specification import Specification
 from planner.data.assessment.status import Assessment, assess_stock
 from planner.data.tables.catch_table import CatchSeries
 from planner.errors import InputError, NoAnswerError, PlannerError
+from planner.frozen import frozen
 from planner.results import INTERNAL, Array, Notice, Result
 
 _MIN_YEARS = 3
 _SAME_EFFORT = 1e-9  # relative spread that is only rounding
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class EquilibriumAssessment(Result):
     method: str
     production_model: str

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -10,6 +9,7 @@ import numpy as np
 from planner.data.assessment.production import log_bmsy_share
 from planner.data.assessment.specification import Specification
 from planner.data.tables.catch_table import CatchSeries
+from planner.frozen import frozen
 from planner.results import Array, Interval
 
 MIN_FREEDOM = 2  # more index values than unknowns
@@ -32,7 +32,7 @@ LABELS = {
 }
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Estimate:
     values: Mapping[str, float]  # by the names in LABELS. B is that after the last year, F that in it
     biomass: Array  # at the start of each year, and after the last
@@ -44,7 +44,7 @@ class Estimate:
     aic: float
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Precision:
     """How well an estimate is determined. Spreads are of logarithms, and 1.96 of them span 95%."""
 

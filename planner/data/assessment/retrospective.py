@@ -2,19 +2,19 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
 
 import numpy as np
 
 from planner.data.assessment.estimate import MIN_FREEDOM, Fitted, freedom
 from planner.data.tables.catch_table import CatchSeries
 from planner.errors import NoAnswerError
+from planner.frozen import frozen
 from planner.results import Array, Record
 
 PEELS = 5
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class History(Record):
     """Biomass is that at the start of each year, with one more value for after the last."""
 
@@ -28,13 +28,13 @@ class History(Record):
     biomass_high: Array | None
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Retrospective(Record):
     peels: tuple[History, ...]  # refitted without the last year, the last two years, ...
     rho: Mapping[str, float]  # Mohn's, for b_over_bmsy and f_over_fmsy; NaN without peels
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Hindcast(Record):
     """An index's last values, each predicted by a fit to the years before it (Kell et al. 2021)."""
 

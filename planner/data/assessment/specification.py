@@ -2,13 +2,14 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import field
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from planner.data.tables.catch_table import CatchSeries
 from planner.errors import InputError, require_choice, suggest
+from planner.frozen import frozen
 from planner.results import Array, Record
 from planner.scenario.arguments import require_between
 
@@ -25,7 +26,7 @@ class Prior(NamedTuple):
     log_sd: float
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Specification(Record):
     method: str = "observation"
     model: str = "schaefer"

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import field
 
 import numpy as np
 
@@ -23,12 +23,13 @@ from planner.data.assessment.state_space import fit_state_space
 from planner.data.intervals import autocorrelation
 from planner.data.tables.catch_table import CatchSeries
 from planner.errors import InputError
+from planner.frozen import frozen
 from planner.results import INTERNAL, Array, Interval, Record, Result
 
 _STATUS = ("msy", "bmsy", "fmsy", "biomass", "b_over_bmsy", "f_over_fmsy")
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class IndexFit(Record):
     name: str
     q: float
@@ -41,7 +42,7 @@ class IndexFit(Record):
     hindcast: Hindcast
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Assessment(Result):
     method: str
     production_model: str

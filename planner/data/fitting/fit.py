@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import field, replace
 from pathlib import Path
 
 import numpy as np
@@ -22,6 +22,7 @@ from planner.data.intervals import (
 from planner.data.spreads import correlations, spreads
 from planner.data.tables.series_table import Observations
 from planner.errors import InputError
+from planner.frozen import frozen
 from planner.model.model import Model
 from planner.results import INTERNAL, Array, Interval, Notice, Result, significant
 from planner.scenario.schema import Scenario
@@ -29,7 +30,7 @@ from planner.scenario.schema import Scenario
 _UNEQUAL = 30  # stocks this different in size cannot share one normal error
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Fit(Result):
     parameters: Mapping[str, float]
     intervals: Mapping[str, Interval]

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import field, replace
 
 import numpy as np
 
@@ -12,20 +12,21 @@ from planner.data.lengths.cohorts import fit_cohorts, histogram, most_cohorts
 from planner.data.lengths.growth_curve import DRAWS, REMEDY, GrowthCurve, estimate_growth, known_growth
 from planner.data.tables.length_table import LengthSample
 from planner.errors import InputError
+from planner.frozen import frozen
 from planner.results import INTERNAL, Array, Interval, Notice, Record, Result
 
 _GULLAND = 0.5  # the exploitation rate at which F equals M
 _MANY_TOO_LONG = 0.05
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Cohort(Record):
     mean: float
     sd: float
     share: float
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class LengthAnalysis(Result):
     """What the sample cannot give is None."""
 

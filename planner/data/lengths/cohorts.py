@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 from scipy.optimize import minimize
@@ -10,6 +9,7 @@ from scipy.special import ndtr, softmax
 
 from planner.data.intervals import derivatives
 from planner.data.tables.length_table import LengthSample
+from planner.frozen import frozen
 from planner.results import Array
 
 MAX_COHORTS = 12
@@ -19,7 +19,7 @@ _MIN_CV = 0.03  # real cohorts vary more; narrower curves would fit the heaps th
 _RANDOM_STARTS = 6
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Mixture:
     means: Array  # rising
     sds: Array

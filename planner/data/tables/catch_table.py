@@ -1,7 +1,7 @@
 """Yearly catch with abundance indices or effort, from one table or from several joined by year."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -18,6 +18,7 @@ from planner.data.tables.units import amount_unit, index_unit
 from planner.data.tables.unread import note_unread, unread_numbers
 from planner.data.tables.yearly import Series, YearlyTable
 from planner.errors import InputError
+from planner.frozen import frozen
 from planner.results import Array, Notice
 
 MAX_YEARS = 500
@@ -26,7 +27,7 @@ MAX_INDICES = 20
 _OTHER_REMOVALS = {"discard", "discards", "bycatch", "unreported", "iuu", "recreational"}
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class CatchSeries:
     years: Array
     catch: Array

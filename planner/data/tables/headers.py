@@ -3,10 +3,11 @@
 import re
 import unicodedata
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import field
 from functools import lru_cache
 
 from planner.data.tables.cells import Cell, is_number, shown
+from planner.frozen import frozen_value
 
 YEAR = ("year", "years", "yr", "tahun", "thn")
 CATCH: tuple[str, ...] = (
@@ -37,7 +38,7 @@ _REMARKS |= {"selog", "cvs"}
 _SAME, _ALIKE, _CONTAINS = 3, 2, 1
 
 
-@dataclass(frozen=True)
+@frozen_value
 class Layout:
     """The columns that one kind of table has. A role is what a column is for, such as `catch`."""
 

@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -15,6 +14,7 @@ from planner.data.tables.periods import period
 from planner.data.tables.selection import note_pooling
 from planner.data.tables.table import Reading, Table, read_table
 from planner.data.tables.unread import note_unread, unread_numbers
+from planner.frozen import frozen
 from planner.results import Array, Notice
 
 CENTIMETRES = {"cm": 1.0, "mm": 0.1, "m": 100.0, "inch": 2.54}
@@ -70,7 +70,7 @@ LAYOUT = Layout(
 )
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class LengthSample:
     """Distinct lengths in cm, in rising order. Each stands for the fish between `low` and `high`."""
 

@@ -1,6 +1,5 @@
 """A table of stocks observed through time, matched to a scenario's names."""
 
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -12,6 +11,7 @@ from planner.data.tables.table import Reading, Table, read_table
 from planner.data.tables.times import read_times, unit_named
 from planner.data.tables.totals import amount
 from planner.data.tables.unread import note_unread, unread_numbers
+from planner.frozen import frozen
 from planner.model.model import Model
 from planner.results import Array, Notice
 from planner.scenario.expression import Past, walk
@@ -22,7 +22,7 @@ _GAP_CODES = (-99, -999, -9999, -99999)
 _APART = 3  # times any other value: such a code is then no measurement
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Observations:
     """One column for each row of the table, in order of time. Replicates share a time."""
 

@@ -4,11 +4,12 @@ import csv
 import itertools
 import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import field
 from typing import NamedTuple, NoReturn
 
 from planner.data.tables.cells import Cell, tidy
 from planner.errors import InputError
+from planner.frozen import frozen_value
 
 MAX_ROWS = 200_000
 MAX_COLUMNS = 500
@@ -32,7 +33,7 @@ class Row(NamedTuple):
         return self.cells[column] if column < len(self.cells) else ""
 
 
-@dataclass(frozen=True)
+@frozen_value
 class Grid:
     """One way to see a source as rows: a sheet of a workbook, or text split at one delimiter."""
 

@@ -3,7 +3,7 @@
 import math
 import re
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import field, replace
 from functools import cached_property
 from pathlib import PurePath
 from typing import Any, NoReturn
@@ -29,6 +29,7 @@ from planner.data.tables.selection import choose_rows
 from planner.data.tables.sheets import name_rows
 from planner.data.tables.sources import read_sources
 from planner.errors import InputError, require_choice, suggest
+from planner.frozen import frozen_value
 from planner.results import Array, Notice
 
 DATE_ORDERS = ("day-first", "month-first")
@@ -37,7 +38,7 @@ LARGEST = 1e100
 _NEGATIVE_CODE = re.compile(r"-(1|([789])\2*(\.9+)?)")
 
 
-@dataclass(frozen=True)
+@frozen_value
 class Reading:
     """What a user may say about a table that the table does not settle."""
 

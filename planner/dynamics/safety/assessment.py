@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import field, replace
 
 from planner.dynamics.breaches import broken_at_rest
 from planner.dynamics.safety.basins import Basins, map_basins
@@ -15,6 +15,7 @@ from planner.dynamics.steady.notices import extinction_notices, steady_notices
 from planner.dynamics.steady.point import Point, make_point
 from planner.dynamics.steady.stability import TURNING, fading_time
 from planner.dynamics.tipping.family import Axis
+from planner.frozen import frozen
 from planner.model.model import Model
 from planner.numerics.deadline import Deadline
 from planner.results import INTERNAL, Array, Notice, Record, Result
@@ -24,13 +25,13 @@ SECONDS_PER_PART = 5
 _MAX_STOCKS_TO_MAP = 6  # unless a map is asked for
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Recovery(Record):
     time: float  # for a small shock to fade to a tenth
     period: float | None  # of the swings on the way
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Safety(Result):
     """Margins and recovery exist only for a state that is stable under constant controls."""
 

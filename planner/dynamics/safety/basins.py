@@ -1,7 +1,6 @@
 """Which starting levels of two stocks lead to which outcome."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -9,6 +8,7 @@ from planner.dynamics.simulation.flow import flow_of, slow_rate
 from planner.dynamics.steady.newton import absent
 from planner.dynamics.steady.point import Point
 from planner.dynamics.steady.stability import linearise
+from planner.frozen import frozen
 from planner.model.model import Model
 from planner.numerics.deadline import Deadline
 from planner.numerics.grid import map_regions
@@ -17,14 +17,14 @@ from planner.results import Array, Record
 _ARC_STEP = 0.008  # of the picture's width
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Attractor(Record):
     kind: str  # steady, collapse, cycle, unbounded or unknown
     lost: tuple[str, ...] = ()
     stocks: Mapping[str, float] | None = None  # of a steady outcome
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Basins(Record):
     """`outcome[i][j]` indexes `outcomes` for the j-th level of the first stock and the i-th of the second."""
 

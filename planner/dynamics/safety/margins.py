@@ -1,7 +1,7 @@
 """How far each control and each delay can change, alone, before a stable state is lost."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -13,6 +13,7 @@ from planner.dynamics.steady.notices import extinction_levels
 from planner.dynamics.tipping.continuation import CurvePoint, Tracer
 from planner.dynamics.tipping.events import crossings, ending_event, locate, refine
 from planner.dynamics.tipping.family import Axis, Family, control_axes, delay_axes
+from planner.frozen import frozen
 from planner.model.constraints import TOLERANCE
 from planner.model.model import MAX_DELAY_STEPS, Model
 from planner.numerics.deadline import Deadline
@@ -24,7 +25,7 @@ _ON_LIMIT = 2e-6  # a share by which an optimum may miss the floor or constraint
 _PAST_PEST = 1e-6  # the share of the way left that is skipped, since two branches cross where a pest ends
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Edge(Record):
     """Where a change in one direction ends, and why.
 
@@ -41,7 +42,7 @@ class Edge(Record):
     constraint: str | None = None  # the name of the one that is broken
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Margin(Record):
     name: str
     label: str

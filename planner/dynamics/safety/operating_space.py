@@ -4,7 +4,6 @@ A pest may be absent.
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -13,6 +12,7 @@ from planner.dynamics.steady.newton import absent, is_trace, solve_steady
 from planner.dynamics.steady.roots import Linearisation
 from planner.dynamics.steady.starts import scattered_starts
 from planner.dynamics.tipping.family import Axis, Family, control_axes, delay_axes
+from planner.frozen import frozen
 from planner.model.constraints import TOLERANCE
 from planner.model.model import Model
 from planner.numerics.deadline import Deadline
@@ -23,7 +23,7 @@ STATES = ("lost", "unstable", "below-minimum", "safe")  # worst first
 LOST, UNSTABLE, BELOW_MINIMUM, SAFE = range(4)
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class OperatingSpace(Record):
     """`state[i][j]` indexes `legend` for the j-th value of the first axis and the i-th of the second."""
 

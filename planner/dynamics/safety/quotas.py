@@ -1,11 +1,10 @@
 """The largest constant quota that each of today's stocks survives."""
 
-from dataclasses import dataclass
-
 import casadi
 import numpy as np
 
 from planner.dynamics.simulation.flow import flow_of, slow_rate
+from planner.frozen import frozen
 from planner.model.model import Model
 from planner.model.numeric import Numeric
 from planner.numerics.deadline import Deadline
@@ -14,7 +13,7 @@ from planner.results import Array, Record
 _SAMPLES = 800
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Quota(Record):
     stock: str
     largest: float | None  # None if it could not be found

@@ -5,13 +5,14 @@ any depth and recover, and rounding never takes it through zero. Others are only
 """
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import casadi
 import numpy as np
 
 from planner.dynamics.steady.newton import smallest_sizes
+from planner.frozen import frozen
 from planner.model.equations import column
 from planner.model.model import Model
 from planner.model.scales import TRACE
@@ -21,7 +22,7 @@ _ABSENT = -1e12  # the logarithm that stands for a level of zero
 _HIGHEST = 600.0
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Coordinates:
     logarithmic: Array
     size: Any  # numbers, or symbols for them; negative for the logarithm of a negative state

@@ -1,11 +1,10 @@
 """What following a rule gives, in either time base."""
 
-from dataclasses import dataclass
-
+from planner.frozen import frozen
 from planner.results import Array
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class SimulatedCourse:
     """A run through time. Arrays have one row per time.
 

@@ -1,13 +1,12 @@
 """Where stocks end up under constant controls."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from planner.dynamics.simulation.flow import flow_of, slow_rate
 from planner.dynamics.simulation.orbits import BOUNDLESS
 from planner.dynamics.steady.newton import solve_steady
 from planner.dynamics.steady.stability import assess_stability
+from planner.frozen import frozen
 from planner.model.model import Model
 from planner.results import Array
 
@@ -17,7 +16,7 @@ _REPEATS = 2e-3  # the change in a mean from one stretch to the next, which the 
 _AMID = 0.01  # how far a steady state may lie outside the course's range, and be the one that it nears
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Fate:
     """`levels` are where the stocks settle, or what they cycle about; infinite for boundless growth."""
 

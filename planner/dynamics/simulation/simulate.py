@@ -1,7 +1,7 @@
 """The stocks, catch and profit through time under a harvest rule."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import field
 
 import numpy as np
 
@@ -11,17 +11,18 @@ from planner.dynamics.simulation.difference import Iteration
 from planner.dynamics.simulation.integration import Integration
 from planner.dynamics.steady.notices import extinction_notices
 from planner.errors import InputError
+from planner.frozen import frozen
 from planner.model.model import Model
 from planner.results import INTERNAL, Array, Notice, Record, Result
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Extinction(Record):
     stock: str
     time: float
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Simulation(Result):
     """Every series has the length of `t`. `catch` and `profit` are rates."""
 

@@ -1,7 +1,7 @@
 """Every steady state under constant controls, with its stability. No stock is negative."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import field
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from planner.dynamics.steady.point import Point, make_point
 from planner.dynamics.steady.search import SteadyStates, require_constant_rates, search_steady_states
 from planner.dynamics.steady.stability import Stability, assess_stability
 from planner.errors import InputError
+from planner.frozen import frozen
 from planner.model.model import Model
 from planner.model.numeric import finite
 from planner.results import INTERNAL, Array, Notice, Result
@@ -19,7 +20,7 @@ from planner.results import INTERNAL, Array, Notice, Result
 NO_TAYLOR = "The Taylor approximation is for delays in continuous time. In yearly steps, leave it out."
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Equilibrium(Point):
     """With exact delays or ages it has neither of the two lists, and in yearly steps only the first."""
 
@@ -30,7 +31,7 @@ class Equilibrium(Point):
     breaks: tuple[str, ...]  # the names of the lasting constraints that do not hold here
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Equilibria(Result):
     equilibria: tuple[Equilibrium, ...]  # those with most stocks present first
     controls: Mapping[str, float]

@@ -1,11 +1,11 @@
 """How the stocks affect each other, from the signs of the rates' derivatives."""
 
-from dataclasses import dataclass
 from itertools import combinations
 
 import numpy as np
 
 from planner.dynamics.steady.newton import rest_rates
+from planner.frozen import frozen
 from planner.model.model import Model
 from planner.numerics.multistart import latin_hypercube
 from planner.results import Array, Record
@@ -20,7 +20,7 @@ _KINDS = {
 }
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Interaction(Record):
     """In a one-sided kind the first stock is the one that acts: the predator, the helper, the source."""
 

@@ -1,18 +1,19 @@
 """A steady state with its catch, profit and stability."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field, fields
+from dataclasses import field, fields
 from typing import Any
 
 import numpy as np
 
 from planner.dynamics.steady.stability import assess_stability, modes
+from planner.frozen import frozen
 from planner.model.model import Model
 from planner.model.scales import TRACE
 from planner.results import INTERNAL, Array, Result
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Point(Result):
     """`stable` means asymptotically stable with the controls held constant: false on the edge."""
 

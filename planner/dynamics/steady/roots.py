@@ -10,11 +10,11 @@ eigenvalue of the companion matrix, a multiplier, less 1.
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
 from planner.errors import NoAnswerError
+from planner.frozen import frozen
 from planner.model.time_base import DiscreteTime
 from planner.numerics.chebyshev import differentiation, interpolation
 from planner.results import Array
@@ -31,7 +31,7 @@ _FEW_STATES = 12  # up to which eigenvalues are as quick as powers
 _SQUARINGS = 14  # they decide for a modulus up to about 0.999
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Linearisation:
     """rate = now·x(t) + Σ past[k]·x(t − delays[k]), with every delay positive.
 

@@ -1,7 +1,5 @@
 """The search for all steady states: Newton's method from many starts, for each set of surviving stocks."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from planner.dynamics.steady.newton import (
@@ -17,6 +15,7 @@ from planner.dynamics.steady.newton import (
 )
 from planner.dynamics.steady.starts import possible_communities, scattered_starts
 from planner.errors import NoAnswerError
+from planner.frozen import frozen
 from planner.model.model import Model
 from planner.numerics.multistart import latin_hypercube
 from planner.results import Array
@@ -33,7 +32,7 @@ _CLOSE = 1e-3  # likewise for a root of higher multiplicity, if the rates also v
 _SINGULAR = 1e-7  # a scaled singular value below which a state may have neighbours
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class SteadyStates:
     states: Array  # one per row
     on_continuum: Array  # by state

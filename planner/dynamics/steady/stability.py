@@ -1,13 +1,14 @@
 """Stability of a steady state from the roots of its linearisation."""
 
 import math
-from dataclasses import dataclass, field, replace
+from dataclasses import field, replace
 from typing import Any
 
 import numpy as np
 
 from planner.dynamics.steady.newton import absent
 from planner.dynamics.steady.roots import Linearisation
+from planner.frozen import frozen_value
 from planner.model.model import Model
 from planner.model.scales import TRACE
 from planner.results import INTERNAL, Array
@@ -16,7 +17,7 @@ EDGE = 1e-7  # a real part counts as zero if a relative change this small in the
 TURNING = 1e-6  # of a root's size: rounding splits a double real root into a pair by less than this
 
 
-@dataclass(frozen=True)
+@frozen_value
 class Stability:
     eigenvalues: tuple[complex, ...]  # or multipliers; least stable first; not numbers if there are none
     stable: bool

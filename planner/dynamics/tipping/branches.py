@@ -1,7 +1,7 @@
 """All branches of steady states over a range, with their events."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from itertools import count, pairwise
 
 import numpy as np
@@ -9,13 +9,14 @@ import numpy as np
 from planner.dynamics.tipping.continuation import TAIL, CurvePoint, Tracer, lies_on
 from planner.dynamics.tipping.events import Event, crossings, ending_event, refine
 from planner.dynamics.tipping.seeds import find_seeds
+from planner.frozen import frozen
 from planner.numerics.deadline import Deadline
 from planner.results import Array, Record
 
 _MAX_BRANCHES = 30  # with one set of stocks present
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Branch(Record):
     """A stretch of steady states from one event to the next, so of one stability throughout."""
 
@@ -26,7 +27,7 @@ class Branch(Record):
     leading: Array  # the rightmost root, or the largest multiplier, at each value
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Traced:
     branches: list[Branch]
     events: list[Event]

@@ -12,7 +12,7 @@ with F the rates per head. Source: Allgower and Georg (1990), Numerical Continua
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import field
 from functools import cached_property
 
 import numpy as np
@@ -20,6 +20,7 @@ import numpy as np
 from planner.dynamics.steady.newton import smallest_sizes
 from planner.dynamics.steady.stability import modes
 from planner.dynamics.tipping.family import Family
+from planner.frozen import frozen
 from planner.numerics.deadline import Deadline
 from planner.numerics.newton import Settings, solve
 from planner.results import Array
@@ -33,7 +34,7 @@ _ASTRAY = 3.0  # a correction this long has left the branch
 _CORRECTOR = Settings(step_tolerance=1e-9, iterations=9)  # the error after such a step is rounding
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class CurvePoint:
     position: Array
     tangent: Array

@@ -1,7 +1,6 @@
 """The size of the cycles around the oscillating states of a scan."""
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -11,6 +10,7 @@ from planner.dynamics.steady.stability import modes
 from planner.dynamics.tipping.branches import Branch
 from planner.dynamics.tipping.scan import Scan
 from planner.errors import InputError
+from planner.frozen import frozen
 from planner.model.model import Model
 from planner.numerics.deadline import Deadline
 from planner.results import Array
@@ -21,7 +21,7 @@ _MAX_SECONDS = 10
 _COLLAPSE = 1e-9  # a trough this far below the steady state leaves nothing to recover from
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Cycles:
     """Troughs and peaks, one row per value. Not numbers where the stocks reach no lasting cycle."""
 

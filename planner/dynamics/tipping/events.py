@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
 from functools import partial
 from itertools import compress, pairwise
 
@@ -10,6 +9,7 @@ import numpy as np
 
 from planner.dynamics.steady.stability import TURNING
 from planner.dynamics.tipping.continuation import CurvePoint, Tracer
+from planner.frozen import frozen
 from planner.model.model import Model
 from planner.numerics.bracket import sign_change
 from planner.numerics.deadline import Deadline
@@ -22,7 +22,7 @@ _OVERSHOOT = 1.8  # how much faster a root may move within a step than it does o
 _LEAP = 0.01  # a root that keeps this share of its growth rate at the crossing has jumped
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Event(Record):
     """Kinds: hopf, flip (a multiplier passes −1), fold, transcritical, branch (two branches cross with the
     same stocks present), unbounded, and jump (a root leaps across: at a kink, or through infinity in the

@@ -1,6 +1,5 @@
 """A model's steady-state equations as a function of one control, parameter or delay."""
 
-from dataclasses import dataclass
 from typing import Any
 
 import casadi
@@ -8,6 +7,7 @@ import numpy as np
 
 from planner.dynamics.steady.roots import Linearisation
 from planner.errors import InputError
+from planner.frozen import frozen_value
 from planner.model.equations import Equations, column
 from planner.model.model import Model
 from planner.model.numeric import Numeric, finite
@@ -15,7 +15,7 @@ from planner.results import Array
 from planner.scenario.expression import Expression, Name, names_in
 
 
-@dataclass(frozen=True)
+@frozen_value
 class Axis:
     """What is varied. A delay that is a parameter of its own is varied as that parameter."""
 

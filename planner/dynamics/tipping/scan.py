@@ -1,7 +1,7 @@
 """The tipping points along one parameter, control or delay."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, field, replace
+from dataclasses import field, replace
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from planner.dynamics.tipping.continuation import Tracer
 from planner.dynamics.tipping.events import Event
 from planner.dynamics.tipping.family import Axis, Family, named_axis
 from planner.errors import InputError
+from planner.frozen import frozen
 from planner.model.model import MAX_DELAY_STEPS, Model
 from planner.numerics.deadline import Deadline
 from planner.results import INTERNAL, Notice, Record, Result
@@ -26,13 +27,13 @@ _SAME_VALUE = 1e-7  # of the range: where branches cross, an event is located le
 _SAME_LEVEL = 1e-3  # of a scale: at a fold the levels move like the square root of that
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class ExactScan(Record):
     stable_ranges: tuple[tuple[float, float], ...]
     events: tuple[Event, ...]
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Scan(Result):
     vary: str
     range: tuple[float, float]

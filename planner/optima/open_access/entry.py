@@ -10,12 +10,11 @@ them all fleets face the same price μ, as if the right to fish were traded: the
 Rosen (1965), Econometrica 33, 520–534. A control that is not fishing stays at its current level.
 """
 
-from dataclasses import dataclass
-
 import casadi
 import numpy as np
 
 from planner.errors import NoAnswerError
+from planner.frozen import frozen
 from planner.model.constraints import Constraint
 from planner.model.equations import column
 from planner.model.model import Model
@@ -29,7 +28,7 @@ from planner.optima.tolerances import ABSENT, CEILING, FIRST_BOAT, GONE, ROUNDIN
 from planner.results import Array
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class EntryEquilibrium:
     """A steady state at which no fleet wants to grow or shrink."""
 

@@ -1,6 +1,5 @@
 """The steady state at which fleets, free to enter and leave, have competed their rent away."""
 
-from dataclasses import dataclass
 from itertools import compress
 
 import numpy as np
@@ -8,6 +7,7 @@ import numpy as np
 from planner.dynamics.steady.notices import steady_notices
 from planner.dynamics.steady.point import Point
 from planner.errors import NoAnswerError
+from planner.frozen import frozen
 from planner.model.model import Model
 from planner.optima.conflicts import conflict
 from planner.optima.limits import Limit, relation_limit
@@ -24,13 +24,13 @@ MAX_OTHERS = 10
 _ZOOMS = (3e2, 1e5)
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class FleetAccount(Record):
     state: str  # break-even, at-max, idle (at its least level), or constrained (held by one of `constraints`)
     rent: float  # revenue less its own cost
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class OpenAccess(ReferencedPoint):
     objective: str
     fleets: dict[str, FleetAccount]

@@ -1,11 +1,10 @@
 """What a method of bounding returns."""
 
-from dataclasses import dataclass
-
+from planner.frozen import frozen
 from planner.results import Array
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Bound:
     value: float  # inf if none was found, -inf if no steady state exists
     finished: bool  # more time would not lower it

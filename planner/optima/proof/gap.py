@@ -2,8 +2,8 @@
 
 import math
 import time
-from dataclasses import dataclass
 
+from planner.frozen import frozen
 from planner.optima.proof.bound import Bound
 from planner.optima.search.global_search import GlobalSearch
 from planner.optima.tolerances import PROVED
@@ -14,7 +14,7 @@ _FEW_VARIABLES = 3  # up to here interval arithmetic is quick enough to go first
 _FIRST_ROUNDS = 80  # in which it usually settles such a problem
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Proof(Record):
     global_: bool
     gap: float | None  # (bound − answer) / |answer|

@@ -11,12 +11,12 @@ off steady states, so each part also carries its range, which must stay well cle
 import math
 import time
 from collections.abc import Callable
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pyscipopt
 
+from planner.frozen import frozen
 from planner.optima.proof import intervals
 from planner.optima.proof.intervals import Interval
 from planner.scenario.expression import FLOATS, Algebra
@@ -53,7 +53,7 @@ class Restatement:
         return Sized(size, expression, span, self)
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Sized:
     """The quantity `size * expression`, with a positive size. `span` is the expression's usual range."""
 

@@ -1,11 +1,11 @@
 """One smooth piece of a static problem, and the checks that a point on it is a local optimum."""
 
-from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
+from planner.frozen import frozen
 from planner.numerics.newton import Settings, solve
 from planner.optima.search.multipliers import Multipliers, fit_multipliers
 from planner.optima.search.stability_constraint import StabilityConstraint
@@ -29,7 +29,7 @@ class Linear(NamedTuple):
     row_upper: Array
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Piece:
     """A face, a branch at each kink, and whether the characteristic roots are constrained."""
 
@@ -93,7 +93,7 @@ class Prices(NamedTuple):
     upper: Array
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class FeasiblePoint:
     """A steady state that meets every constraint of its piece."""
 

@@ -1,9 +1,8 @@
 """Steady states scattered over each face, from whose peaks the local solves start."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
+from planner.frozen import frozen
 from planner.numerics.multistart import scattered
 from planner.optima.search.multistart import IDLE_POINTS, project, trial_points
 from planner.optima.statement.problem import Face, SteadyProblem
@@ -13,7 +12,7 @@ _CELLS = 20
 _BRANCH_STARTS = 48
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Samples:
     """Steady states on one face, one in each row of `z`, the best first."""
 

@@ -11,13 +11,13 @@ spawning biomass S alone, with the balance S = R(S)·φ(u) of `Model.steady_form
 
 import itertools
 import math
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from planner.dynamics.steady.stability import EDGE, assess_stability
 from planner.errors import InputError, NoAnswerError
+from planner.frozen import frozen
 from planner.model.model import Model
 from planner.optima.statement.balance import Objective
 from planner.optima.statement.constraints import row_constraints, scales_of, variable_bounds
@@ -30,7 +30,7 @@ MAX_STOCKS = 60
 MAX_ENUMERATED = 6  # with more stocks that may be lost, their combinations are walked instead of listed
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Face:
     """Bounds on z and on the rows g and c while only the `present` states survive."""
 

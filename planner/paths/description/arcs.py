@@ -1,9 +1,10 @@
 """Each control's history as Pontryagin describes it: a few arcs."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
+from planner.frozen import frozen
 from planner.model.constraints import Kind
 from planner.paths.long_run.ending import Ending
 from planner.paths.refinement.switches import runs
@@ -14,7 +15,7 @@ _BRIEF = 0.02  # in typical times
 _BETWEEN = 2  # labels from here on are those of a free control: on no limit, then on each constraint
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Arc(Record):
     """Kinds: closed (a fleet), minimum and full on a bound; between them floor, constraint, singular (the
     profit is linear in the control) or interior. `end` is None for an arc that lasts for ever."""

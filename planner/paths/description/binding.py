@@ -1,9 +1,8 @@
 """Where each constraint holds a path back, and what that costs."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
+from planner.frozen import frozen
 from planner.model.constraints import TOLERANCE, Kind
 from planner.paths.long_run.ending import Ending
 from planner.paths.refinement.switches import runs
@@ -12,7 +11,7 @@ from planner.paths.verification.audit import Audit
 from planner.results import Record
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class PathConstraint(Record):
     """`price` is the present value that each unit of slack would add, wherever the constraint applies.
 

@@ -1,7 +1,6 @@
 """A path with what follows its last row."""
 
-from dataclasses import dataclass
-
+from planner.frozen import frozen
 from planner.paths.long_run.cycle import closed
 from planner.paths.long_run.horizon import is_long_enough
 from planner.paths.long_run.reading import distant_limit, has_arrived, intervals_that_count, steady_limit
@@ -16,7 +15,7 @@ from planner.paths.verification.audit import Audit
 _APPROACH_LOSS = 1e-5  # the share of the value that the last approach to rest may cost, as a coarser mesh may
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Ending:
     """`count` intervals are reported, and Pontryagin's conditions hold in the first `optimal`."""
 

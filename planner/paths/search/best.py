@@ -1,10 +1,11 @@
 """Refining the rough paths that could be best, and choosing among them."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import field, replace
 
 import numpy as np
 
 from planner.errors import NoAnswerError
+from planner.frozen import frozen
 from planner.model.model import Model
 from planner.paths.long_run.ending import Ending, ending
 from planner.paths.long_run.horizon import continued
@@ -24,7 +25,7 @@ _TIE = 1e-5  # a later rival must be better by this share, which is what refinem
 _FOR_SETTLING = 0.3  # the share of the time limit that pulses leave for a path to rest, in case they fail
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Search:
     refined: Audit  # the optimum on a finite mesh
     ending: Ending  # the same, with what follows

@@ -1,13 +1,13 @@
 """The steady state of the discounted problem, with its shadow prices."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
 from planner.dynamics.steady.notices import steady_notices
 from planner.dynamics.steady.point import make_point
 from planner.errors import NoAnswerError, require_choice
+from planner.frozen import frozen
 from planner.model.model import Model
 from planner.optima.notices import indifference_notices
 from planner.optima.reference_points import ReferencedPoint
@@ -24,7 +24,7 @@ from planner.results import Array, Notice, Record
 _VERIFIED = 1e-7  # what central differences can confirm
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Binding(Record):
     """A floor or bound that holds the optimum back. `price` is the profit per unit time that
     each unit of slack would add at rest."""
@@ -35,7 +35,7 @@ class Binding(Record):
     price: float
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class RestConstraint(Record):
     """A constraint at rest, priced like a Binding. An equality's price is of raising its right side."""
 
@@ -45,7 +45,7 @@ class RestConstraint(Record):
     price: float
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Alternative(Record):
     """Another state that meets Pontryagin's conditions, with the rough value of a path to it."""
 
@@ -55,7 +55,7 @@ class Alternative(Record):
     present_value: float
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class PresentValueOptimum(ReferencedPoint):
     """Shadow prices are current-value costates. Stability is reported, not imposed."""
 

@@ -12,11 +12,11 @@ an age that no fish reaches still needs its price.
 """
 
 import math
-from dataclasses import dataclass
 
 import casadi
 import numpy as np
 
+from planner.frozen import frozen
 from planner.model.equations import column
 from planner.model.model import Model
 from planner.model.numeric import Numeric, finite
@@ -34,7 +34,7 @@ _SOLVED = 1e-11  # of the scaled conditions: a hundred times what the iteration 
 _SETTINGS = Settings(1e-13, iterations=80, damping=0.03, longest_step=3.0, patience=7, equilibrate=True)
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Rest:
     """A steady state with its current-value costates, and the multipliers of its limited quantities."""
 

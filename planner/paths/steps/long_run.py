@@ -5,11 +5,12 @@ steps that its end cannot disturb are read (McKenzie 1986, Handbook of Mathemati
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from planner.errors import NoAnswerError
+from planner.frozen import frozen
 from planner.paths.problem import Tail
 from planner.paths.steady.candidates import candidates_near, same_state
 from planner.paths.steady.slow_approach import slowly_approached
@@ -32,7 +33,7 @@ _CLOSING = 0.3  # a distance that falls to this share within a window will soon 
 _PATIENCE = 1e-30  # the discount factor at which the wait for a long run ends
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Ending:
     """`count` steps of the course are reported. The maximum principle holds in the first `optimal`."""
 

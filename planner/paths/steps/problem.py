@@ -1,13 +1,13 @@
 """A problem in yearly steps, and a course of states and controls that answers it."""
 
 import math
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from planner.dynamics.steady.search import search_steady_states
 from planner.dynamics.steady.unfished import idle_controls
+from planner.frozen import frozen
 from planner.model.model import Model
 from planner.paths.problem import Problem
 from planner.results import Array
@@ -21,7 +21,7 @@ _ABOVE = 1e-4  # of a threshold, so that rounding cannot start the next window b
 _MOST_UNKNOWNS = 150_000  # in one window: some 2 s for each of IPOPT's iterations
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Course:
     """`x` and `multipliers` have one row more than there are steps. Prices are in their own step's money.
 
@@ -42,7 +42,7 @@ class Course:
         return Course(self.x[: step + 1], self.u[:step], self.costates[:step], self.multipliers[: step + 1])
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class StepProblem(Problem):
     """Only the controls' `damping` is used. The first `free_cuts` steps begin below a floor."""
 

@@ -1,12 +1,13 @@
 """The best path among several starts: towards each steady state, in pulses, and from dynamic programming."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field, replace
+from dataclasses import field, replace
 from typing import Any, TypeVar
 
 import numpy as np
 
 from planner.errors import NoAnswerError
+from planner.frozen import frozen
 from planner.model.model import Model
 from planner.paths.search.best import search_failure
 from planner.paths.search.conflict import ConflictError, require_possible_start
@@ -33,7 +34,7 @@ _AMONG_PULSES = 1e-4  # a lesser gain is not worth following one more of their c
 _DAMPINGS = 5  # each four times the last
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class StepSearch:
     ending: Ending
     turnpikes: list[Rest]

@@ -1,10 +1,9 @@
 """What an optimal path must show before it is reported."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from planner.errors import NoAnswerError
+from planner.frozen import frozen
 from planner.model.model import Model
 from planner.paths.description.rows import Rows
 from planner.paths.long_run.ending import Ending
@@ -34,7 +33,7 @@ PONTRYAGIN = dict.fromkeys(("costate_residual", "switching_residual", "transvers
 FRESH_GAIN = 1e-3
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Check(Record):
     value: float
     limit: float

@@ -1,11 +1,11 @@
 """What figures share: colours, legends, and the safe display of a user's text."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from planner.frozen import frozen
 from planner.report.blocks import Figure
 from planner.report.words import printable
 from planner.results import Array
@@ -30,7 +30,7 @@ def legend_below(ax: Any, handles: Sequence[Any] | None = None, columns: int = 3
     ax.legend(handles=handles, loc="upper center", bbox_to_anchor=(0.5, -0.16), ncols=columns)
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Swatch:
     """A legend's entry for a filled region."""
 
