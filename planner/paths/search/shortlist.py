@@ -8,11 +8,7 @@ from planner.paths.search.conflict import require_possible_start
 from planner.paths.search.guess import first_guess
 from planner.paths.search.rebuild import explain_failure, require_growth_from_zero
 from planner.paths.search.undefined import undefined_term
-from planner.paths.steady.candidates import (
-    approachable,
-    distinct,
-    find_candidates,
-)
+from planner.paths.steady.candidates import approachable, find_candidates
 from planner.paths.steady.stationary import Rest
 
 MAX_CANDIDATES = 8
@@ -20,10 +16,10 @@ MAX_CANDIDATES = 8
 
 def shortlist(model: Model) -> list[Rest]:
     """Return the steady states that a path from the initial stocks might approach."""
-    found = [rest for rest in find_candidates(model) if approachable(model, rest)]
-    if not any(rest.x[model.named].all() for rest in found) and len(model.stock_names) > 1:
-        found += [rest for rest in find_candidates(model, effort=4) if approachable(model, rest)]
-    return distinct(model, found)[: 1 if model.indifferent else MAX_CANDIDATES]
+    for effort in (1, 4):
+        if found := [rest for rest in find_candidates(model, effort) if approachable(model, rest)]:
+            break
+    return found[: 1 if model.indifferent else MAX_CANDIDATES]
 
 
 def no_steady_state(model: Model) -> NoAnswerError:
