@@ -23,6 +23,7 @@ _RESERVE = 0.25  # the share of the time limit that is kept for making a path ac
 _ROUNDS = 40
 _TIDYING = 3  # rounds, after the first in which the value has converged
 _LARGE_MESH = 150  # from here on, one such round
+_FAR = 1e-2  # of a typical sum of money: with more than this left to gain, the arcs will change
 
 
 class BeatenError(Exception):
@@ -102,8 +103,9 @@ def _next(audit: Audit, structure: SwitchingStructure, pieces: Array, insist: bo
         guess.pinned[:] = structure.pulses_frozen
     else:
         guess = with_arcs(audit, structure.switches, finer, structure.until)
+    far = structure.switches is None or audit.gains.sum() * audit.value_scale > _FAR * problem.worth
     try:
-        later = Audit(problem, polish(problem, guess, insist))
+        later = Audit(problem, polish(problem, guess, insist, "far" if far else "warm"))
     except SolveError as error:
         raise (explain_failure(problem, guess) if insist else None) or error from None
     if structure.switches is not None and worth(later) < _at_worst(audit):

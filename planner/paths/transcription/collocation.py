@@ -45,10 +45,10 @@ def solve(
     return guess
 
 
-def polish(problem: Problem, guess: Trajectory, insist: bool = True) -> Trajectory:
+def polish(problem: Problem, guess: Trajectory, insist: bool = True, options: str = "warm") -> Trajectory:
     """Solve tightly from a good guess, and put the controls that press on a bound exactly on it."""
     try:
-        solution = solve(problem, guess, "warm")
+        solution = solve(problem, guess, options)
     except SolveError:
         if not insist:
             raise

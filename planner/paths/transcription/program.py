@@ -30,6 +30,16 @@ _COMMON = {
     "fixed_variable_treatment": "make_parameter_nodual",  # their duals would cost a gradient a step
 }
 _TIGHT = {"tol": 1e-10, "acceptable_tol": 1e-7}
+
+
+def _warm_start(push: float) -> dict[str, Any]:
+    """Start from the guess's multipliers too, and this far inside the bounds."""
+    pushes = {"bound_push": push, "bound_frac": push, "mult_bound_push": 1e-6, "init_point": "yes"}
+    warm = {f"warm_start_{name}": value for name, value in pushes.items()}
+    # So close to the optimum, the line search only turns down good steps.
+    return {**_COMMON, **_LINEAR_ALGEBRA, **_TIGHT, **warm, "max_iter": 100, "accept_every_trial_step": "yes"}
+
+
 OPTIONS: dict[str, dict[str, Any]] = {
     "sketch": {
         **_COMMON,
@@ -43,17 +53,12 @@ OPTIONS: dict[str, dict[str, Any]] = {
         "bound_push": 1e-3,
         "bound_frac": 1e-3,
     },
-    "warm": {
-        **_COMMON,
-        **_LINEAR_ALGEBRA,
-        **_TIGHT,
-        "max_iter": 100,
-        # So close to the optimum, the line search only turns down good steps.
-        "accept_every_trial_step": "yes",
-        "mu_init": 1e-7,
-        "barrier_tol_factor": 1e4,
-        "warm_start_init_point": "yes",
-        **{f"warm_start_{push}": 1e-6 for push in ("bound_push", "bound_frac", "mult_bound_push")},
+    "warm": {**_warm_start(push=1e-6), "mu_init": 1e-7, "barrier_tol_factor": 1e4},
+    # Where many controls are still to leave their bounds, a barrier that small frees only a few at each step.
+    "far": {
+        **_warm_start(push=1e-3),
+        "mu_strategy": "adaptive",
+        "adaptive_mu_globalization": "never-monotone-mode",
     },
     # A larger barrier would smooth away the pulses of a guess that has them already.
     "resume": {

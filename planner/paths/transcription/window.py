@@ -87,7 +87,7 @@ class Window:
         )
         if not (np.isfinite(start).all() and np.isfinite(parameters).all()):
             raise SolveError("the rates or the profit are not finite along the way")
-        multipliers = self._multipliers(discount) if options == "warm" else (0.0, 0.0)
+        multipliers = self._multipliers(discount) if options in ("warm", "far") else (0.0, 0.0)
         solver = self._solver(options, lift is not None, mixing)
         limits = (np.append(np.zeros(self.defects), side) for side in (self.rows.lower, self.rows.upper))
         z, _, _, on_bounds, on_rows, _ = solver(
