@@ -51,7 +51,13 @@ class Numeric:
     """
 
     def __init__(self, inputs: list[Any], outputs: list[Any]) -> None:
-        self._bind(casadi.Function("numeric", inputs, [casadi.densify(output) for output in outputs]))
+        self._bind(
+            casadi.Function(
+                "numeric",
+                inputs,
+                [output if output.is_dense() else casadi.densify(output) for output in outputs],
+            )
+        )
 
     @classmethod
     def of(cls, function: casadi.Function) -> "Numeric":

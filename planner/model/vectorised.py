@@ -23,6 +23,7 @@ def vectorised(function: casadi.Function, shared: Sequence[bool] = ()) -> casadi
     entries = [casadi.horzsplit(matrix.T) for matrix in inputs]
     results: list[list[Any]] = [[None] * function.nnz_out(i) for i in range(function.n_out())]
     work: dict[int, Any] = {}
+    zeros = casadi.MX.zeros(WIDTH)
     for k in range(function.n_instructions()):
         code, sources, targets = (
             function.instruction_id(k),
@@ -35,7 +36,7 @@ def vectorised(function: casadi.Function, shared: Sequence[bool] = ()) -> casadi
             work[targets[0]] = entries[sources[0]][sources[1]]
         elif code == casadi.OP_OUTPUT:
             value = work[sources[0]]
-            results[targets[0]][targets[1]] = value if value.nnz() == WIDTH else _spread(value)
+            results[targets[0]][targets[1]] = value if value.nnz() == WIDTH else _spread(value, zeros)
         elif len(sources) == 1:
             work[targets[0]] = casadi.MX.unary(code, work[sources[0]])
         else:
@@ -44,23 +45,28 @@ def vectorised(function: casadi.Function, shared: Sequence[bool] = ()) -> casadi
     return casadi.Function(function.name(), inputs, outputs)
 
 
-def _spread(value: casadi.MX) -> casadi.MX:
-    return casadi.densify(casadi.repmat(value, WIDTH // value.numel(), 1))
+def _spread(value: casadi.MX, zeros: casadi.MX) -> casadi.MX:
+    return zeros if value.is_zero() else casadi.densify(casadi.repmat(value, WIDTH // value.numel(), 1))
 
 
 def by_column(
-    function: casadi.Function, arguments: Sequence[casadi.MX], shared: Sequence[bool], count: int
-) -> casadi.MX:
-    """Evaluate a function `count` times, whether it is `vectorised` or not, and stack its first output.
+    functions: Sequence[casadi.Function], arguments: Sequence[casadi.MX], shared: Sequence[bool], count: int
+) -> list[casadi.MX]:
+    """Evaluate each function `count` times on as many arguments as it takes, and stack its first output.
 
-    Each argument that is not `shared` is stacked likewise.
+    Each argument that is not `shared` is stacked likewise. All of the functions are `vectorised`, or none.
     """
-    width = 1 if function.is_a("SXFunction") else WIDTH
-    calls, shared, filled = -(-count // width), list(shared[: len(arguments)]), []
-    for i, (argument, one) in enumerate(zip(arguments, shared, strict=True)):
-        height = function.size1_in(i)
+    width = 1 if functions[0].is_a("SXFunction") else WIDTH
+    calls, filled = -(-count // width), []
+    for argument, one in zip(arguments, shared, strict=False):
+        height = argument.numel() // count
         if not one and count % width:
             argument = casadi.vertcat(argument, casadi.MX.zeros(height * (calls * width - count)))
-        filled.append(argument if one else argument.reshape((height, calls * width)))
-    stacked = function.map(calls, shared, [False] * function.n_out()).call(filled)[0].reshape((-1, 1))
-    return stacked[: function.size1_out(0) * count] if count % width else stacked
+        filled.append(argument if one else casadi.reshape(argument, height, calls * width))
+    results = []
+    for function in functions:
+        taken = function.n_in()
+        mapped = function.map(calls, list(shared[:taken]), [False] * function.n_out())
+        stacked = casadi.vec(mapped.call(filled[:taken])[0])
+        results.append(stacked[: function.size1_out(0) * count] if count % width else stacked)
+    return results

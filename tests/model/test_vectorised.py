@@ -24,7 +24,7 @@ def test_any_number_of_columns_gives_the_same_bits(count):
     expected = np.hstack([function(row, [0.7, 1.3]).full().ravel() for row in x])
     symbols = [casadi.MX.sym("x", 2 * count), casadi.MX.sym("p", 2)]
     for form in (function, vectorised(function, [False, True])):
-        stacked = casadi.Function("stacked", symbols, [by_column(form, symbols, [False, True], count)])
+        stacked = casadi.Function("stacked", symbols, by_column([form], symbols, [False, True], count))
         np.testing.assert_array_equal(stacked(x.ravel(), [0.7, 1.3]).full().ravel(), expected)
 
 

@@ -149,7 +149,7 @@ def build_solver(
         by_time = (
             [] if weights is None else casadi.vertsplit(weights, [0, outputs // (count + 1) * count, outputs])
         )
-        during = by_column(getattr(step, name), [*of_steps, numbers, *by_time[:1]], _SHARED, count)
+        (during,) = by_column([getattr(step, name)], [*of_steps, numbers, *by_time[:1]], _SHARED, count)
         return casadi.vertcat(during, getattr(end, name)(z_end, s_end, first + count, numbers, *by_time[1:]))
 
     def blocks(during: casadi.Sparsity, last: casadi.Sparsity) -> casadi.Sparsity:

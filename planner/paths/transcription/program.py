@@ -92,38 +92,36 @@ def build_solver(
     )
     matrix = casadi.MX(layout.matrix())
     inputs, strain = casadi.vertsplit(casadi.mac(matrix, z, offset), [0, layout.inputs, sizes[0]])
-    arguments, spread = [inputs, weights, numbers], matrix.T
-
-    def mapped(function: casadi.Function, *multipliers: casadi.MX) -> casadi.MX:
-        return by_column(function, [*arguments, *multipliers], SHARED, count)
+    rows = stage.defect.size1_out(0) * count if mixing is None else mixing.size1()
+    on_f, on_g = casadi.MX.sym("on_f"), casadi.MX.sym("on_g", rows)
+    mix = None if mixing is None else casadi.sparsity_cast(mixed, mixing)
+    on_outputs = on_g if mix is None else casadi.densify(mix.T @ on_g)
+    g, costs, slopes, derivatives, curvature = by_column(
+        stage[:5], [inputs, weights, numbers, on_f, on_outputs], SHARED, count
+    )
 
     def blocks(pattern: casadi.Sparsity) -> casadi.Sparsity:
         return casadi.kron(casadi.Sparsity.diag(count), pattern)
 
-    pull = price + stiffness * strain
-    f, g = casadi.sum1(mapped(stage.cost)) + casadi.dot(price + pull, strain) / 2, mapped(stage.defect)
-    gradient = spread @ casadi.vertcat(mapped(stage.gradient), pull)
+    pull, spread = price + stiffness * strain, matrix.T
+    f = casadi.sum1(costs) + casadi.dot(price + pull, strain) / 2
+    gradient = spread @ casadi.vertcat(slopes, pull)
 
     pattern = blocks(stage.jacobian_pattern)
     pattern.resize(g.numel(), sizes[0])
-    jacobian = casadi.sparsity_cast(mapped(stage.jacobian), pattern) @ matrix
+    jacobian = casadi.sparsity_cast(derivatives, pattern) @ matrix
+    if mix is not None:
+        g, jacobian = casadi.densify(mix @ g), mix @ jacobian
 
-    on_f, on_g = casadi.MX.sym("on_f"), casadi.MX.sym("on_g", g.numel() if mixing is None else mixing.size1())
-    on_outputs = on_g
-    if mixing is not None:
-        mix = casadi.sparsity_cast(mixed, mixing)
-        g, jacobian, on_outputs = casadi.densify(mix @ g), mix @ jacobian, casadi.densify(mix.T @ on_g)
     pattern = casadi.diagcat(blocks(stage.hessian_pattern), casadi.Sparsity.diag(penalised))
-    curvature = casadi.vertcat(mapped(stage.hessian, on_f, on_outputs), on_f * stiffness)
-    hessian = casadi.triu(spread @ (casadi.sparsity_cast(curvature, pattern) @ matrix))
+    curvature = casadi.sparsity_cast(casadi.vertcat(curvature, on_f * stiffness), pattern)
+    hessian = casadi.triu(spread @ (curvature @ matrix))
 
     # IPOPT reads only the derivative from each of the first two, so their values are left empty.
-    derivatives = {
+    functions = {
         "grad_f": casadi.Function("gradient", [z, p], [casadi.MX(1, 1), casadi.densify(gradient)]),
         "jac_g": casadi.Function("jacobian", [z, p], [casadi.MX(*g.shape), jacobian]),
         "hess_lag": casadi.Function("hessian", [z, p, on_f, on_g], [hessian]),
         "no_nlp_grad": True,
     }
-    return ipopt_solver(
-        {"x": z, "p": p, "f": f, "g": g}, derivatives, max_cpu_time=seconds, **OPTIONS[options]
-    )
+    return ipopt_solver({"x": z, "p": p, "f": f, "g": g}, functions, max_cpu_time=seconds, **OPTIONS[options])
