@@ -53,7 +53,7 @@ def distance(audit: Audit, rest: Rest, times: Array) -> Array:
 
 
 def approaches(audit: Audit, rest: Rest) -> bool:
-    middle, late = (distance(audit, rest, _later(audit, *part)).max() for part in ((0.3, 0.6), (0.75, 1)))
+    middle, late = distance(audit, rest, np.array([_later(audit, 0.3, 0.6), _later(audit, 0.75, 1)])).max(1)
     return bool(late < _MESH_NOISE or late < min(0.8 * middle, 10 * NEAR))
 
 

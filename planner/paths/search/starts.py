@@ -106,17 +106,17 @@ class Starts:
         half = rough.trajectory.nodes[-1] / 2
         return (
             bool(rough.problem.rest)
-            and not _settled(rough)
             and any(same_path(rough, other, half) for other in self.sketches)
+            and not _settled(rough)
         )
 
     def _add(self, rough: Audit) -> None:
-        if not _settled(rough):
+        if not (settled := _settled(rough)):
             # A sketch that has not arrived is drawn to its turnpike late, so only its first half tells.
             half = rough.trajectory.nodes[-1] / 2
             if any(same_path(rough, other, half) or at_most(rough) < worth(other) for other in self.sketches):
                 return
-        for shown in [rough] if _settled(rough) else self._tried(partial(shown_long_run, rough)):
+        for shown in [rough] if settled else self._tried(partial(shown_long_run, rough)):
             if not any(same_path(shown, other) for other in self.sketches):
                 self.sketches.append(shown)
 
