@@ -27,6 +27,18 @@ def uncaught_notices(model: Model) -> list[Notice]:
     return [Notice("no-catch", "Nothing is caught, so every steady state yields 0. Try --objective profit.")]
 
 
+def token_effort_notices(model: Model, controls: list[str]) -> list[Notice]:
+    return [
+        Notice(
+            "token-effort",
+            f"The level of {model.label(name)} is a token. In this model any level above zero keeps an "
+            "absent stock from returning, because the catch per fish has no limit as the stock vanishes. "
+            f"Set the min of {name} to what that would really take, or give the stock a minimum.",
+        )
+        for name in controls
+    ]
+
+
 def passing_constraint_notices(model: Model) -> list[Notice]:
     passing = [constraint.describe() for constraint in model.relations if not constraint.lasting]
     if not passing:

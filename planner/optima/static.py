@@ -1,12 +1,21 @@
 """The steady state with the highest yield or profit."""
 
+from itertools import compress
+
+import numpy as np
+
 from planner.dynamics.steady.notices import steady_notices
 from planner.dynamics.steady.point import Point
 from planner.errors import require_choice
 from planner.frozen import frozen
 from planner.model.model import Model
 from planner.optima.limits import Limit, limits_of
-from planner.optima.notices import passing_constraint_notices, uncaught_notices, unpriced_notices
+from planner.optima.notices import (
+    passing_constraint_notices,
+    token_effort_notices,
+    uncaught_notices,
+    unpriced_notices,
+)
 from planner.optima.proof.gap import SKIPPED, Proof, default_time_limit, prove_best
 from planner.optima.reference_points import ReferencedPoint
 from planner.optima.refusals import no_maximum, no_steady_state, unverified
@@ -61,6 +70,7 @@ def best_steady_state(
     stability_cost = next((limit.cost for limit in limits if limit.kind == "stability"), 0.0)
     violation = require_constraints(model, best.z, model.relations)
     notices = [*steady_notices(point), *passing_constraint_notices(model)]
+    notices += token_effort_notices(model, _token_controls(best))
     notices += unpriced_notices(model) if objective == "profit" else uncaught_notices(model)
     return Optimum(
         **{**point.point_fields(), "warnings": tuple(notices)},
@@ -87,6 +97,12 @@ def global_search(
 
         solver = solve_with_pyomo
     return GlobalSearch(SteadyProblem(model, objective, allow_unstable), solver).run()
+
+
+def _token_controls(best: FeasiblePoint) -> list[str]:
+    problem = best.piece.problem
+    token = (best.z == best.piece.face.lower) & (best.z > np.maximum(problem.lower, 0))
+    return list(compress(problem.model.fleet_names, token[problem.count :]))
 
 
 def _verified_best(search: GlobalSearch) -> FeasiblePoint:

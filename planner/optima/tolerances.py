@@ -15,7 +15,7 @@ ROUNDING = 1e-12  # a slope or a change below this is what remains of terms that
 STEEP = 1e6  # a slope beyond this counts as infinite, and must not drown the others
 SAME_POINT = 1e-4  # flat peaks and double roots are located only to the square root of the above
 
-FIRST_BOAT = 1e-8  # the level at which an idle fleet's rent per unit is taken, since at zero it is 0/0
+FIRST_BOAT = 1e-8  # a fleet's level just above zero, where its rent per unit is 0/0 and stability may jump
 GONE = 1e-9  # a solved stock below this is absent; complementarity is solved ten times more closely
 VERIFIED = 1e-7  # the independent check allows a hundred times FEASIBLE, since it scales in its own way
 PROVED = 1e-5  # the gap that counts as closed: ten times what SCIP's tolerances allow it to reach

@@ -246,3 +246,33 @@ def test_the_best_of_several_stable_branches_is_found_without_a_proof(growth, mo
     )
     best = planner.loads(f"{text}[fleets.E]\n{fleet}").optimize("profit", prove=False)
     assert best.profit == pytest.approx(profit, rel=1e-5)
+
+
+@pytest.mark.parametrize("backend", ["casadi", "pyomo"])
+@pytest.mark.parametrize("power", [0.5, 0.7])
+def test_a_fleet_with_an_endless_slope_at_zero_stays_closed_where_its_fish_are_worth_more_later(
+    power, backend
+):
+    best = planner.loads(f"""
+        stocks.young = {{ growth = "1 - young", initial = 1, price = 0.4 }}
+        stocks.adult = {{ growth = "young - adult", initial = 1, price = 1 }}
+        fleets.E = {{ catch = {{ young = "E^{power}*young" }}, max = 1 }}
+        fleets.F = {{ catch = {{ adult = "F*adult" }}, max = 1 }}
+    """).optimize("profit", backend=backend, prove=False)
+    assert dict(best.controls) == {"E": 0, "F": 1}
+    assert best.value == approx(0.5)
+    assert {limit.name: limit.price for limit in best.constraints} == approx({"E": math.inf, "F": 0.25})
+
+
+@pytest.mark.parametrize("backend", ["casadi", "pyomo"])
+def test_a_stock_that_any_effort_keeps_away_gets_a_token_effort_and_a_warning(backend):
+    best = planner.loads("""
+        stocks.x = { growth = "x*(1 - x/100) - 0.1*x*y", initial = 50, price = 1 }
+        stocks.y = { growth = "y*(0.01*x - 0.2)", initial = 2, price = 0 }
+        fleets.E = { catch = { x = "E*x" }, max = 2 }
+        fleets.F = { catch = { y = "F*y^0.8" }, cost = "F", max = 2 }
+    """).optimize("profit", backend=backend, prove=False)
+    assert best.value == approx(25, rel=1e-8)
+    assert best.stocks["y"] == 0 < best.controls["F"] < 1e-7
+    assert best.stable
+    assert "token-effort" in [warning.code for warning in best.warnings]

@@ -64,3 +64,15 @@ def test_a_stock_that_is_not_scarce_is_left_on_its_stable_side():
 def test_a_missed_stability_margin_is_reported():
     found = planner.loads(logistic() + "[constraints]\nstability_margin = 0.6").optimize("present-value")
     assert codes(found) == ["below-margin"]
+
+
+def test_a_tiny_effort_with_an_endless_slope_at_zero_is_verified():
+    best = planner.loads("""
+        stocks.x = { growth = "x*(1 - x)", initial = 1, price = 1 }
+        stocks.y = { growth = "y*(1 - y)", initial = 1, price = 1 }
+        fleets.E = { catch = { x = "E*x" }, max = 1 }
+        fleets.F = { catch = { y = "F^0.7*y" }, cost = "20*F", max = 1 }
+        economics.discount_rate = 0.1
+    """).optimize("present-value")
+    # So little is caught that the stock has next to no shadow price, and 0.7 F^-0.3 = 20.
+    assert best.controls["F"] == pytest.approx(0.035 ** (1 / 0.3), rel=1e-2)

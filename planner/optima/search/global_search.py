@@ -127,13 +127,16 @@ class GlobalSearch:
     def _search_stable_part(self, samples: Samples) -> None:
         """A peak of this face is unstable, so its best stable point may lie on the edge of stability."""
         face = samples.face
+        refused = (found for found in self.refused if found.piece.face is face)
+        top = max(refused, key=lambda found: found.value, default=None)
+        guarded = top and self.problem.with_token_effort(face, top.z)
+        if top and guarded and self._climb(guarded, top.z):
+            return
         excess = np.array([self.problem.instability(z, face.present) for z in samples.z])
         stable = samples.only(excess == 0)
         for peak in self._peaks(stable):
             self._climb(face, stable.z[peak], stabilised=True)
         # A stable window that no sample hit matters only if the face could hold the optimum.
-        refused = (found for found in self.refused if found.piece.face is face)
-        top = max(refused, key=lambda found: found.value, default=None)
         if top and (self.best is None or top.beats(self.best)):
             self._climb(face, top.z, stabilised=True)
             if not len(stable.z):

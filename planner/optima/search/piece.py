@@ -103,13 +103,14 @@ class FeasiblePoint:
     tight: Array  # which inequality rows are on their bounds
     multipliers: Multipliers
     active: Array  # which rows, lower bounds and upper bounds have a multiplier
-    units: Array  # for each of them, the price of a multiplier of 1
+    units: Array  # for each of them, the price of a multiplier of 1; endless where the slope at zero is
 
     def prices(self, alone: bool = False) -> Prices:
         """Limits that coincide share a price. With `alone`, each gets what it yields by itself."""
         weights = np.zeros(len(self.active))
         weights[self.active] = self.multipliers.least() if alone else self.multipliers.weights
-        return Prices(*np.split(weights * self.units, [len(self.tight), len(self.tight) + len(self.z)]))
+        prices = weights * np.where(weights != 0, self.units, 0.0)
+        return Prices(*np.split(prices, [len(self.tight), len(self.tight) + len(self.z)]))
 
     @property
     def optimality(self) -> float:
@@ -188,7 +189,7 @@ def _scale(piece: Piece, z: Array) -> _Scaled | None:
     downwards = (above < below) & (linear.row_lower < linear.row_upper)
     normals = linear.jacobian * sizes * (np.where(downwards, -1, 1) / row_sizes)[:, None]
     room = np.where(downwards, above, below) / row_sizes
-    return _Scaled(linear, sizes, row_sizes, gain, room, np.clip(normals, -STEEP, STEEP))
+    return _Scaled(linear, sizes, row_sizes, gain, room, normals)
 
 
 def _restore(piece: Piece, z: Array, reach: float) -> tuple[Array, _Scaled] | None:
@@ -206,7 +207,7 @@ def _restore(piece: Piece, z: Array, reach: float) -> tuple[Array, _Scaled] | No
             seen[key] = _scale(piece, points[0])
         if (at := seen[key]) is None:
             return np.full((1, len(first.room)), np.nan), first.normals[None]
-        return at.misses(reach)[None], (at.normals * at.active(reach)[:, None] * loose)[None]
+        return at.misses(reach)[None], _finite_slopes(at.normals * at.active(reach)[:, None] * loose)[None]
 
     def move(points: Array, step: Array, *_: Array) -> Array:
         return np.asarray(np.clip(points + step * loose * first.sizes, face.lower, face.upper))
@@ -217,12 +218,27 @@ def _restore(piece: Piece, z: Array, reach: float) -> tuple[Array, _Scaled] | No
     return (z, last) if last and np.abs(last.misses(reach)).max() <= FEASIBLE else None
 
 
+def _finite_slopes(slopes: Array) -> Array:
+    """Bring each column's endless slopes down to STEEP together.
+
+    Their ratios tell whether the first unit of a catch like E^0.7 earns more than the fish are worth.
+    """
+    sizes = np.abs(slopes)
+    return np.where(sizes > STEEP, slopes * STEEP / sizes.max(0, initial=STEEP), slopes)
+
+
 def _judge(piece: Piece, z: Array, scaled: _Scaled, reach: float) -> FeasiblePoint:
-    face, linear, sizes, unit = piece.face, scaled.linear, scaled.sizes, np.eye(len(z))
+    face, linear, sizes = piece.face, scaled.linear, scaled.sizes
     tight, equal = scaled.active(reach), linear.row_lower == linear.row_upper
     low, high = (z <= face.lower) & face.free, (z >= face.upper) & face.free
     active, signed = np.concatenate([tight, low, high]), np.concatenate([~equal, low, high])
-    slope = np.clip(linear.slope * sizes / scaled.gain, -STEEP, STEEP)
-    multipliers = fit_multipliers(np.vstack([scaled.normals, -unit, unit])[active], signed[active], slope)
-    units = scaled.gain / np.concatenate([scaled.row_sizes, sizes, sizes])
+    slopes = _finite_slopes(np.vstack([linear.slope * sizes / scaled.gain, scaled.normals * tight[:, None]]))
+    # Beside a steep row, a bound of length 1 would seem to say the same.
+    lengths = np.abs(slopes[1:]).max(0, initial=1.0)
+    normals = np.vstack([slopes[1:], -np.diag(lengths), np.diag(lengths)])
+    multipliers = fit_multipliers(normals[active], signed[active], slopes[0])
+    of_bounds = np.where(
+        (z == 0) & (np.abs(slopes).max(0) >= STEEP / 2), np.inf, scaled.gain * lengths / sizes
+    )
+    units = np.concatenate([scaled.gain / scaled.row_sizes, of_bounds, of_bounds])
     return FeasiblePoint(piece, z, linear.value, tight & ~equal, multipliers, active, units)

@@ -11,6 +11,7 @@ spawning biomass S alone, with the balance S = R(S)·φ(u) of `Model.steady_form
 
 import itertools
 import math
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -22,7 +23,7 @@ from planner.model.model import Model
 from planner.optima.statement.balance import Objective
 from planner.optima.statement.constraints import row_constraints, scales_of, variable_bounds
 from planner.optima.statement.functions import balance_of, functions_of
-from planner.optima.tolerances import ABSENT, CEILING, NEGLIGIBLE
+from planner.optima.tolerances import ABSENT, CEILING, FIRST_BOAT, NEGLIGIBLE
 from planner.results import Array
 from planner.scenario.expression import TIME
 
@@ -178,6 +179,22 @@ class SteadyProblem:
                 [np.where(present, 0.0, when_absent), np.where(equal & ~void, 0.0, np.inf)]
             ),
         )
+
+    def with_token_effort(self, face: Face, z: Array) -> Face | None:
+        """Return the face with those idle controls kept just above zero that thereby make z stable.
+
+        Any effort at all keeps an absent stock away if its catch is like E·x^0.8, but zero does not.
+        """
+        if self.per_head[~face.present].all():
+            return None
+        idle = (z == 0) & (face.upper > 0) & (np.arange(len(z)) >= self.count)
+        raised = np.where(idle, FIRST_BOAT * self.sizes, z)
+        if not self.admits(raised, face.present):
+            return None
+        for j in np.flatnonzero(idle):
+            fewer = np.where(np.arange(len(z)) == j, 0.0, raised)
+            raised = fewer if self.admits(fewer, face.present) else raised
+        return replace(face, lower=np.where(raised > z, raised, face.lower))
 
     def _void_constraints(self, z: Array) -> Array:
         """Mark those of which only an absent stock's trace is left, such as a limit of zero on its catch."""

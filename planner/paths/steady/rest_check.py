@@ -19,13 +19,17 @@ def rest_residual(model: Model, rest: Rest) -> float:
         Problem(model, rest),
         np.where(model.population & (rest.x > 0), rest.x, model.scales.stock),
     )
-    by_stock, by_past, by_control = _slopes(model, rest, size)
+    # A steep control bends within its own size, however small that is.
+    unit = np.where(
+        problem.steep & (rest.u > 0), np.minimum(rest.u, model.scales.control), model.scales.control
+    )
+    by_stock, by_past, by_control = _slopes(model, rest, size, unit)
     now, past, _ = model.jacobians(model.off_zero(rest.x), rest.u)
     speeds = np.maximum(np.abs(finite(now + sum(past)) * size).max(1) / size, model.scales.rate)
     money = max(problem.money, np.abs(rest.costates * size * speeds).max(), 0.1 * abs(problem.rest_profit))
     floor_price = model.discount_rate * rest.costates - by_stock - discounted_past(model, by_past)
     floor_price *= size / money
-    push = by_control * model.scales.control / money
+    push = by_control * unit / money
     slack = limited_at_rest(model, rest.x, rest.u) / problem.limited_scale * held_at_rest(model)
     price, equal = rest.multipliers * problem.limited_scale / money, problem.limited.equal
     faults = [
@@ -38,12 +42,12 @@ def rest_residual(model: Model, rest: Rest) -> float:
     return float(np.concatenate(faults).max())
 
 
-def _slopes(model: Model, rest: Rest, size: Array) -> list[Array]:
+def _slopes(model: Model, rest: Rest, size: Array, unit: Array) -> list[Array]:
     """Return the Hamiltonian's slopes by the stocks, their past levels and the controls."""
     copies = len(model.delays) + 1
     parts = [len(size), len(size) * copies]
     at = np.append(np.tile(rest.x, copies), rest.u)
-    steps = _STEP * np.append(np.tile(size, copies), model.scales.control)
+    steps = _STEP * np.append(np.tile(size, copies), unit)
     points = at + np.array([0, -1, 1, 2, 4])[:, None, None] * np.diag(steps)
     inputs = (*np.split(points, parts, axis=2), 0.0, model.parameters)
     rates, _, profit = model.equations.flows.over(*inputs)
