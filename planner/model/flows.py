@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
+from planner.model.roots_of_effort import efforts, with_efforts_apart
 from planner.scenario.expression import Algebra, Expression, Number, Past, evaluate
 from planner.scenario.schema import Scenario
 
@@ -25,9 +26,10 @@ def state_flows(
     past: Callable[[Past], Any] | None = None,
 ) -> Flows:
     """State the model. `names` holds a value for each parameter, stock and fleet, and for t."""
+    closable = efforts(scenario)
 
     def value(expression: Expression) -> Any:
-        return evaluate(expression.tree, names, algebra, past)
+        return evaluate(with_efforts_apart(expression.tree, closable), names, algebra, past)
 
     zero = evaluate(Number(0.0), names, algebra)
     stocks, fleets, economics = scenario.states, scenario.controls.values(), scenario.economics

@@ -389,9 +389,12 @@ class Model:
         return rates[:, 0], catch[:, 0], float(profit[0, 0])
 
     def jacobians(self, x: Array, u: Array, t: float = 0.0) -> tuple[Array, list[Array], Array]:
-        """Return the rates' derivatives at rest: by the stocks, by each delay's stocks, by the controls."""
+        """Return the rates' derivatives at rest: by the stocks, by each delay's stocks, by the controls.
+
+        One by a control is 0 where it is endless, as that of E^0.7 is at zero: linear methods cannot move it.
+        """
         now, past, controls = self.equations.jacobians(x, self._history(x, None), u, t, self.parameters)
-        return now, np.hsplit(past, len(self.delays)) if len(self.delays) else [], controls
+        return now, np.hsplit(past, len(self.delays)) if len(self.delays) else [], finite(controls)
 
     def salvage(self, x: Array, t: float) -> float:
         """Return the value, not yet discounted, of stocks left at the end of a finite plan."""

@@ -123,7 +123,8 @@ def _stability(search: GlobalSearch, best: FeasiblePoint, totals: bool, proved: 
     # Absent stocks' rows and the roots move with the margin; the constraints and the kinks do not.
     by_margin = np.concatenate([-np.ones(problem.count), np.zeros(len(problem.constraints)), 0 * piece.sides])
     if piece.stabilised:
-        by_margin = np.concatenate([by_margin, piece.roots.rows(best.z, piece.paired).by_margin])
+        with np.errstate(invalid="ignore"):  # of the slopes by z, which are not used
+            by_margin = np.concatenate([by_margin, piece.roots.rows(best.z, piece.paired).by_margin])
     price = 0.0 - float((best.prices().rows * best.tight) @ by_margin)
     binding = bool((best.tight & (by_margin != 0)).any())
     if proved and not (binding or search.refused):

@@ -28,8 +28,8 @@ def imbalance(model: Model, z: Array) -> float:
     rates, catch, _ = model.flows(x, u)
     now, past, by_control = model.jacobians(x, u)
     levels = np.where(model.population, x, np.maximum(np.abs(x), model.scales.stock))
-    flows = sum(np.abs(matrix) for matrix in (now, *past)) @ levels + np.abs(catch)
-    flows += np.abs(finite(by_control)) @ np.abs(u) * ~model.population
+    flows = sum(np.abs(finite(matrix)) for matrix in (now, *past)) @ levels + np.abs(catch)
+    flows += np.abs(by_control) @ np.abs(u) * ~model.population
     return float(np.max(np.abs(rates) / (flows + 1e-6 * model.scales.rate * model.scales.stock)))
 
 

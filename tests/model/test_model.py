@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from small_models import one_stock
 
 import planner
 
@@ -34,3 +35,18 @@ def test_a_positive_minimum_does_not_shrink_the_scale_of_a_control():
 def test_a_seasonal_rate_that_starts_at_zero_still_sets_the_time_scale():
     model = planner.loads('[stocks.x]\ngrowth = "sin(t - pi)*x"\ninitial = 1')._model
     assert 0.5 < model.scales.rate <= 1
+
+
+@pytest.mark.parametrize(
+    ("catch", "expected"),
+    [("sqrt(E*x)", 6**0.5), ("(0.5*x*E)^0.7", 3**0.7), ("sqrt(2*(E*x)/(1 + E))", (12 / 1.3) ** 0.5)],
+)
+def test_a_root_of_effort_times_stock_has_a_slope_by_the_stock_at_no_effort(catch, expected):
+    model = one_stock(catch=catch)._model
+    assert model.jacobians(np.array([20.0]), np.zeros(1))[0].item() == pytest.approx(0.6)
+    assert model.flows(np.array([20.0]), np.array([0.3]))[1].item() == pytest.approx(expected)
+
+
+def test_a_root_of_effort_times_a_negative_factor_is_still_zero_at_no_effort():
+    model = one_stock(catch="sqrt(E*(x - 30))")._model
+    assert model.flows(np.array([20.0]), np.zeros(1))[1].item() == 0

@@ -83,3 +83,13 @@ def test_of_two_winners_the_nearer_is_chosen_and_the_saddle_is_not():
         fleets.E = { catch = { x = "E*x" }, cost = "500*E", max = 1 }
     """
     assert settled(planner.loads(text))[0] == approx({"x": 0, "y": 100, "E": 0})
+
+
+def test_a_stock_that_is_lost_under_a_catch_with_an_endless_slope_is_at_rest():
+    point = planner.loads("""
+        stocks.x = { growth = "x*(1 - x)", initial = 1, price = 1 }
+        stocks.y = { growth = "y*(x - 0.5)", initial = 1, price = 1 }
+        fleets.E = { catch = { x = "E*x" }, cost = "0.2*E", max = 2 }
+        fleets.F = { catch = { y = "sqrt(F*y)" }, cost = "F", max = 2 }
+    """).optimize("open-access")
+    assert dict(point.stocks) == pytest.approx({"x": 0.2, "y": 0})

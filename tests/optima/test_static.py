@@ -276,3 +276,18 @@ def test_a_stock_that_any_effort_keeps_away_gets_a_token_effort_and_a_warning(ba
     assert best.stocks["y"] == 0 < best.controls["F"] < 1e-7
     assert best.stable
     assert "token-effort" in [warning.code for warning in best.warnings]
+
+
+@pytest.mark.parametrize(("power", "cost"), [(0.5, 1e3), (0.7, 100), (0.7, 1e3), (0.9, 5), (0.9, 100)])
+@pytest.mark.parametrize("objective", ["profit", "present-value"])
+def test_a_fleet_that_barely_pays_gets_its_tiny_effort(power, cost, objective):
+    best = planner.loads(f"""
+        stocks.x = {{ growth = "x*(1 - x)", initial = 1, price = 1 }}
+        stocks.y = {{ growth = "y*(1 - y)", initial = 1, price = 1 }}
+        fleets.E = {{ catch = {{ x = "E*x" }}, max = 1 }}
+        fleets.F = {{ catch = {{ y = "F^{power}*y" }}, cost = "{cost}*F", max = 1 }}
+        economics.discount_rate = 0.1
+    """).optimize(objective, prove=False)
+    # So little is caught that y has next to no shadow price, and the marginal catch equals the cost.
+    assert best.controls["F"] == approx((power / cost) ** (1 / (1 - power)), rel=1e-2, abs=1e-13)
+    assert best.stocks["x"] == approx(0.5 if objective == "profit" else 0.45)

@@ -66,13 +66,19 @@ def test_a_missed_stability_margin_is_reported():
     assert codes(found) == ["below-margin"]
 
 
-def test_a_tiny_effort_with_an_endless_slope_at_zero_is_verified():
-    best = planner.loads("""
-        stocks.x = { growth = "x*(1 - x)", initial = 1, price = 1 }
-        stocks.y = { growth = "y*(1 - y)", initial = 1, price = 1 }
-        fleets.E = { catch = { x = "E*x" }, max = 1 }
-        fleets.F = { catch = { y = "F^0.7*y" }, cost = "20*F", max = 1 }
+@pytest.mark.parametrize("catch", ["sqrt(E)*young", "sqrt(E*young)", "(2*E*young/(1 + young))^0.7"])
+def test_a_path_rests_with_a_fleet_closed_whose_catch_has_an_endless_slope_there(catch):
+    fishery = planner.loads(f"""
+        stocks.young = {{ growth = "1 - young", initial = 0.5, price = 0.2 }}
+        stocks.adult = {{ growth = "young - adult", initial = 1, price = 1 }}
+        fleets.E = {{ catch = {{ young = "{catch}" }}, max = 1 }}
+        fleets.F = {{ catch = {{ adult = "F*adult" }}, cost = "0.125*F^2", max = 3 }}
         economics.discount_rate = 0.1
-    """).optimize("present-value")
-    # So little is caught that the stock has next to no shadow price, and 0.7 F^-0.3 = 20.
-    assert best.controls["F"] == pytest.approx(0.035 ** (1 / 0.3), rel=1e-2)
+    """)
+    target = fishery.path().target
+    assert target.controls["E"] == 0
+    assert target.stocks["young"] == pytest.approx(1, abs=1e-9)
+    assert target.stable
+    # An adult is worth what the fleet will catch of it, and the fleet's marginal cost is its net catch.
+    effort, adult = target.controls["F"], target.stocks["adult"]
+    assert 0.25 * effort == pytest.approx(adult * (1 - effort / (1.1 + effort)))

@@ -10,7 +10,7 @@ from planner.advice.comparison.rule_course import rule_course
 from planner.advice.ensemble.settings import Settings
 from planner.dynamics.breaches import room_at_rest
 from planner.dynamics.rules import Rule, constant_rule, expression_rule
-from planner.dynamics.simulation.simulate import simulate
+from planner.dynamics.simulation.integration import Integration
 from planner.dynamics.steady.newton import absent
 from planner.dynamics.steady.point import Point
 from planner.dynamics.steady.stability import Stability, assess_stability, modes
@@ -80,7 +80,7 @@ def _gains(model: Model, target: Point) -> Iterator[Array]:
     now, past, by_control = model.jacobians(target.x, target.u)
     rate, control = model.scales.rate, model.scales.control
     a = np.nan_to_num(now + sum(past)) * size / size[:, None] / rate
-    b = np.nan_to_num(by_control) * control / size[:, None] / rate
+    b = by_control * control / size[:, None] / rate
     inside = (target.u > model.lower) & (target.u < model.upper)
     margin = model.stability_margin / rate
     for used in (inside, *([model.lower < model.upper] if not inside.all() else [])):
@@ -221,5 +221,5 @@ def _followed(model: Model, rule: Rule, until: float) -> tuple[Array, Array, Arr
     if Settings().completed(model).decision_step:
         series = rule_course(model, rule, None, until).series
         return series.t, series.stocks, series.controls
-    run = simulate(model, until, rule, tolerance=1e-7)
-    return run.t, run.x, np.array(list(run.controls.values()))
+    course = Integration(model, rule, 1e-7).run(until, None)
+    return course.t, course.x.T, course.u.T

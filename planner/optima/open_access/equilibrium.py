@@ -17,7 +17,7 @@ from planner.optima.reference_points import ReferencedPoint
 from planner.optima.refusals import in_conflict
 from planner.optima.statement.problem import require_steady
 from planner.optima.tolerances import VERIFIED
-from planner.optima.verified import point_at, require_constraints, slacks, violations
+from planner.optima.verified import imbalance, point_at, require_constraints, slacks, violations
 from planner.results import Notice, Record
 
 MAX_OTHERS = 10
@@ -57,7 +57,11 @@ def open_access(model: Model) -> OpenAccess:
     chosen = solutions[0]
     if chosen.endless.any():
         raise _endless_entry(model, chosen)
-    others = [rest for rest in solutions[1:] if not (rest.invadable or rest.endless.any())][:MAX_OTHERS]
+    others = [
+        rest
+        for rest in solutions[1:]
+        if not (rest.invadable or rest.endless.any()) and imbalance(model, rest.z) <= VERIFIED
+    ][:MAX_OTHERS]
     point = point_at(model, chosen.z, chosen.present)
     require_constraints(model, chosen.z, entry.constraints)
     notices = [*steady_notices(point), *_notices(entry, chosen), *passing_constraint_notices(model)]

@@ -7,9 +7,11 @@ import numpy as np
 
 from planner.optima.search.piece import FeasiblePoint, Piece, feasible_point
 from planner.optima.search.solvers import Solver, solve_with_sqp
+from planner.optima.tolerances import ABSENT, ROUNDING
 from planner.results import Array
 
 _MAX_MOVES = 60
+_ZOOM, _ZOOMS = 1e-3, 7  # together, down to where even E^0.5 is lost in rounding
 _NEARLY_LOST = 1e-3  # solvers stall this close to the point where two faces meet
 
 
@@ -40,6 +42,8 @@ def ascend(piece: Piece, start: Array, solver: Solver) -> FeasiblePoint | None:
     best = feasible_point(piece, start) if piece.stabilised or piece.problem.constraints else None
     for attempt, (posed, solve) in enumerate(_attempts(piece, solver)):
         found = feasible_point(posed, solve(posed, best.z if best else start))
+        if found and not found.optimal and found.steep.any():
+            found = _past_endless_slopes(found, solve)
         if found and posed.paired and not piece.problem.admits(found.z, found.present):
             found = None
         if found and (best is None or not best.beats(found)):
@@ -47,6 +51,32 @@ def ascend(piece: Piece, start: Array, solver: Solver) -> FeasiblePoint | None:
         if (best and best.optimal) or (best is None and attempt > 0):  # done, or twice without a steady state
             break
     return best
+
+
+def _past_endless_slopes(first: FeasiblePoint, solve: Solver) -> FeasiblePoint:
+    """Go on from a point at which a control like that of E^0.7 is zero, since the solvers stall there.
+
+    If its first unit loses, it is fixed. If that pays, its optimum is tiny, so it gets a smaller size.
+    """
+    found = first
+    for _ in range(_ZOOMS):
+        piece, face = found.piece, found.piece.face
+        closed = found.steep & (found.prices().lower > 0)
+        piece = replace(piece, typical=piece.typical * np.where(found.steep & ~closed, _ZOOM, 1))
+        start = np.where(found.steep, np.where(closed, ABSENT, _ZOOM) * piece.typical, found.z)
+        held = replace(
+            face, lower=np.where(closed, start, face.lower), upper=np.where(closed, start, face.upper)
+        )
+        found = feasible_point(piece, solve(replace(piece, face=held), start)) or found
+        if found.optimal or not found.steep.any():
+            break
+    if (
+        found.optimal
+        and not found.beats(first)
+        and np.allclose(found.z, first.z, 0, ROUNDING * first.piece.typical)
+    ):
+        return replace(found, z=first.z)
+    return found
 
 
 def _attempts(piece: Piece, solver: Solver) -> list[tuple[Piece, Solver]]:

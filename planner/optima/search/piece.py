@@ -27,6 +27,7 @@ class Linear(NamedTuple):
     jacobian: Array
     row_lower: Array
     row_upper: Array
+    endless: Array  # marks the entries of z that are zero and have no finite slopes there
 
 
 @frozen
@@ -48,7 +49,9 @@ class Piece:
     def linearise(self, z: Array) -> Linear:
         problem, face = self.problem, self.face
         value, slope, rows, jacobian = problem.functions.piece(z, self.sides, problem.model.parameters)
-        if not (np.isfinite(slope).all() and np.isfinite(jacobian).all()):  # as of a root of effort, at zero
+        finite = np.isfinite(slope[:, 0]) & np.isfinite(jacobian).all(0)
+        endless = ~finite & (z == 0)
+        if not finite.all():  # as of a root of effort, at zero
             z = np.where(z == 0, ABSENT * self.typical, z)
             _, slope, _, jacobian = problem.functions.piece(z, self.sides, problem.model.parameters)
         rows = rows[:, 0]
@@ -66,6 +69,7 @@ class Piece:
             np.where(face.free, jacobian, 0.0),
             np.concatenate([face.row_lower, others]),
             np.concatenate([face.row_upper, others + np.inf]),
+            endless,
         )
 
     def scales(self, z: Array, linear: Linear) -> tuple[Array, Array, float]:
@@ -124,6 +128,11 @@ class FeasiblePoint:
     @property
     def optimal(self) -> bool:
         return self.optimality <= STATIONARY
+
+    @property
+    def steep(self) -> Array:
+        """Which entries of z are at zero, with an endless slope there."""
+        return np.asarray(np.isinf(self.units[-len(self.z) :]))
 
     @property
     def runaways(self) -> Array:
@@ -237,8 +246,6 @@ def _judge(piece: Piece, z: Array, scaled: _Scaled, reach: float) -> FeasiblePoi
     lengths = np.abs(slopes[1:]).max(0, initial=1.0)
     normals = np.vstack([slopes[1:], -np.diag(lengths), np.diag(lengths)])
     multipliers = fit_multipliers(normals[active], signed[active], slopes[0])
-    of_bounds = np.where(
-        (z == 0) & (np.abs(slopes).max(0) >= STEEP / 2), np.inf, scaled.gain * lengths / sizes
-    )
+    of_bounds = np.where(linear.endless & face.free, np.inf, scaled.gain * lengths / sizes)
     units = np.concatenate([scaled.gain / scaled.row_sizes, of_bounds, of_bounds])
     return FeasiblePoint(piece, z, linear.value, tight & ~equal, multipliers, active, units)

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 from planner.model.constraints import Constraint
 from planner.model.flows import Flows, state_flows
+from planner.model.roots_of_effort import efforts, with_efforts_apart
 from planner.scenario.expression import TIME, Algebra, Call, Chain, Name, Node, Number, Past, evaluate
 from planner.scenario.schema import Scenario
 
@@ -37,7 +38,7 @@ class Stated(NamedTuple):
 class Balance:
     def __init__(self, scenario: Scenario, constraints: tuple[Constraint, ...]) -> None:
         self._scenario, self._constraints = scenario, constraints
-        rates = {name: scenario.rate(name) for name in scenario.states}
+        rates = {name: with_efforts_apart(scenario.rate(name), efforts(scenario)) for name in scenario.states}
         populations = (name for name, state in scenario.states.items() if state.population)
         divided = dict.fromkeys(rates) | {name: _divide(rates[name], name) for name in populations}
         self.per_head = tuple(tree is not None for tree in divided.values())

@@ -12,6 +12,7 @@ an age that no fish reaches still needs its price.
 """
 
 import math
+from dataclasses import replace
 
 import casadi
 import numpy as np
@@ -29,6 +30,7 @@ from planner.results import Array
 _RUNAWAY = np.log(1e9)  # a stock this far from its scale is a limit that the iteration is running to
 _FAR = 100.0  # a bound further than this many scales counts as that far, so an absent one needs no case
 _SOLVED = 1e-11  # of the scaled conditions: a hundred times what the iteration aims for
+_ZOOM, _LEAST_ZOOM = 1e-4, 1e-30  # of a control's scale. At the latter even its square root is nothing.
 # The steps are damped, since the conditions are singular wherever a control has no effect or two fleets
 # can stand in for each other.
 _SETTINGS = Settings(1e-13, iterations=80, damping=0.03, longest_step=3.0, patience=7, equilibrate=True)
@@ -54,7 +56,9 @@ def solve_stationary(
     size = np.where(absent | ~population, scales.stock, x)
     worth = scales.money / scales.rate
     states = np.where(population, np.log(size / scales.stock), x / size)
-    start = np.hstack([states, u / scales.control, costates * size / worth, np.zeros((len(x), len(sizes)))])
+    steep = _steep(model)
+    shares = np.where(steep & (u == 0), _ZOOM, u / scales.control)
+    start = np.hstack([states, shares, costates * size / worth, np.zeros((len(x), len(sizes)))])
     numbers = np.concatenate(
         [
             *(scales.stock, model.minimum, model.at_zero.drained),
@@ -75,23 +79,48 @@ def solve_stationary(
         return residual[: len(rows)], jacobian[: len(rows)].reshape(*points.shape, -1).transpose(0, 2, 1)
 
     unknowns, residuals, _ = solve(system, start, _SETTINGS)
-    solved = residuals < _SOLVED
+    near = residuals < _ZOOM
     states, controls, values, prices = np.split(unknowns, np.cumsum([count, u.shape[1], count]), axis=1)
-    solved &= np.where(
+    near &= np.where(
         absent, states > -1e-9, np.abs(states) < np.where(population, _RUNAWAY, np.exp(_RUNAWAY))
     ).all(1)
-    size = scales.stock * np.exp(np.where(absent | ~population | ~solved[:, None], 0.0, states))
+    size = scales.stock * np.exp(np.where(absent | ~population | ~near[:, None], 0.0, states))
     levels = np.where(absent, 0.0, np.where(population, size, size * states * (np.abs(states) > _SOLVED)))
     levels = np.where(levels < model.minimum * (1 + 1e-9), model.minimum, levels)
-    controls = model.onto_bounds(controls * scales.control, 1e-9 * scales.control)
-    if solved.any():
-        levels[solved] = np.where(
-            model.named, levels[solved], finite(model.with_steady_ages(levels[solved], controls[solved]))
-        )
     prices = prices * (np.abs(prices) > _SOLVED) * scales.money / sizes
-    return [
-        Rest(levels[i], controls[i], values[i] * worth / size[i], prices[i]) for i in np.flatnonzero(solved)
-    ]
+    x, u, costates = levels[near], controls[near] * scales.control, (values * worth / size)[near]
+    return _on_bounds(model, scales, steep, Rest(x, u, costates, prices[near]), residuals[near] < _SOLVED)
+
+
+def _steep(model: Model) -> Array:
+    """Mark the controls by which a rate has an endless slope at zero, as with a catch of E^0.7."""
+    x, u = model.scales.stock, np.where(model.lower == 0, 0.0, model.scales.control)
+    by_control = model.equations.jacobians(x, np.tile(x, len(model.delays)), u, 0.0, model.parameters)[2]
+    return np.asarray(~np.isfinite(by_control).all(0) & (model.lower == 0))
+
+
+def _on_bounds(model: Model, scales: Scales, steep: Array, rows: Rest, solved: Array) -> list[Rest]:
+    """Return the solutions among the rows, with the controls on the bounds that they are next to.
+
+    Even a tiny level of a steep control matters, and may be the optimum. It is then solved for again on a
+    smaller scale.
+    """
+    u, tiny = model.onto_bounds(rows.u, 1e-9 * scales.control), steep & (rows.u < _ZOOM * scales.control)
+    if tiny.any():
+        x, both = model.off_zero(rows.x), np.array([u, np.where(tiny, rows.u, u)])
+        snapped, exact = model.equations.flows.over(
+            x, np.tile(x, len(model.delays)), both, 0.0, model.parameters
+        )[0]
+        allowed = _SOLVED * scales.rate * np.where(rows.x > 0, rows.x, scales.stock)
+        solved = solved & (np.abs(exact - snapped) <= allowed).all(1)
+    x = np.where(model.named, rows.x, finite(model.with_steady_ages(rows.x, u))) if solved.any() else rows.x
+    found = [Rest(x[i], u[i], rows.costates[i], rows.multipliers[i]) for i in np.flatnonzero(solved)]
+    for which in dict.fromkeys(map(tuple, tiny[~solved & tiny.any(1)])):
+        again = ~solved & (tiny == which).all(1)
+        closer = replace(scales, control=scales.control * np.where(which, _ZOOM, 1))
+        if (closer.control > _LEAST_ZOOM * model.scales.control).all():
+            found += solve_stationary(model, rows.x[again], rows.u[again], rows.costates[again], closer)
+    return found
 
 
 def floor_prices(model: Model, rest: Rest) -> Array:
