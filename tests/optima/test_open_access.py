@@ -93,3 +93,14 @@ def test_a_stock_that_is_lost_under_a_catch_with_an_endless_slope_is_at_rest():
         fleets.F = { catch = { y = "sqrt(F*y)" }, cost = "F", max = 2 }
     """).optimize("open-access")
     assert dict(point.stocks) == pytest.approx({"x": 0.2, "y": 0})
+
+
+def test_an_idle_fleet_with_a_root_of_effort_leaves_no_trace_in_the_catch():
+    point = planner.loads("""
+        stocks.x = { growth = "1.34*x*(1 - x) - 1.43*x*z", initial = 0.75, price = 0.143 }
+        stocks.z = { growth = "z*(0.715*x - 0.333 - 0.134*z)", initial = 0.3, price = 0 }
+        fleets.E = { catch = { x = "0.82*E*x" }, cost = "0.0982*E", max = 1.85 }
+        fleets.F = { catch = { z = "0.68*sqrt(F*z)" }, cost = "0.0668*F", max = 1.25 }
+    """).optimize("open-access")
+    assert dict(point.controls) == {"E": 0, "F": 0}
+    assert 0.715 * point.stocks["x"] - 0.134 * point.stocks["z"] == approx(0.333, abs=1e-9)

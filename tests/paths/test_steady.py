@@ -2,6 +2,8 @@ import pytest
 from replaying import codes, logistic
 
 import planner
+from planner.paths.search.best import search_failure
+from planner.paths.transcription.window import SolveError
 
 
 @pytest.mark.parametrize(
@@ -64,6 +66,20 @@ def test_a_stock_that_is_not_scarce_is_left_on_its_stable_side():
 def test_a_missed_stability_margin_is_reported():
     found = planner.loads(logistic() + "[constraints]\nstability_margin = 0.6").optimize("present-value")
     assert codes(found) == ["below-margin"]
+
+
+HYPERSTABLE = """
+stocks.x = {{ growth = "0.918*x*(1 - x) - 0.735*x*y/(0.758 + x^2)", initial = 0.188, price = 1.93 }}
+stocks.y = {{ growth = "0.294*x*y/(0.758 + x^2) - 0.0893*y - 0.0993*y^2", initial = 0.417, price = 1.26 }}
+fleets.E = {{ catch = {{ x = "0.81*E*x^0.7", y = "0.71*E*{}" }}, cost = "0.0504*E", max = 0.835 }}
+economics.discount_rate = 0.188
+"""
+
+
+def test_the_remedy_for_a_catch_that_empties_its_stock_works():
+    failure = search_failure(planner.loads(HYPERSTABLE.format("y^0.7"))._model, [SolveError("it stopped")])
+    assert "x/(x + a)^0.2" in str(failure)
+    assert planner.loads(HYPERSTABLE.format("y/(y + 0.001)^0.3")).path().target.stocks["y"] == 0
 
 
 @pytest.mark.parametrize("catch", ["sqrt(E)*young", "sqrt(E*young)", "(2*E*young/(1 + young))^0.7"])

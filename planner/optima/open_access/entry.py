@@ -167,8 +167,12 @@ class Entry:
                 return None
             face = self._problem.whole_face  # a stock is restocked, and fishing takes just as much
         lower, upper = self._bounds_on(face)
-        if ((w < lower) | (w > upper)).any():  # the other stocks must come to rest without those fleets
-            again = self._solve(np.vstack([w, self._starts]), lower, upper)
+        # Under a catch like sqrt(E), the trace that was rounded off an idle fleet still counted.
+        drifting = (np.abs(rates[present]) > GONE).any()
+        if drifting or ((w < lower) | (w > upper)).any():  # the stocks must come to rest without those fleets
+            idle = np.zeros(len(w), bool)
+            idle[u] = drifting & (w <= lower)[u]
+            again = self._solve(np.vstack([w, self._starts]), lower, np.where(idle, lower, upper))
             matching = [other for other in again if np.array_equal(self._present(other), present)]
             if not matching:
                 return None

@@ -1,6 +1,7 @@
 """Refining the rough paths that could be best, and choosing among them."""
 
 from dataclasses import field, replace
+from itertools import compress
 
 import numpy as np
 
@@ -117,9 +118,22 @@ def search_failure(model: Model, failures: list[NoAnswerError]) -> NoAnswerError
         return NoAnswerError(term)
     late = [failure for failure in failures if isinstance(failure, OutOfTimeError)]
     cause = (late or failures)[0]
-    remedy = "Check that no stock can grow without limit or must go negative" * isinstance(cause, SolveError)
+    remedy = _after_failed_solve(model) if isinstance(cause, SolveError) else None
     remedy = "Raise --time-limit" if late else remedy or "Add a floor, a bound or a limit to growth"
     return NoAnswerError(
         f"{model.scenario.origin}: no optimal path could be verified: {cause}. {remedy}, or plan over a "
         "shorter --horizon."
     )
+
+
+def _after_failed_solve(model: Model) -> str:
+    at_zero = model.at_zero
+    emptied = at_zero.absorbing & ~at_zero.proportional & ~at_zero.defined_below & (model.minimum == 0)
+    if names := list(compress(model.stock_names, emptied)):
+        return (
+            f"A power below 1 can take {' or '.join(names)} to zero, where its slope is endless. Set a "
+            "minimum, write a term like x^0.8 as x/(x + a)^0.2 with a small level a"
+        )
+    if (model.minimum > 0).any():
+        return "Check that each minimum is above any Allee threshold, and that `planner optimize` can keep it"
+    return "Check that no stock can grow without limit or must go negative"

@@ -31,6 +31,7 @@ _RUNAWAY = np.log(1e9)  # a stock this far from its scale is a limit that the it
 _FAR = 100.0  # a bound further than this many scales counts as that far, so an absent one needs no case
 _SOLVED = 1e-11  # of the scaled conditions: a hundred times what the iteration aims for
 _ZOOM, _LEAST_ZOOM = 1e-4, 1e-30  # of a control's scale. At the latter even its square root is nothing.
+_STOP_SHORT = 0.1  # the share of a steep control that a step leaves at least
 # The steps are damped, since the conditions are singular wherever a control has no effect or two fleets
 # can stand in for each other.
 _SETTINGS = Settings(1e-13, iterations=80, damping=0.03, longest_step=3.0, patience=7, equilibrate=True)
@@ -78,7 +79,13 @@ def solve_stationary(
         residual, jacobian = conditions.over(points[padded], absent[rows[padded]], numbers)
         return residual[: len(rows)], jacobian[: len(rows)].reshape(*points.shape, -1).transpose(0, 2, 1)
 
-    unknowns, residuals, _ = solve(system, start, _SETTINGS)
+    def move(points: Array, steps: Array, *_: Array) -> Array:
+        """A steep control has no value below zero, so it stops short of that."""
+        moved, columns = points + steps, count + np.flatnonzero(steep)
+        moved[:, columns] = np.maximum(moved[:, columns], _STOP_SHORT * points[:, columns])
+        return np.asarray(moved)
+
+    unknowns, residuals, _ = solve(system, start, _SETTINGS, move if steep.any() else None)
     near = residuals < _ZOOM
     states, controls, values, prices = np.split(unknowns, np.cumsum([count, u.shape[1], count]), axis=1)
     near &= np.where(
