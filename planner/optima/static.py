@@ -1,7 +1,5 @@
 """The steady state with the highest yield or profit."""
 
-from itertools import compress
-
 import numpy as np
 
 from planner.dynamics.steady.notices import steady_notices
@@ -24,6 +22,7 @@ from planner.optima.search.piece import FeasiblePoint
 from planner.optima.search.plateaus import break_ties, other_peaks, unattained
 from planner.optima.search.solvers import Solver, solve_with_ipopt
 from planner.optima.statement.problem import SteadyProblem, require_steady
+from planner.optima.tolerances import FIRST_BOAT
 from planner.optima.verified import imbalance, point_at, require_constraints
 from planner.results import Record
 
@@ -100,9 +99,14 @@ def global_search(
 
 
 def _token_controls(best: FeasiblePoint) -> list[str]:
-    problem = best.piece.problem
-    token = (best.z == best.piece.face.lower) & (best.z > np.maximum(problem.lower, 0))
-    return list(compress(problem.model.fleet_names, token[problem.count :]))
+    """Name the controls that are next to zero, but without which the state would be unstable."""
+    problem, z = best.piece.problem, best.z
+    slight = np.flatnonzero(((z > 0) & (z <= FIRST_BOAT * problem.sizes))[problem.count :])
+    return [
+        problem.model.fleet_names[k]
+        for k in slight
+        if not problem.admits(np.where(np.arange(len(z)) == problem.count + k, 0.0, z), best.present)
+    ]
 
 
 def _verified_best(search: GlobalSearch) -> FeasiblePoint:

@@ -291,3 +291,14 @@ def test_a_fleet_that_barely_pays_gets_its_tiny_effort(power, cost, objective):
     # So little is caught that y has next to no shadow price, and the marginal catch equals the cost.
     assert best.controls["F"] == approx((power / cost) ** (1 / (1 - power)), rel=1e-2, abs=1e-13)
     assert best.stocks["x"] == approx(0.5 if objective == "profit" else 0.45)
+
+
+def test_two_absent_stocks_that_the_fleet_keeps_away_leave_the_state_stable():
+    best = planner.loads("""
+        stocks.x = { growth = "x*(1 - x - y - z)", initial = 0.5, price = 1 }
+        stocks.y = { growth = "y*(x - 0.1)", initial = 0.1, price = 0 }
+        stocks.z = { growth = "z*(x - 0.2 - z)", initial = 0.1, price = 0 }
+        fleets.E = { catch = { x = "E*x", y = "0.1*E*y^0.8", z = "0.1*E*z^0.8" }, max = 2 }
+    """).optimize("profit", prove=False)
+    assert dict(best.stocks) == approx({"x": 0.5, "y": 0, "z": 0})
+    assert best.stable

@@ -14,6 +14,7 @@ from planner.model.scales import TRACE
 from planner.results import INTERNAL, Array
 
 EDGE = 1e-7  # a real part counts as zero if a relative change this small in the model could make it so
+_ENDLESS = 1e6  # typical rates. It stands for the root of an absent stock with a term like x^0.8.
 TURNING = 1e-6  # of a root's size: rounding splits a double real root into a pair by less than this
 
 
@@ -79,6 +80,9 @@ def linearise(model: Model, x: Array, u: Array) -> Linearisation | None:
         terms, other = (_derivatives(model, np.where(zero, trace * k, x), u) for k in (1, slant))
         if not np.isfinite(terms).all():
             return None
+        for matrix in (terms[0], other[0]):
+            own = np.einsum("ii->i", matrix)
+            own[zero] = np.clip(own[zero], -_ENDLESS * model.scales.rate, _ENDLESS * model.scales.rate)
         own, other_own = np.diag(terms.sum(0)), np.diag(other.sum(0))
         if not np.allclose(own, other_own, rtol=0.1, atol=EDGE * model.scales.rate):
             return None
@@ -114,6 +118,9 @@ def _sensitivity(model: Model, x: Array, u: Array, system: Linearisation, roots:
     moved = sum(np.abs(other - here).sum(0) for other in nearby)
     sizes = np.abs(system.now) + np.abs(system.past).sum(0) + np.nan_to_num(100 * moved, posinf=0)
     levels = np.where(x != 0, np.maximum(np.abs(x), 1e-3 * model.scales.stock), model.scales.stock)
+    sizes = np.where(
+        x == 0, np.minimum(sizes, _ENDLESS * model.scales.rate * levels[:, None] / levels), sizes
+    )
     push, resistance = system.response(roots, levels)
     return (np.abs(push) * sizes).sum((1, 2)) / np.maximum(np.abs(resistance), 0.01)
 
