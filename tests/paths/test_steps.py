@@ -345,3 +345,18 @@ def test_a_stock_that_starts_empty_has_the_same_optimum_in_any_unit(unit):
         return planner.loads(text).optimize("present-value").profit
 
     assert profit(unit) == pytest.approx(profit(1.0), rel=1e-8)
+
+
+@pytest.mark.parametrize("backend", ["casadi", "pyomo"])
+def test_a_fleet_with_a_root_of_effort_can_be_closed_in_some_steps(backend):
+    path = planner.loads("""
+        time = "discrete"
+        stocks.young = { next = "1", initial = 1, price = 0.4 }
+        stocks.adult = { next = "young*(1 - sqrt(E))", initial = 0, price = 1 }
+        fleets.E = { catch = { young = "sqrt(E)*young" }, cost = "0.4*E", max = 1 }
+        fleets.F = { catch = { adult = "F*adult" }, max = 1 }
+        economics.discount_rate = 0.05
+    """).path(horizon=12, backend=backend)
+    # A young fish is worth more as next year's adult, except in the last year: there 0.4 = 0.8·sqrt(E).
+    assert path.controls["E"][:12] == pytest.approx([0] * 11 + [0.25], abs=1e-8)
+    assert path.present_value == pytest.approx(sum(BETA**t for t in range(1, 12)) + 0.1 * BETA**11)

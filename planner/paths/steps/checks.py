@@ -203,7 +203,7 @@ def _residuals(ending: Ending) -> dict[str, float]:
     }
 
     if problem.turnpike:
-        push -= 2 * problem.damping[1] * (u - problem.turnpike.u) / problem.control_scale**2
+        push -= problem.damping_slope(u)
     last, starts = course.multipliers[-1, :quantities], np.arange(0, steps, problem.interval)
     ends = count == problem.horizon
     if ends and quantities:

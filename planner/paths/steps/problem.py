@@ -19,6 +19,8 @@ MOST_STEPS = 20_000
 LONG = 10 * MOST_STEPS  # undiscounted plans are compared over this many steps
 _ABOVE = 1e-4  # of a threshold, so that rounding cannot start the next window below it
 _MOST_UNKNOWNS = 150_000  # in one window: some 2 s for each of IPOPT's iterations
+# A steep control is this power of its unknown. With a higher one, a guess of zero would pass for an optimum.
+_STEEP_POWER = 2
 
 
 @frozen
@@ -135,6 +137,19 @@ class StepProblem(Problem):
     @cached_property
     def singular_at_zero(self) -> bool:
         return bool(self.steep.any() or self.undefined_below[self.model.named].any())
+
+    @cached_property
+    def powers(self) -> Array:
+        """Each scaled control is this power of its unknown."""
+        return np.where(self.steep, _STEEP_POWER, 1)
+
+    def damping_slope(self, u: Array) -> Array:
+        """Return the controls' slopes of the charge on their unknowns' distance from the turnpike."""
+        assert self.turnpike is not None
+        v, rest = ((level / self.control_scale) ** (1 / self.powers) for level in (u, self.turnpike.u))
+        return np.asarray(
+            2 * self.damping[1] * (v - rest) / (self.powers * v ** (self.powers - 1) * self.control_scale)
+        )
 
     def guessed(self, x: Array, u: Array) -> Course:
         """Return a course without prices."""

@@ -88,7 +88,9 @@ def delayed_inputs(equations: Equations) -> Array:
     return equations.kept("delayed inputs", build)
 
 
-def step_stage(equations: Equations, limited: Limited, floored: tuple[int, ...]) -> Stage:
+def step_stage(
+    equations: Equations, limited: Limited, floored: tuple[int, ...], powers: tuple[int, ...]
+) -> Stage:
     """Inputs: the states, the past levels that are read, the controls. Its functions are `vectorised`."""
     past = [equations.past[int(k)] for k in delayed_inputs(equations)]
     outputs = [
@@ -97,22 +99,29 @@ def step_stage(equations: Equations, limited: Limited, floored: tuple[int, ...])
         limited.symbolic,
         *(equations.x[i] for i in floored),
     ]
-    stage = _stage(equations, column([equations.x, *past, equations.u]), column(outputs))
+    stage = _stage(equations, column([equations.x, *past, equations.u]), column(outputs), powers)
     return Stage._make([*(vectorised(function, _SHARED) for function in stage[:4]), *stage[4:]])
 
 
 def end_stage(
-    equations: Equations, limited: Limited, floored: tuple[int, ...], used: tuple[int, ...], salvaged: bool
+    equations: Equations,
+    limited: Limited,
+    floored: tuple[int, ...],
+    powers: tuple[int, ...],
+    used: tuple[int, ...],
+    salvaged: bool,
 ) -> Stage:
     """The same outputs at the last time, with the salvage for the profit. Those not used may be undefined."""
     quantities = [limited.symbolic[k] if k in used else 0 for k in range(limited.count)]
     outputs = [equations.salvage * salvaged, 0 * equations.x, *quantities, *(equations.x[i] for i in floored)]
-    return _stage(equations, column([equations.x, equations.u]), column(outputs))
+    return _stage(equations, column([equations.x, equations.u]), column(outputs), powers)
 
 
-def _stage(equations: Equations, inputs: casadi.SX, outputs: casadi.SX) -> Stage:
+def _stage(equations: Equations, inputs: casadi.SX, outputs: casadi.SX, powers: tuple[int, ...]) -> Stage:
+    """The last inputs are the controls, each of which is that power of its unknown."""
     z, scales = casadi.SX.sym("z", inputs.numel()), casadi.SX.sym("scales", inputs.numel())
-    y = casadi.densify(casadi.cse(casadi.substitute(outputs, inputs, z * scales)))
+    shares = z ** casadi.SX([1] * (z.numel() - len(powers)) + list(powers))
+    y = casadi.densify(casadi.cse(casadi.substitute(outputs, inputs, shares * scales)))
     weights, arguments = casadi.SX.sym("weights", y.numel()), [z, scales, equations.t, equations.p]
     jacobian, (hessian, gradient) = casadi.jacobian(y, z), casadi.hessian(casadi.dot(weights, y), z)
     return Stage(

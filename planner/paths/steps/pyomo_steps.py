@@ -91,7 +91,8 @@ def _stated(window: Window) -> Any:
         variable.bounds, variable.fixed = (lower, upper), lower == upper
 
     def level(places: Any, row: int, column: int) -> Any:
-        return scales[places[row, column]] * unknowns[places[row, column]]
+        place = places[row, column]
+        return scales[place] * unknowns[place] ** int(window.powers[place])
 
     m.stock = pyo.Expression(
         stocks, range(since, last + 1), rule=lambda _, s, t: level(window.states, t - since, stocks.index(s))

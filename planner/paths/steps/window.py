@@ -72,9 +72,10 @@ class Window:
         emptied = problem.undefined_below & model.at_zero.drained & ~problem.present & ~problem.steep.any()
         self.inflow = _TRACE_KEPT * emptied
         self.scales = self._pack(state_scale, control_scale, 1.0)
+        self.powers = self._pack(1.0, problem.powers, 1.0)
         x = guess.x[self.times]
         x = model.off_zero(x) if problem.singular_at_zero else x
-        self.start = self._pack(x, problem.off_zero(guess.u[first:], TRACE), 1e-2) / self.scales
+        self.start = self._encode(x, problem.off_zero(guess.u[first:], TRACE), 1e-2)
 
     def solve(self, options: str) -> Course:
         return self.course(self.optimum(options))
@@ -83,7 +84,12 @@ class Window:
         """Solve with IPOPT. With `persist`, do so more carefully if `options` fail."""
         problem, weights = self.problem, self._weights()
         mixing, (prices, stiffness, centre) = self._mixing(weights), self.penalties()
-        numbers: list[Any] = [self.first, self.model.parameters, self.scales / weights, self._costs()]
+        numbers: list[Any] = [
+            self.first,
+            self.model.parameters,
+            self.scales / weights**self.powers,
+            self._costs(),
+        ]
         numbers += [prices / weights, stiffness / weights**2, centre * weights, mixing.nonzeros()]
         bounds = [side * weights for side in self.bounds()]
         if not np.isfinite(np.hstack([self.start, *numbers])).all():  # IPOPT would crash
@@ -107,7 +113,7 @@ class Window:
     def course(self, solved: Solved) -> Course:
         """Put the solution in the place of the guess."""
         problem, model, guess, first = self.problem, self.model, self.guess, self.first
-        levels, later = solved.z * self.scales, self.states[problem.memory + 1 :]
+        levels, later = solved.z**self.powers * self.scales, self.states[problem.memory + 1 :]
         money = -problem.worth / self.discount[:, None]
         x = np.vstack([guess.x[: first + 1], levels[later] * problem.model.possible])
         empty = model.population & (x < 10 * ROOM * problem.stock_scale * (not problem.singular_at_zero))
@@ -154,10 +160,7 @@ class Window:
         problem, model = self.problem, self.model
         # The numbers by age follow from a spawning biomass that is not negative.
         zero = np.where(model.population & model.named, 0.0, -np.inf)
-        lower, upper = (
-            self._pack(zero, model.lower, 0.0) / self.scales,
-            self._pack(np.inf, model.upper, np.inf) / self.scales,
-        )
+        lower, upper = self._encode(zero, model.lower, 0.0), self._encode(np.inf, model.upper, np.inf)
         lower[self.states] += self.inflow / 2 - ROOM * ~problem.undefined_below
         held = np.r_[
             self.states[: problem.memory + 1].ravel(), self.states[:, ~problem.model.possible].ravel()
@@ -165,10 +168,8 @@ class Window:
         lower[held] = upper[held] = self.start[held]
         if problem.change_limit:
             closed = problem.change_limit.closed(np.arange(self.first, self.guess.steps + 1))
-            level = np.broadcast_to(problem.off_zero(0 * problem.control_scale, TRACE), closed.shape)[closed]
-            lower[self.controls[closed]] = upper[self.controls[closed]] = (
-                level / self.scales[self.controls[closed]]
-            )
+            idle = self._encode(0.0, problem.off_zero(0 * problem.control_scale, TRACE), 0.0)
+            lower[self.controls[closed]] = upper[self.controls[closed]] = idle[self.controls[closed]]
         return lower, upper
 
     def penalties(self) -> tuple[Array, Array, Array]:
@@ -189,7 +190,7 @@ class Window:
             stiffness[self.states[-1]] = 2 * _END_PENALTY * self.discount[-1] * shares
             prices[self.states] = -self._left_behind() * self.scales[self.states] / problem.worth
         np.add.at(stiffness, self.controls, per_control * self.discount[:-1, None])
-        return prices, stiffness, self._pack(turnpike.x, turnpike.u, 0.0) / self.scales
+        return prices, stiffness, self._encode(turnpike.x, turnpike.u, 0.0)
 
     def _left_behind(self) -> Array:
         """Return by time the value of each state to the steps after the window, if those are at rest."""
@@ -256,6 +257,9 @@ class Window:
         z[self.states], z[self.controls], z[self.reliefs] = states, controls, reliefs
         return z
 
+    def _encode(self, states: Array | float, controls: Array, reliefs: float) -> Array:
+        return np.asarray((self._pack(states, controls, reliefs) / self.scales) ** (1 / self.powers))
+
     @property
     def _width(self) -> int:
         return int(1 + len(self.model.initial) + self.limits.sizes.shape[1])
@@ -301,7 +305,7 @@ class Window:
             self.limits,
             self.problem.memory,
         )
-        form = (problem.limited, tuple(problem.floored.tolist()))
+        form = (problem.limited, tuple(problem.floored.tolist()), tuple(problem.powers.tolist()))
         end = (tuple(np.unique(limits.kinds[limits.times == limits.last]).tolist()), self.ends)
         delay, state = np.divmod(delayed_inputs(equations), len(self.model.initial))
         now = memory + np.arange(self.count)
@@ -324,7 +328,10 @@ class Window:
     def _snapped(self, x: Array, u: Array) -> Array:
         problem, model, first = self.problem, self.model, self.first
         moved = u.copy()
-        moved[first:] = model.onto_bounds(u[first:], _SNAP * problem.control_scale * ~problem.steep)
+        moved[first:] = model.onto_bounds(
+            u[first:],
+            np.where(problem.steep, _SNAP**2 * self.scales[self.controls], _SNAP * problem.control_scale),
+        )
         if problem.change_limit:
             moved[problem.change_limit.closed(np.arange(len(x)))] = 0
         (rates, _, profit), (new_rates, _, new_profit) = (
