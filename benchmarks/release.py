@@ -13,8 +13,8 @@ from typing import Any
 from benchmarks.processes import ROOT, environment, time_command
 
 COMMIT = "4718b00"
-MOST_ROUNDS = 5
-ENOUGH = 1.5  # seconds spent on a command, after which no further round starts
+MOST_ROUNDS = 11
+ENOUGH = 6.0  # seconds spent on a command, after which no further round starts
 
 
 @contextlib.contextmanager

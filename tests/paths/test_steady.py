@@ -98,3 +98,12 @@ def test_a_path_rests_with_a_fleet_closed_whose_catch_has_an_endless_slope_there
     # An adult is worth what the fleet will catch of it, and the fleet's marginal cost is its net catch.
     effort, adult = target.controls["F"], target.stocks["adult"]
     assert 0.25 * effort == pytest.approx(adult * (1 - effort / (1.1 + effort)))
+
+
+def test_the_path_from_today_finds_a_steady_state_that_the_starts_miss():
+    best = planner.loads("""
+        stocks.x = { growth = "0.5*x*(1 - x/1000)", initial = 200, price = "2 + 10/(1 + ((x - 333)/5)^8)" }
+        fleets.E = { catch = { x = "0.01*E*x" }, cost = "4*E", max = 100 }
+    """).optimize("present-value")
+    # The price is six times higher within 5 of 333. The golden rule for the usual price is 567.6.
+    assert 333 < best.stocks["x"] < 338
