@@ -51,13 +51,8 @@ class Numeric:
     """
 
     def __init__(self, inputs: list[Any], outputs: list[Any]) -> None:
-        self._bind(
-            casadi.Function(
-                "numeric",
-                inputs,
-                [output if output.is_dense() else casadi.densify(output) for output in outputs],
-            )
-        )
+        dense = [output if output.is_dense() else casadi.densify(output) for output in outputs]
+        self._bind(casadi.Function("numeric", inputs, dense))
 
     @classmethod
     def of(cls, function: casadi.Function) -> "Numeric":
