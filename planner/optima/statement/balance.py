@@ -38,7 +38,8 @@ class Stated(NamedTuple):
 class Balance:
     def __init__(self, scenario: Scenario, constraints: tuple[Constraint, ...]) -> None:
         self._scenario, self._constraints = scenario, constraints
-        rates = {name: with_efforts_apart(scenario.rate(name), efforts(scenario)) for name in scenario.states}
+        closable = efforts(scenario)
+        rates = {name: with_efforts_apart(scenario.rate(name), closable) for name in scenario.states}
         populations = (name for name, state in scenario.states.items() if state.population)
         divided = dict.fromkeys(rates) | {name: _divide(rates[name], name) for name in populations}
         self.per_head = tuple(tree is not None for tree in divided.values())

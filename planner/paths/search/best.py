@@ -118,15 +118,17 @@ def search_failure(model: Model, failures: list[NoAnswerError]) -> NoAnswerError
         return NoAnswerError(term)
     late = [failure for failure in failures if isinstance(failure, OutOfTimeError)]
     cause = (late or failures)[0]
-    remedy = _after_failed_solve(model) if isinstance(cause, SolveError) else None
-    remedy = "Raise --time-limit" if late else remedy or "Add a floor, a bound or a limit to growth"
     return NoAnswerError(
-        f"{model.scenario.origin}: no optimal path could be verified: {cause}. {remedy}, or plan over a "
-        "shorter --horizon."
+        f"{model.scenario.origin}: no optimal path could be verified: {cause}. {_remedy(model, cause)}, or "
+        "plan over a shorter --horizon."
     )
 
 
-def _after_failed_solve(model: Model) -> str:
+def _remedy(model: Model, cause: NoAnswerError) -> str:
+    if isinstance(cause, OutOfTimeError):
+        return "Raise --time-limit"
+    if not isinstance(cause, SolveError):
+        return "Add a floor, a bound or a limit to growth"
     at_zero = model.at_zero
     emptied = at_zero.absorbing & ~at_zero.proportional & ~at_zero.defined_below & (model.minimum == 0)
     if names := list(compress(model.stock_names, emptied)):

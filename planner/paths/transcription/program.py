@@ -34,10 +34,18 @@ _TIGHT = {"tol": 1e-10, "acceptable_tol": 1e-7}
 
 def _warm_start(push: float) -> dict[str, Any]:
     """Start from the guess's multipliers too, and this far inside the bounds."""
-    pushes = {"bound_push": push, "bound_frac": push, "mult_bound_push": 1e-6, "init_point": "yes"}
-    warm = {f"warm_start_{name}": value for name, value in pushes.items()}
-    # So close to the optimum, the line search only turns down good steps.
-    return {**_COMMON, **_LINEAR_ALGEBRA, **_TIGHT, **warm, "max_iter": 100, "accept_every_trial_step": "yes"}
+    return {
+        **_COMMON,
+        **_LINEAR_ALGEBRA,
+        **_TIGHT,
+        "max_iter": 100,
+        # So close to the optimum, the line search only turns down good steps.
+        "accept_every_trial_step": "yes",
+        "warm_start_init_point": "yes",
+        "warm_start_bound_push": push,
+        "warm_start_bound_frac": push,
+        "warm_start_mult_bound_push": 1e-6,
+    }
 
 
 OPTIONS: dict[str, dict[str, Any]] = {
